@@ -1,0 +1,189 @@
+// Package bus is what a CPU and its devices share: memory, the time, the
+// interrupt queue and the timed events. Time is counted in CPU cycles, so a
+// machine behaves the same at any speed.
+package bus
+
+import (
+	"math/bits"
+	"slices"
+	"time"
+)
+
+const (
+	// DefaultHz is the standard clock rate, and the one that devices assume
+	// when a machine runs as fast as it goes.
+	DefaultHz = 100_000
+	// MaxInterrupts is how many interrupts can wait. One more is a fault.
+	MaxInterrupts = 256
+)
+
+// A Bus joins devices to a CPU. It is not safe for concurrent use.
+type Bus struct {
+	Memory *Memory
+	Cycles uint64 // since reset
+	Hz     uint32 // cycles in a second of device time; never 0
+
+	next       uint64 // the earliest due of any slot
+	interrupts []uint16
+	overflowed bool
+	slots      []slot
+}
+
+// A slot is one hardware index. A machine has few devices, each with at most
+// one event pending, so the slots are the whole event queue.
+type slot struct {
+	device Device // nil in a gap between numbered attach points
+	timed  Timed
+	due    uint64
+}
+
+// New returns a bus with no memory and no devices.
+func New() *Bus {
+	return &Bus{Hz: DefaultHz, next: Never}
+}
+
+// SetDevices replaces the devices, which are given by hardware index. A nil
+// one leaves its index empty.
+func (b *Bus) SetDevices(devices []Device) {
+	b.slots = make([]slot, len(devices))
+	for i, device := range devices {
+		b.slots[i].device = device
+		b.slots[i].timed, _ = device.(Timed)
+	}
+	b.Reschedule()
+}
+
+// Count is the number of hardware indexes.
+func (b *Bus) Count() int { return len(b.slots) }
+
+// Device returns the device at a hardware index, or nil.
+func (b *Bus) Device(index int) Device {
+	if index >= len(b.slots) {
+		return nil
+	}
+	return b.slots[index].device
+}
+
+// Reset zeroes memory and the time, and resets every device.
+func (b *Bus) Reset() {
+	b.Memory.Clear()
+	b.Cycles, b.interrupts, b.overflowed = 0, nil, false
+	for _, s := range b.slots {
+		if s.device != nil {
+			s.device.Reset(b)
+		}
+	}
+	b.Reschedule()
+}
+
+// Command sends an HWI to a hardware index, and charges what it costs.
+func (b *Bus) Command(index int, r *Registers) {
+	device := b.Device(index)
+	if device == nil {
+		return
+	}
+	b.FireDue() // the HWI's own cycles may have passed an event
+	cost := device.Command(b, r)
+	if s := &b.slots[index]; s.timed != nil {
+		if due := s.timed.Due(b); due != s.due {
+			s.due = due
+			b.findNext()
+		}
+	}
+	b.Cycles += uint64(cost)
+}
+
+// Interrupt queues a message for the CPU.
+func (b *Bus) Interrupt(message uint16) {
+	if len(b.interrupts) == MaxInterrupts {
+		b.overflowed = true
+		return
+	}
+	b.interrupts = append(b.interrupts, message)
+}
+
+// Notify queues a message unless it is 0, which devices take to mean that
+// their interrupts are off.
+func (b *Bus) Notify(message uint16) {
+	if message != 0 {
+		b.Interrupt(message)
+	}
+}
+
+// Pending is the number of queued interrupts.
+func (b *Bus) Pending() int { return len(b.interrupts) }
+
+// Overflowed reports whether an interrupt has found the queue full.
+func (b *Bus) Overflowed() bool { return b.overflowed }
+
+// TakeInterrupt removes the oldest queued interrupt. There must be one.
+func (b *Bus) TakeInterrupt() uint16 {
+	message := b.interrupts[0]
+	b.interrupts = slices.Delete(b.interrupts, 0, 1)
+	return message
+}
+
+// NextEvent is the cycle of the earliest timed event, or Never.
+func (b *Bus) NextEvent() uint64 { return b.next }
+
+// FireDue runs every event whose time has come: the earliest first, and by
+// hardware index among equals.
+func (b *Bus) FireDue() {
+	for b.next <= b.Cycles {
+		b.fireNext()
+	}
+}
+
+func (b *Bus) fireNext() {
+	s := &b.slots[slices.IndexFunc(b.slots, func(s slot) bool { return s.due == b.next })]
+	s.timed.Fire(b, s.due)
+	s.due = s.timed.Due(b)
+	b.findNext()
+}
+
+// Reschedule asks every device for its next event. Call it after changing a
+// device from outside the machine.
+func (b *Bus) Reschedule() {
+	for i := range b.slots {
+		s := &b.slots[i]
+		s.due = Never
+		if s.timed != nil {
+			s.due = s.timed.Due(b)
+		}
+	}
+	b.findNext()
+}
+
+func (b *Bus) findNext() {
+	b.next = Never
+	for _, s := range b.slots {
+		b.next = min(b.next, s.due)
+	}
+}
+
+// After is the first cycle that is at least d from now. d must be positive.
+func (b *Bus) After(d time.Duration) uint64 {
+	return b.Cycles + Scale(uint64(d)-1, uint64(b.Hz), uint64(time.Second)) + 1
+}
+
+// Elapsed is the device time since reset.
+func (b *Bus) Elapsed() time.Duration {
+	return time.Duration(min(Scale(b.Cycles, uint64(time.Second), uint64(b.Hz)), Never/2))
+}
+
+// Scale is n*mul/div rounded down, or Never if that does not fit.
+func Scale(n, mul, div uint64) uint64 {
+	hi, lo := bits.Mul64(n, mul)
+	if hi >= div {
+		return Never
+	}
+	quotient, _ := bits.Div64(hi, lo, div)
+	return quotient
+}
+
+// State is the time and the interrupt queue.
+func (b *Bus) State(_ *Bus, c *Codec) {
+	c.Uint64(&b.Cycles)
+	c.Flags(&b.overflowed)
+	c.List(&b.interrupts, MaxInterrupts)
+}

@@ -1,0 +1,52 @@
+// Memory.Bytes relies on the host's byte order being the wire's.
+//go:build !(mips || mips64 || ppc64 || s390x)
+
+package bus
+
+import (
+	"bytes"
+	"unsafe"
+)
+
+// The size of a machine's memory.
+const (
+	MemoryWords = 1 << 16
+	MemoryBytes = 2 * MemoryWords
+)
+
+// Memory is the whole address space. Any uint16 is a valid index.
+type Memory [MemoryWords]uint16
+
+// Read fills dst from addr on, wrapping at the end of memory.
+func (m *Memory) Read(addr uint16, dst []uint16) {
+	n := copy(dst, m[addr:])
+	copy(dst[n:], m[:])
+}
+
+// Write stores src from addr on, wrapping at the end of memory.
+func (m *Memory) Write(addr uint16, src []uint16) {
+	n := copy(m[addr:], src)
+	copy(m[:], src[n:])
+}
+
+// Bytes is the same storage seen as little-endian bytes.
+func (m *Memory) Bytes() []byte {
+	return (*[MemoryBytes]byte)(unsafe.Pointer(m))[:]
+}
+
+// Clear zeroes memory. It leaves blank pages alone, so that the host need
+// never back them.
+func (m *Memory) Clear() {
+	var blank [4096]byte
+	for rest := m.Bytes(); len(rest) > 0; rest = rest[len(blank):] {
+		if page := rest[:len(blank)]; !bytes.Equal(page, blank[:]) {
+			clear(page)
+		}
+	}
+}
+
+// A Region is a run of words. It wraps at the end of memory.
+type Region struct {
+	Start uint16
+	Words int
+}

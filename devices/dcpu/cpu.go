@@ -1,0 +1,158 @@
+// Package dcpu is the DCPU-16 1.7, with the LOG, BRK and HLT of TC-Specs.
+//
+// An Engine runs the instructions that touch only registers and memory. The
+// rest (interrupts, hardware, faults) is here, once, for every engine.
+package dcpu
+
+import (
+	"fmt"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
+)
+
+// maxBudget bounds one call to an engine: the Go runtime cannot preempt native
+// code.
+const maxBudget = 1 << 18
+
+// A CPU executes the program in a bus's memory.
+type CPU struct {
+	core
+
+	Engine      Engine
+	Lenient     bool         // an undefined opcode is a one-cycle no-op, not a fault
+	StopOnBreak bool         // BRK ends Run
+	Log         func(uint16) // receives the operand of LOG, if set
+
+	queueing bool // interrupts wait in the queue
+	halted   bool
+	fault    *Fault
+}
+
+// core is the part of a CPU that engines work on.
+type core struct {
+	Reg      bus.Registers
+	skipping bool // the next instruction is part of a chain being skipped
+}
+
+// A Fault is why a CPU can go no further.
+type Fault struct {
+	Cause   string
+	Address uint16
+}
+
+func (f *Fault) Error() string { return fmt.Sprintf("%s at 0x%04x", f.Cause, f.Address) }
+
+// A Stop is why Run returned.
+type Stop int
+
+// Reasons to stop.
+const (
+	Reached Stop = iota // the cycle that was asked for
+	Broke               // a BRK, with StopOnBreak set
+	Faulted             // see CPU.Fault
+)
+
+// Reset clears the registers and any fault.
+func (c *CPU) Reset() {
+	c.core, c.queueing, c.halted, c.fault = core{}, false, false, nil
+}
+
+// Fault is the fault that stopped the CPU, or nil.
+func (c *CPU) Fault() *Fault { return c.fault }
+
+// Halted reports whether the CPU waits in a HLT.
+func (c *CPU) Halted() bool { return c.halted }
+
+// Stuck reports whether the CPU waits in a HLT that no interrupt can end.
+func (c *CPU) Stuck() bool { return c.halted && c.queueing }
+
+// Idle reports whether nothing but the time will change before the next event
+// or input. Run crosses such a stretch at no cost.
+func (c *CPU) Idle(b *bus.Bus) bool {
+	return !c.interruptible(b) && (c.halted || c.spinCycles(b.Memory) > 0)
+}
+
+// Run executes up to the first step boundary at or past the cycle until. How a
+// run is cut into calls makes no difference to its result.
+func (c *CPU) Run(b *bus.Bus, until uint64) Stop {
+	for c.fault == nil {
+		b.FireDue()
+		if b.Overflowed() {
+			c.fault = &Fault{"interrupt queue overflow", c.Reg[bus.PC]}
+			break
+		}
+		if b.Cycles >= until {
+			return Reached
+		}
+		if c.interruptible(b) && !c.skipping {
+			c.enterInterrupt(b)
+		}
+		horizon := min(until, b.NextEvent())
+		if c.interruptible(b) {
+			horizon = b.Cycles + 1 // the next interrupt is one step away
+		}
+		if c.advance(b, horizon) {
+			b.FireDue()
+			return Broke
+		}
+	}
+	return Faulted
+}
+
+func (c *CPU) interruptible(b *bus.Bus) bool { return !c.queueing && b.Pending() > 0 }
+
+func (c *CPU) enterInterrupt(b *bus.Bus) {
+	message := b.TakeInterrupt()
+	c.halted = false
+	if c.Reg[bus.IA] == 0 {
+		return
+	}
+	c.queueing = true
+	c.push(b.Memory, c.Reg[bus.PC])
+	c.push(b.Memory, c.Reg[bus.A])
+	c.Reg[bus.PC], c.Reg[bus.A] = c.Reg[bus.IA], message
+}
+
+// advance runs towards horizon, no further than one system instruction. It
+// reports whether that was a BRK to stop at.
+func (c *CPU) advance(b *bus.Bus, horizon uint64) bool {
+	left := horizon - b.Cycles
+	if c.halted {
+		b.Cycles = horizon
+		return false
+	}
+	if lap := c.spinCycles(b.Memory); lap > 0 {
+		b.Cycles += (left + lap - 1) / lap * lap
+		return false
+	}
+	budget := int(min(left, maxBudget))
+	unspent := c.Engine.run(&c.core, b.Memory, budget)
+	b.Cycles += uint64(budget - unspent)
+	return unspent > 0 && c.system(b)
+}
+
+// spinCycles is the cost of the next instruction if it jumps to itself and
+// changes nothing, and otherwise 0.
+func (c *CPU) spinCycles(mem *bus.Memory) uint64 {
+	in := isa.Instruction(mem[c.Reg[bus.PC]])
+	if in.B() != isa.PC || in.Op().Special() || !in.Op().Defined() || c.skipping {
+		return 0
+	}
+	trial := c.core // an instruction that writes PC cannot write memory
+	interpret(&trial, mem, 1)
+	if trial != c.core {
+		return 0
+	}
+	return uint64(in.Cycles())
+}
+
+// State is the registers, the cycles since reset, and flags for skipping,
+// queueing and halted. The cycles belong to the bus, and loading ignores them.
+func (c *CPU) State(b *bus.Bus, codec *bus.Codec) {
+	cycles := b.Cycles
+	codec.Array(c.Reg[:])
+	codec.Uint64(&cycles)
+	codec.Flags(&c.skipping, &c.queueing, &c.halted)
+	c.skipping = c.skipping && !c.halted
+}

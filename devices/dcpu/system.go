@@ -1,0 +1,122 @@
+package dcpu
+
+import (
+	"fmt"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
+)
+
+// isSystem reports whether engines leave op to CPU.system.
+func isSystem(op isa.Op) bool {
+	return !op.Defined() || op.Special() && op != isa.JSR
+}
+
+// system executes the instruction that an engine stopped at, and reports
+// whether it was a BRK to stop at.
+func (c *CPU) system(b *bus.Bus) bool {
+	r, mem := &c.Reg, b.Memory
+	in := isa.Instruction(mem[r[bus.PC]])
+	if !in.Op().Defined() {
+		c.undefined(b, in)
+		return false
+	}
+	r[bus.PC]++
+	b.Cycles += uint64(in.Cycles())
+
+	var literal uint16
+	a := c.locateA(mem, in.A(), &literal)
+	switch in.Op() {
+	case isa.INT:
+		b.Interrupt(*a)
+	case isa.IAG:
+		*a = r[bus.IA]
+	case isa.IAS:
+		r[bus.IA] = *a
+	case isa.RFI:
+		c.queueing = false
+		r[bus.A] = *c.pop(mem)
+		r[bus.PC] = *c.pop(mem)
+	case isa.IAQ:
+		c.queueing = *a != 0
+	case isa.HWN:
+		*a = uint16(b.Count())
+	case isa.HWQ:
+		c.identify(b.Device(int(*a)))
+	case isa.HWI:
+		b.Command(int(*a), r)
+	case isa.LOG:
+		if c.Log != nil {
+			c.Log(*a)
+		}
+	case isa.BRK:
+		return c.StopOnBreak
+	case isa.HLT:
+		c.halted = true
+	}
+	return false
+}
+
+func (c *CPU) undefined(b *bus.Bus, in isa.Instruction) {
+	if !c.Lenient {
+		c.fault = &Fault{fmt.Sprintf("undefined opcode 0x%04x", uint16(in)), c.Reg[bus.PC]}
+		return
+	}
+	c.Reg[bus.PC] += uint16(in.Words())
+	b.Cycles++
+}
+
+func (c *CPU) identify(device bus.Device) {
+	var id bus.Identity
+	if device != nil {
+		id = device.Identity()
+	}
+	r := &c.Reg
+	r[bus.A], r[bus.B] = uint16(id.ID), uint16(id.ID>>16)
+	r[bus.C] = id.Version
+	r[bus.X], r[bus.Y] = uint16(id.Maker), uint16(id.Maker>>16)
+}
+
+// locateA resolves a as a place, since IAG and HWN write to it. A literal is
+// copied to scratch, where a write is lost.
+func (c *CPU) locateA(mem *bus.Memory, a isa.Operand, scratch *uint16) *uint16 {
+	r := &c.Reg
+	var next uint16
+	if a.HasWord() {
+		next = mem[r[bus.PC]]
+		r[bus.PC]++
+	}
+	switch {
+	case a < isa.Indirect:
+		return &r[a]
+	case a < isa.Stack:
+		return &mem[r[a&7]+next]
+	case a == isa.Stack:
+		return c.pop(mem)
+	case a == isa.Peek, a == isa.Pick:
+		return &mem[r[bus.SP]+next]
+	case a == isa.SP:
+		return &r[bus.SP]
+	case a == isa.PC:
+		return &r[bus.PC]
+	case a == isa.EX:
+		return &r[bus.EX]
+	case a == isa.Absolute:
+		return &mem[next]
+	case a == isa.Literal:
+		*scratch = next
+	default:
+		*scratch = a.ShortValue()
+	}
+	return scratch
+}
+
+func (c *CPU) push(mem *bus.Memory, value uint16) {
+	c.Reg[bus.SP]--
+	mem[c.Reg[bus.SP]] = value
+}
+
+func (c *CPU) pop(mem *bus.Memory) *uint16 {
+	c.Reg[bus.SP]++
+	return &mem[c.Reg[bus.SP]-1]
+}
