@@ -84,7 +84,7 @@ func generate(pages []byte, base uintptr) *nativeCode {
 
 // routine emits body and returns where it starts.
 func (g *generator) routine(body func()) int {
-	g.Align(64)
+	g.Align(16)
 	start := g.Here()
 	body()
 	return start
@@ -142,7 +142,7 @@ func (g *generator) instruction(in isa.Instruction) {
 		g.compute(op)
 		g.store(dst, valueB)
 		if op.SetsEX() {
-			g.Store(x86.W32, hostEX, valueA)
+			g.store(hostEX, valueA)
 		}
 	}
 	g.finish(cycles, g.leave, executeTable)
@@ -217,8 +217,10 @@ func (g *generator) nextWord(dst x86.Reg) {
 	g.step(hostPC, 1)
 }
 
+// load reads a word. EX moves as 32 bits, which processors forward from a store
+// to a load much sooner than 16.
 func (g *generator) load(dst x86.Reg, src x86.Place) {
-	if _, isRegister := src.Reg(); isRegister {
+	if _, isRegister := src.Reg(); isRegister || src == hostEX {
 		g.Load(x86.W32, dst, src)
 	} else {
 		g.LoadWord(dst, src)
@@ -227,9 +229,13 @@ func (g *generator) load(dst x86.Reg, src x86.Place) {
 
 // store writes the low word of src.
 func (g *generator) store(dst x86.Place, src x86.Reg) {
-	if r, isRegister := dst.Reg(); isRegister {
+	switch r, isRegister := dst.Reg(); {
+	case isRegister:
 		g.LoadWord(r, src.Place())
-	} else {
+	case dst == hostEX:
+		g.LoadWord(src, src.Place())
+		g.Store(x86.W32, dst, src)
+	default:
 		g.Store(x86.W16, dst, src)
 	}
 }

@@ -65,12 +65,12 @@ func (g *generator) compute(op isa.Op) {
 		g.lowHigh()
 	case isa.ADX:
 		g.combine(x86.Add)
-		g.LoadWord(valueA, hostEX)
+		g.load(valueA, hostEX)
 		g.combine(x86.Add)
 		g.lowCarry()
 	case isa.SBX:
 		g.combine(x86.Sub)
-		g.LoadWord(valueA, hostEX)
+		g.load(valueA, hostEX)
 		g.SignExtend(valueA)
 		g.combine(x86.Add)
 		g.lowHigh()

@@ -24,7 +24,7 @@ import (
 
 const (
 	folder = "../../testdata/bench/"
-	cycles = 100_000_000
+	cycles = 50_000_000
 	rounds = 5
 )
 
