@@ -1,0 +1,53 @@
+// Package asm assembles and disassembles DCPU-16 programs, in the syntax of
+// most public assemblers. docs/assembler.md is its manual.
+//
+// One pass over the source expands includes, macros and conditionals and parses
+// what is left into statements. Layout then settles their addresses.
+package asm
+
+import (
+	"github.com/isicpud/isicpud/internal/text"
+)
+
+// Options adjust how source is read.
+type Options struct {
+	Dialect Dialect
+	// ReadFile fetches included files. If it is nil, nothing can be included.
+	ReadFile func(path string) ([]byte, error)
+}
+
+// A Program is an image with what a debugger needs to know about it.
+type Program struct {
+	Words   []uint16          `json:"-"`
+	Symbols map[string]uint16 `json:"symbols"`
+	Lines   []Line            `json:"lines"`
+	// Notes are warnings, and the choices made where dialects differ.
+	Notes []string `json:"-"`
+}
+
+// A Line is a statement that produced words.
+type Line struct {
+	Address uint16 `json:"address"` // where the words run
+	Offset  int    `json:"offset"`  // where they are in the image
+	Words   int    `json:"words"`
+	Code    bool   `json:"code"` // an instruction, not data
+	File    string `json:"file"`
+	Line    int    `json:"line"`
+	Text    string `json:"-"`
+}
+
+// Assemble translates the file called name. Mistakes in the source come back as
+// Errors.
+func Assemble(name string, source []byte, options Options) (*Program, error) {
+	p := newParser(options.ReadFile)
+	p.parse(name, text.Decode(source))
+	if len(p.errors) > 0 {
+		return nil, p.errors
+	}
+	program, errs := p.link(options.Dialect)
+	if len(errs) > 0 {
+		return nil, errs
+	}
+	program.Notes = append(p.notes, program.Notes...)
+	return program, nil
+}

@@ -1,0 +1,42 @@
+// Package limits names the bound on everything that a guest, a peer or an
+// input file could otherwise grow. docs/limits.md explains them to users.
+package limits
+
+import "time"
+
+// Programs and their source.
+const (
+	SourceBytes   = 16 << 20 // one source, configuration or image file
+	SourceTokens  = 4 << 20  // one program, after includes and macros
+	SourceNesting = 64       // includes, macros and parentheses
+	SourceErrors  = 20       // reported in one pass
+	LoggedValues  = 1 << 20  // LOG values that one headless run keeps
+)
+
+// Machines.
+const (
+	Objects      = 1 << 20 // in one registry
+	Memories     = 1 << 16 // each can cost 128 KiB
+	StorageBytes = 4 << 30 // ROMs and disks that clients make, together
+	AttachPoints = 256     // on one bus
+	NameBytes    = 64
+	TypeAhead    = 4096 // keys that wait to be typed
+	// Backlog is how far a machine may fall behind its rate and still catch up.
+	Backlog = 250 * time.Millisecond
+)
+
+// Sessions.
+const (
+	Sessions        = 4096
+	HelloAttempts   = 3
+	HelloTimeout    = 10 * time.Second
+	WriteTimeout    = 10 * time.Second // a peer that reads nothing for this long is dropped
+	PartialMessages = 16
+	PartialAge      = 30 * time.Second
+	RequestBytes    = 2 << 20  // partial messages that a server holds for one session
+	ReplyBytes      = 64 << 20 // the same for a client
+	Notices         = 16384    // unsolicited messages that wait for one session
+
+	MinSyncInterval = 10 * time.Millisecond
+	MaxSyncInterval = time.Minute
+)
