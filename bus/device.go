@@ -1,6 +1,7 @@
 package bus
 
 import (
+	"errors"
 	"image"
 	"io"
 	"math"
@@ -35,6 +36,12 @@ type Identity struct {
 	Version uint16
 	Maker   uint32
 }
+
+// Makers of more than one device.
+const (
+	NyaElektriska = 0x1c6c8b36
+	Meisaka       = 0x59ea5742
+)
 
 // Stateful is anything with run state. State names each field once, for both
 // saving and loading. Clients can load any bytes at all, so every value of a
@@ -79,7 +86,22 @@ const (
 	EventType    = 0x20E9 // keys to be typed as the program takes them
 )
 
-// An Input device takes events. It refuses one without changing anything.
+// Key returns the key of a key event, and whether it goes down. For any other
+// event it returns an error.
+func (e Event) Key() (key uint16, down bool, err error) {
+	if len(e) < 2 || e[0] != EventKeyDown && e[0] != EventKeyUp {
+		return 0, false, ErrUnknownEvent
+	}
+	return uint16(e[1]), e[0] == EventKeyDown, nil
+}
+
+// Why a device refuses an event.
+var (
+	ErrUnknownEvent = errors.New("the device takes no such message")
+	ErrInputFull    = errors.New("too much input is already waiting")
+)
+
+// An Input device takes events, which are never empty. It refuses one without changing anything.
 type Input interface {
 	Input(b *Bus, e Event) error
 }

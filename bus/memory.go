@@ -1,10 +1,11 @@
-// Memory.Bytes relies on the host's byte order being the wire's.
+// Bytes relies on the host's byte order being the wire's.
 //go:build !(mips || mips64 || ppc64 || s390x)
 
 package bus
 
 import (
 	"bytes"
+	"slices"
 	"unsafe"
 )
 
@@ -30,8 +31,11 @@ func (m *Memory) Write(addr uint16, src []uint16) {
 }
 
 // Bytes is the same storage seen as little-endian bytes.
-func (m *Memory) Bytes() []byte {
-	return (*[MemoryBytes]byte)(unsafe.Pointer(m))[:]
+func (m *Memory) Bytes() []byte { return Bytes(m[:]) }
+
+// Bytes is the storage of words seen as little-endian bytes.
+func Bytes(words []uint16) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(words))), 2*len(words))
 }
 
 // Clear zeroes memory. It leaves blank pages alone, so that the host need
@@ -49,4 +53,9 @@ func (m *Memory) Clear() {
 type Region struct {
 	Start uint16
 	Words int
+}
+
+// Mapped keeps the regions that are in use: devices take address 0 to mean none.
+func Mapped(regions ...Region) []Region {
+	return slices.DeleteFunc(regions, func(r Region) bool { return r.Start == 0 })
 }

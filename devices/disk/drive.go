@@ -1,0 +1,173 @@
+package disk
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/isicpud/isicpud/bus"
+)
+
+// Commands, states and errors that the two drives share.
+const (
+	poll = iota
+	setInterrupt
+	readSector
+	writeSector
+)
+
+const (
+	stateNoMedia = iota
+	stateReady
+	stateReadyProtected
+	stateBusy
+)
+
+const (
+	errorNone      = 0
+	errorBusy      = 1
+	errorProtected = 3
+	errorBadSector = 5
+	errorBroken    = 0xffff
+)
+
+// A Drive takes a disk.
+type Drive interface {
+	bus.Device
+	// Insert puts a disk in an empty drive, or says why it does not fit.
+	Insert(b *bus.Bus, disk *Disk) error
+	// Eject takes the disk out. A transfer under way fails.
+	Eject(b *bus.Bus)
+}
+
+// geometry is what sets one drive's timing apart from another's.
+type geometry struct {
+	sectors, perTrack int
+	wordsPerSecond    int
+	seek              func(tracks int) time.Duration
+}
+
+// A mechanism is the part of a drive that moves sectors.
+type mechanism struct {
+	disk *Disk
+
+	message, lastError, track uint16
+
+	operation       uint16 // readSector, writeSector, or 0 when idle
+	sector, address uint16
+	finish          uint64   // the cycle when the operation ends
+	outgoing        []uint16 // what a write took from memory as it started
+}
+
+func (m *mechanism) reset() { *m = mechanism{disk: m.disk} }
+
+func (m *mechanism) status() uint16 {
+	switch {
+	case m.disk == nil:
+		return stateNoMedia
+	case m.operation != 0:
+		return stateBusy
+	case m.disk.Protected:
+		return stateReadyProtected
+	}
+	return stateReady
+}
+
+// notifying runs change, and interrupts if the status or the error differs after.
+func (m *mechanism) notifying(b *bus.Bus, status func() uint16, change func()) {
+	statusBefore, errorBefore := status(), m.lastError
+	change()
+	if status() != statusBefore || m.lastError != errorBefore {
+		b.Notify(m.message)
+	}
+}
+
+// command carries out the four shared commands. refusal gives the error that
+// keeps a transfer from starting, if there is one.
+func (m *mechanism) command(b *bus.Bus, r *bus.Registers, g *geometry, status func() uint16, refusal func(sector int) uint16) {
+	switch r[bus.A] {
+	case poll:
+		r[bus.B], r[bus.C], m.lastError = status(), m.lastError, errorNone
+	case setInterrupt:
+		m.message = r[bus.X]
+	case readSector, writeSector:
+		m.notifying(b, status, func() {
+			code := refusal(int(r[bus.X]))
+			if code == errorNone && r[bus.A] == writeSector && m.disk.Protected {
+				code = errorProtected
+			}
+			if code != errorNone {
+				r[bus.B], m.lastError = 0, code
+				return
+			}
+			r[bus.B] = 1
+			m.start(b, r, g)
+		})
+	}
+}
+
+func (m *mechanism) start(b *bus.Bus, r *bus.Registers, g *geometry) {
+	m.operation, m.sector, m.address = r[bus.A], r[bus.X], r[bus.Y]
+	if m.operation == writeSector {
+		m.outgoing = make([]uint16, SectorWords)
+		b.Memory.Read(m.address, m.outgoing)
+	}
+	track := int(m.sector) / g.perTrack
+	distance := max(track-int(m.track), int(m.track)-track)
+	m.track = uint16(track)
+	m.finish = b.After(g.seek(distance) + SectorWords*time.Second/time.Duration(g.wordsPerSecond))
+}
+
+func (m *mechanism) due() uint64 {
+	if m.operation == 0 {
+		return bus.Never
+	}
+	return m.finish
+}
+
+// complete moves the whole sector at once, so that no transfer is ever partial.
+func (m *mechanism) complete(b *bus.Bus) {
+	var sector Sector
+	var err error
+	if m.operation == writeSector {
+		copy(sector[:], m.outgoing)
+		err = m.disk.WriteSector(int(m.sector), &sector)
+	} else if err = m.disk.ReadSector(int(m.sector), &sector); err == nil {
+		b.Memory.Write(m.address, sector[:])
+	}
+	m.operation, m.outgoing = 0, nil
+	if err != nil {
+		m.lastError = errorBroken
+		if m.disk.Failed != nil {
+			m.disk.Failed(err)
+		}
+	}
+	b.Notify(m.message)
+}
+
+func (m *mechanism) insert(b *bus.Bus, disk *Disk, g *geometry) error {
+	if disk.Sectors > g.sectors {
+		return fmt.Errorf("the disk has %d sectors, and the drive takes %d", disk.Sectors, g.sectors)
+	}
+	m.disk, disk.Sectors = disk, g.sectors
+	b.Notify(m.message)
+	return nil
+}
+
+func (m *mechanism) eject(b *bus.Bus, interrupted uint16) {
+	if m.operation != 0 {
+		m.lastError = interrupted
+	}
+	m.disk, m.operation, m.outgoing = nil, 0, nil
+	b.Notify(m.message)
+}
+
+func (m *mechanism) state(c *bus.Codec, status uint16) {
+	c.Words(&status, &m.lastError, &m.message, &m.track, &m.operation, &m.sector, &m.address)
+	c.Uint64(&m.finish)
+	c.List(&m.outgoing, SectorWords)
+	possible := m.disk != nil && int(m.sector) < m.disk.Sectors &&
+		(m.operation == readSector || m.operation == writeSector && !m.disk.Protected)
+	if !possible {
+		m.operation = 0
+	}
+}

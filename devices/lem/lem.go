@@ -1,0 +1,95 @@
+// Package lem is the LEM1802 colour display: 32x12 cells of 4x8 pixels.
+//
+// A cell is the word ffffbbbbBccccccc: foreground, background, blink and
+// character. HWI takes a command in A and its argument in B:
+//
+//	0  map the screen at B, or turn it off if B is 0
+//	1  map the font at B, or use the default if B is 0
+//	2  map the palette at B, or use the default if B is 0
+//	3  set the border to colour B&15
+//	4  write the default font at B; costs 256 cycles
+//	5  write the default palette at B; costs 16 cycles
+package lem
+
+import "github.com/isicpud/isicpud/bus"
+
+// The size of the screen, in cells.
+const (
+	Columns = 32
+	Rows    = 12
+)
+
+const (
+	version      = 0x1802
+	legacyScreen = 0x8000
+)
+
+const (
+	mapScreen = iota
+	mapFont
+	mapPalette
+	setBorder
+	dumpFont
+	dumpPalette
+)
+
+// A LEM is one display.
+type LEM struct {
+	TC     bool // answer with the id from TC-Specs
+	Legacy bool // the screen is mapped at 0x8000 from reset
+
+	screen, font, palette, border uint16
+}
+
+// Identity implements bus.Device.
+func (l *LEM) Identity() bus.Identity {
+	if l.TC {
+		return bus.Identity{ID: 0x734df615, Version: version, Maker: bus.NyaElektriska}
+	}
+	return bus.Identity{ID: 0x7349f615, Version: version, Maker: bus.NyaElektriska}
+}
+
+// Reset implements bus.Device.
+func (l *LEM) Reset(*bus.Bus) {
+	*l = LEM{TC: l.TC, Legacy: l.Legacy}
+	if l.Legacy {
+		l.screen = legacyScreen
+	}
+}
+
+// Command implements bus.Device.
+func (l *LEM) Command(b *bus.Bus, r *bus.Registers) int {
+	switch argument := r[bus.B]; r[bus.A] {
+	case mapScreen:
+		l.screen = argument
+	case mapFont:
+		l.font = argument
+	case mapPalette:
+		l.palette = argument
+	case setBorder:
+		l.border = argument & 0xf
+	case dumpFont:
+		b.Memory.Write(argument, defaultFont[:])
+		return len(defaultFont)
+	case dumpPalette:
+		b.Memory.Write(argument, defaultPalette[:])
+		return len(defaultPalette)
+	}
+	return 0
+}
+
+// State is the three addresses, the border and the version.
+func (l *LEM) State(_ *bus.Bus, c *bus.Codec) {
+	model := uint16(version)
+	c.Words(&l.screen, &l.font, &l.palette, &l.border, &model)
+	l.border &= 0xf
+}
+
+// Regions implements bus.Display.
+func (l *LEM) Regions() []bus.Region {
+	return bus.Mapped(
+		bus.Region{Start: l.screen, Words: Rows * Columns},
+		bus.Region{Start: l.font, Words: len(defaultFont)},
+		bus.Region{Start: l.palette, Words: len(defaultPalette)},
+	)
+}

@@ -1,0 +1,67 @@
+// Package rom is the flashable boot ROM. It is copied to address 0 at reset.
+// HWI takes a command in A:
+//
+//	0  copy the ROM to address 0 again
+//	1  flash the ROM from the memory at B
+package rom
+
+import (
+	"slices"
+
+	"github.com/isicpud/isicpud/bus"
+)
+
+const (
+	load = iota
+	flash
+)
+
+// A ROM is one boot ROM.
+type ROM struct {
+	words  []uint16
+	shared bool // words must be copied before they are changed
+}
+
+// New returns a ROM that holds image. Many ROMs can share one image, which is
+// never changed.
+func New(image []uint16) *ROM { return &ROM{words: image, shared: true} }
+
+// Identity implements bus.Device.
+func (*ROM) Identity() bus.Identity { return bus.Identity{ID: 0x17400011, Version: 1} }
+
+// Reset implements bus.Device.
+func (r *ROM) Reset(b *bus.Bus) { b.Memory.Write(0, r.words) }
+
+// Command implements bus.Device.
+func (r *ROM) Command(b *bus.Bus, registers *bus.Registers) int {
+	switch registers[bus.A] {
+	case load:
+		b.Memory.Write(0, r.words)
+	case flash:
+		b.Memory.Read(registers[bus.B], r.writable())
+	}
+	return 0
+}
+
+// State is empty: a ROM has only its contents.
+func (*ROM) State(*bus.Bus, *bus.Codec) {}
+
+func (r *ROM) writable() []uint16 {
+	if r.shared {
+		r.words, r.shared = slices.Clone(r.words), false
+	}
+	return r.words
+}
+
+// Size implements bus.Storage.
+func (r *ROM) Size() int { return 2 * len(r.words) }
+
+// ReadAt implements bus.Storage.
+func (r *ROM) ReadAt(p []byte, offset int64) (int, error) {
+	return copy(p, bus.Bytes(r.words)[offset:]), nil
+}
+
+// WriteAt implements bus.Storage.
+func (r *ROM) WriteAt(p []byte, offset int64) (int, error) {
+	return copy(bus.Bytes(r.writable())[offset:], p), nil
+}
