@@ -27,6 +27,7 @@ type Bus struct {
 	interrupts []uint16
 	overflowed bool
 	slots      []slot
+	jobs       []*Job
 }
 
 // A slot is one hardware index. A machine has few devices, each with at most
@@ -58,10 +59,15 @@ func (b *Bus) Count() int { return len(b.slots) }
 
 // Device returns the device at a hardware index, or nil.
 func (b *Bus) Device(index int) Device {
-	if index >= len(b.slots) {
+	if index < 0 || index >= len(b.slots) {
 		return nil
 	}
 	return b.slots[index].device
+}
+
+// Index is a device's hardware index, or -1.
+func (b *Bus) Index(device Device) int {
+	return slices.IndexFunc(b.slots, func(s slot) bool { return s.device == device })
 }
 
 // Reset zeroes memory and the time, and resets every device.

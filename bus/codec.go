@@ -22,6 +22,21 @@ func Load(data []byte, b *Bus, s Stateful) {
 	b.Reschedule()
 }
 
+// Patch overwrites part of the state of s, and reports whether data fitted. If it
+// did not, nothing changes.
+func Patch(b *Bus, s Stateful, offset int, data []byte) bool {
+	state := Save(nil, b, s)
+	if offset < 0 || len(data) > len(state)-offset {
+		return false
+	}
+	copy(state[offset:], data)
+	Load(state, b, s)
+	return true
+}
+
+// Loading reports whether fields are being set.
+func (c *Codec) Loading() bool { return c.loading }
+
 // Words saves or loads each field.
 func (c *Codec) Words(fields ...*uint16) {
 	for _, field := range fields {

@@ -118,7 +118,7 @@ type Display interface {
 	Draw(m *Memory, at time.Duration) *image.RGBA
 }
 
-// Storage is non-volatile state, addressed as little-endian bytes. Callers
+// Storage is memory or non-volatile state, addressed as little-endian bytes. Callers
 // keep within Size.
 type Storage interface {
 	io.ReaderAt

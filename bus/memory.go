@@ -38,6 +38,17 @@ func Bytes(words []uint16) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(words))), 2*len(words))
 }
 
+// Size implements Storage.
+func (m *Memory) Size() int { return MemoryBytes }
+
+// ReadAt implements Storage.
+func (m *Memory) ReadAt(p []byte, offset int64) (int, error) { return copy(p, m.Bytes()[offset:]), nil }
+
+// WriteAt implements Storage.
+func (m *Memory) WriteAt(p []byte, offset int64) (int, error) {
+	return copy(m.Bytes()[offset:], p), nil
+}
+
 // Clear zeroes memory. It leaves blank pages alone, so that the host need
 // never back them.
 func (m *Memory) Clear() {

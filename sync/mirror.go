@@ -29,7 +29,7 @@ func (m *Mirror) Memory(id uint32) *bus.Memory {
 // Apply takes a message that carries memory or run state. It ignores any other.
 func (m *Mirror) Apply(message imxp.Message) error {
 	if message.Code.IsMemory() {
-		return WriteMemory(m.Memory(imxp.ObjectID(message.Payload)), message)
+		return m.applyMemory(message)
 	}
 	if message.Code != imxp.State && message.Code != imxp.StateAt {
 		return nil
@@ -54,9 +54,9 @@ func (m *Mirror) Apply(message imxp.Message) error {
 	return nil
 }
 
-// WriteMemory applies a message in any memory encoding: all of it, or if any
-// block is bad, none.
-func WriteMemory(memory *bus.Memory, message imxp.Message) error {
+// CheckMemory says what is wrong with a message in a memory encoding, so that it
+// can be applied whole or not at all.
+func CheckMemory(message imxp.Message) error {
 	for block, err := range imxp.Blocks(message) {
 		if err != nil {
 			return err
@@ -65,8 +65,16 @@ func WriteMemory(memory *bus.Memory, message imxp.Message) error {
 			return imxp.Errorf(imxp.ErrInvalid, "%d bytes at 0x%x run past the end of memory", len(block.Data), block.Address)
 		}
 	}
+	return nil
+}
+
+func (m *Mirror) applyMemory(message imxp.Message) error {
+	if err := CheckMemory(message); err != nil {
+		return err
+	}
+	memory := m.Memory(imxp.ObjectID(message.Payload)).Bytes()
 	for block := range imxp.Blocks(message) {
-		copy(memory.Bytes()[block.Address:], block.Data)
+		copy(memory[block.Address:], block.Data)
 	}
 	return nil
 }

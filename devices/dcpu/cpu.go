@@ -50,6 +50,7 @@ type Stop int
 const (
 	Reached Stop = iota // the cycle that was asked for
 	Broke               // a BRK, with StopOnBreak set
+	Waiting             // for the reply to a bus.Job
 	Faulted             // see CPU.Fault
 )
 
@@ -60,6 +61,17 @@ func (c *CPU) Reset() {
 
 // Fault is the fault that stopped the CPU, or nil.
 func (c *CPU) Fault() *Fault { return c.fault }
+
+// Fail stops the CPU with a fault at its present address, or clears the fault if
+// cause is empty.
+func (c *CPU) Fail(cause string) {
+	if c.fault = nil; cause != "" {
+		c.fault = &Fault{cause, c.Reg[bus.PC]}
+	}
+}
+
+// Skipping reports whether the next step passes over an instruction.
+func (c *CPU) Skipping() bool { return c.skipping }
 
 // Halted reports whether the CPU waits in a HLT.
 func (c *CPU) Halted() bool { return c.halted }
@@ -79,8 +91,11 @@ func (c *CPU) Run(b *bus.Bus, until uint64) Stop {
 	for c.fault == nil {
 		b.FireDue()
 		if b.Overflowed() {
-			c.fault = &Fault{"interrupt queue overflow", c.Reg[bus.PC]}
+			c.Fail("interrupt queue overflow")
 			break
+		}
+		if b.Job() != nil {
+			return Waiting
 		}
 		if b.Cycles >= until {
 			return Reached

@@ -59,7 +59,7 @@ func (c *CPU) system(b *bus.Bus) bool {
 
 func (c *CPU) undefined(b *bus.Bus, in isa.Instruction) {
 	if !c.Lenient {
-		c.fault = &Fault{fmt.Sprintf("undefined opcode 0x%04x", uint16(in)), c.Reg[bus.PC]}
+		c.Fail(fmt.Sprintf("undefined opcode 0x%04x", uint16(in)))
 		return
 	}
 	c.Reg[bus.PC] += uint16(in.Words())

@@ -2,7 +2,11 @@
 // that go in them.
 package disk
 
-import "github.com/isicpud/isicpud/bus"
+import (
+	"sync"
+
+	"github.com/isicpud/isicpud/bus"
+)
 
 // Sizes of disks.
 const (
@@ -16,6 +20,7 @@ const (
 type Sector [SectorWords]uint16
 
 // A Backing holds a disk's sectors. One that was never written reads as zeros.
+// It is safe for concurrent use.
 type Backing interface {
 	ReadSector(index int, dst *Sector) error
 	WriteSector(index int, src *Sector) error
@@ -74,13 +79,17 @@ func (d *Disk) eachSector(p []byte, offset int, visit func(index int, sector *Se
 // An Overlay keeps written sectors in memory, on top of a Base that it only
 // reads. With no Base it is a blank disk.
 type Overlay struct {
-	Base    Backing
+	Base Backing
+
+	mu      sync.Mutex
 	written map[int]Sector
 }
 
 // ReadSector implements Backing.
 func (o *Overlay) ReadSector(index int, dst *Sector) error {
+	o.mu.Lock()
 	sector, written := o.written[index]
+	o.mu.Unlock()
 	if !written && o.Base != nil {
 		return o.Base.ReadSector(index, dst)
 	}
@@ -90,6 +99,8 @@ func (o *Overlay) ReadSector(index int, dst *Sector) error {
 
 // WriteSector implements Backing.
 func (o *Overlay) WriteSector(index int, src *Sector) error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
 	if o.written == nil {
 		o.written = map[int]Sector{}
 	}

@@ -56,6 +56,7 @@ type mechanism struct {
 	sector, address uint16
 	finish          uint64   // the cycle when the operation ends
 	outgoing        []uint16 // what a write took from memory as it started
+	submitted       bool     // the host has been asked to do it
 }
 
 func (m *mechanism) reset() { *m = mechanism{disk: m.disk} }
@@ -118,31 +119,56 @@ func (m *mechanism) start(b *bus.Bus, r *bus.Registers, g *geometry) {
 }
 
 func (m *mechanism) due() uint64 {
-	if m.operation == 0 {
+	if m.operation == 0 || m.submitted {
 		return bus.Never
 	}
 	return m.finish
 }
 
-// complete moves the whole sector at once, so that no transfer is ever partial.
-func (m *mechanism) complete(b *bus.Bus) {
+// submit has the host do the transfer. The reply is an error code, and for a
+// read the sector.
+func (m *mechanism) submit(b *bus.Bus, drive bus.Client) {
+	m.submitted = true
+	disk, index, writing := m.disk, int(m.sector), m.operation == writeSector
 	var sector Sector
-	var err error
-	if m.operation == writeSector {
-		copy(sector[:], m.outgoing)
-		err = m.disk.WriteSector(int(m.sector), &sector)
-	} else if err = m.disk.ReadSector(int(m.sector), &sector); err == nil {
-		b.Memory.Write(m.address, sector[:])
-	}
-	m.operation, m.outgoing = 0, nil
-	if err != nil {
-		m.lastError = errorBroken
-		if m.disk.Failed != nil {
-			m.disk.Failed(err)
+	copy(sector[:], m.outgoing)
+	job := &bus.Job{Client: drive}
+	job.Do = func() []uint16 {
+		transfer, length := disk.ReadSector, SectorWords
+		if writing {
+			transfer, length = disk.WriteSector, 0
 		}
+		if err := transfer(index, &sector); err != nil {
+			if disk.Failed != nil {
+				disk.Failed(err)
+			}
+			return []uint16{errorBroken}
+		}
+		return append([]uint16{errorNone}, sector[:length]...)
 	}
-	b.Notify(m.message)
+	if writing {
+		job.Effect = fmt.Sprintf("a write to sector %d", index)
+	}
+	b.Submit(job)
 }
+
+// Reply implements bus.Client. A whole sector arrives at once, so no read is ever
+// partial.
+func (m *mechanism) Reply(b *bus.Bus, _ *bus.Registers, reply []uint16) error {
+	if !m.submitted {
+		return nil
+	}
+	if len(reply) == 0 || reply[0] != errorNone {
+		m.lastError = errorBroken
+	} else {
+		b.Memory.Write(m.address, reply[1:])
+	}
+	m.stop()
+	b.Notify(m.message)
+	return nil
+}
+
+func (m *mechanism) stop() { m.operation, m.outgoing, m.submitted = 0, nil, false }
 
 func (m *mechanism) insert(b *bus.Bus, disk *Disk, g *geometry) error {
 	if disk.Sectors > g.sectors {
@@ -157,7 +183,8 @@ func (m *mechanism) eject(b *bus.Bus, interrupted uint16) {
 	if m.operation != 0 {
 		m.lastError = interrupted
 	}
-	m.disk, m.operation, m.outgoing = nil, 0, nil
+	m.disk = nil
+	m.stop()
 	b.Notify(m.message)
 }
 
@@ -168,6 +195,7 @@ func (m *mechanism) state(c *bus.Codec, status uint16) {
 	possible := m.disk != nil && int(m.sector) < m.disk.Sectors &&
 		(m.operation == readSector || m.operation == writeSector && !m.disk.Protected)
 	if !possible {
-		m.operation = 0
+		m.stop()
 	}
+	m.submitted = m.submitted && !c.Loading()
 }

@@ -64,7 +64,7 @@ func (d *M35FD) refusal(sector int) uint16 {
 func (d *M35FD) Due(*bus.Bus) uint64 { return d.due() }
 
 // Fire implements bus.Timed.
-func (d *M35FD) Fire(b *bus.Bus, _ uint64) { d.complete(b) }
+func (d *M35FD) Fire(b *bus.Bus, _ uint64) { d.submit(b, d) }
 
 // Insert implements Drive.
 func (d *M35FD) Insert(b *bus.Bus, disk *Disk) error { return d.insert(b, disk, &floppy) }

@@ -15,10 +15,10 @@ const (
 
 // Machines.
 const (
-	Objects      = 1 << 20 // in one registry
-	Memories     = 1 << 16 // each can cost 128 KiB
-	StorageBytes = 4 << 30 // ROMs and disks that clients make, together
-	AttachPoints = 256     // on one bus
+	Objects      = 1 << 20  // in one registry
+	StorageBytes = 16 << 30 // memories, ROMs and disks, if all were full
+	MediaFiles   = 4096     // blank disk images that clients can have made
+	AttachPoints = 256      // on one bus
 	NameBytes    = 64
 	TypeAhead    = 4096 // keys that wait to be typed
 	// Backlog is how far a machine may fall behind its rate and still catch up.

@@ -1,0 +1,79 @@
+// Package devices is the table of hardware classes. Each device has a folder
+// beside this file, and one line here.
+package devices
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/clock"
+	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/devices/keyboard"
+	"github.com/isicpud/isicpud/devices/lem"
+	"github.com/isicpud/isicpud/devices/rom"
+)
+
+// A Class is a kind of device.
+type Class struct {
+	ID          uint32
+	Name        string // as IMXP lists it
+	Alias       string // as people write it; the original and TC forms share one
+	Description string
+	// New makes a device. legacy asks for the behaviour that early programs expect.
+	New func(legacy bool) bus.Device
+}
+
+// ROM is the class of the boot ROM.
+const ROM = 0x05000006
+
+var classes = []Class{
+	{0x05000000, "txc_gen_keyboard", "keyboard", "Generic keyboard", func(legacy bool) bus.Device { return &keyboard.Keyboard{Legacy: legacy} }},
+	{0x05000001, "tcm_gen_keyboard", "keyboard", "Generic keyboard, TC id", func(legacy bool) bus.Device { return &keyboard.Keyboard{TC: true, Legacy: legacy} }},
+	{0x05000002, "txc_gen_clock", "clock", "Generic clock", func(bool) bus.Device { return &clock.Clock{} }},
+	{0x05000003, "txc_nya_lem", "lem", "LEM1802 display", func(legacy bool) bus.Device { return &lem.LEM{Legacy: legacy} }},
+	{0x05000004, "tcm_nya_lem", "lem", "LEM1802 display, TC id", func(legacy bool) bus.Device { return &lem.LEM{TC: true, Legacy: legacy} }},
+	{0x05000005, "txc_mack_35fd", "floppy", "M35FD floppy drive", func(bool) bus.Device { return &disk.M35FD{} }},
+	{ROM, "trk_gen_eprom", "rom", "Flashable boot ROM", func(bool) bus.Device { return rom.New(nil) }},
+	{0x0500000b, "tcm_gen_clock", "clock", "Generic clock, TC id and calendar", func(bool) bus.Device { return &clock.Clock{TC: true} }},
+}
+
+// Defaults are the devices of a machine that names none. Many programs assume
+// this order.
+func Defaults() []string { return []string{"lem", "keyboard", "clock", "floppy"} }
+
+// A Table is a list of classes.
+type Table []Class
+
+// Builtin returns the classes that are always available.
+func Builtin() Table { return slices.Clone(classes) }
+
+// ByID finds a class.
+func (t Table) ByID(id uint32) (Class, bool) {
+	for _, c := range t {
+		if c.ID == id {
+			return c, true
+		}
+	}
+	return Class{}, false
+}
+
+// ByName finds a class by its name or alias. Of two with one alias, tc picks the
+// one with the id from TC-Specs.
+func (t Table) ByName(name string, tc bool) (Class, error) {
+	var found Class
+	var aliases []string
+	for _, c := range t {
+		if c.Name == name || c.Alias == name && (found.New == nil || tc) {
+			found = c
+		}
+		if !slices.Contains(aliases, c.Alias) {
+			aliases = append(aliases, c.Alias)
+		}
+	}
+	if found.New == nil {
+		return found, fmt.Errorf("there is no device %q: choose from %s", name, strings.Join(aliases, ", "))
+	}
+	return found, nil
+}

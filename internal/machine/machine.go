@@ -1,0 +1,117 @@
+// Package machine joins a CPU to a bus as one deterministic function: state and
+// timed inputs in, new state and outputs out. Every change from outside is an
+// Input, so a run can be recorded and repeated.
+package machine
+
+import (
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu"
+)
+
+// A Status says whether a machine's time passes, and if not, why.
+type Status uint8
+
+// Statuses.
+const (
+	Stopped Status = iota
+	Running
+	Paused // at a BRK, or by a debugger
+	Faulted
+)
+
+func (s Status) String() string { return [...]string{"stopped", "running", "paused", "faulted"}[s&3] }
+
+// A Machine has one owner at a time. Only Post may be called by others.
+type Machine struct {
+	Bus    *bus.Bus
+	CPU    *dcpu.CPU // nil if there is none; the machine is then Stopped
+	Rate   uint32    // in Hz, or 0 for as fast as it goes
+	Status Status
+	// Changes grows whenever anything but the time may have changed.
+	Changes uint64
+	// OnFault, if set, hears of a fault.
+	OnFault func(*dcpu.Fault)
+
+	mailbox
+	started *bus.Job // the job whose reply is on its way
+}
+
+// New returns a stopped machine with no parts.
+func New() *Machine { return &Machine{Bus: bus.New()} }
+
+// SetRate also sets the rate by which devices tell the time.
+func (m *Machine) SetRate(hz uint32) {
+	m.Rate, m.Bus.Hz = hz, hz
+	if hz == 0 {
+		m.Bus.Hz = bus.DefaultHz
+	}
+	m.Bus.Reschedule()
+}
+
+// Reset starts the machine from power-on. It needs a CPU and a memory.
+func (m *Machine) Reset() {
+	m.CPU.Reset()
+	m.Bus.Reset()
+	m.Status = Running
+}
+
+// Run executes up to the first step boundary at or past the cycle until. It
+// returns sooner if the status changes, or if the machine must wait for a job.
+func (m *Machine) Run(until uint64) {
+	if m.Status != Running {
+		return
+	}
+	if m.NextWork() <= until {
+		m.Changes++
+	}
+	m.Settle(m.CPU.Run(m.Bus, until))
+}
+
+// Settle acts on the reason why the CPU stopped.
+func (m *Machine) Settle(stop dcpu.Stop) {
+	switch stop {
+	case dcpu.Broke:
+		m.Status = Paused
+	case dcpu.Faulted:
+		m.Status = Faulted
+		if m.OnFault != nil {
+			m.OnFault(m.CPU.Fault())
+		}
+	}
+	m.startJob()
+}
+
+// Fail stops the machine with a fault.
+func (m *Machine) Fail(cause string) {
+	if m.CPU != nil {
+		m.CPU.Fail(cause)
+		m.Changes++
+		m.Settle(dcpu.Faulted)
+	}
+}
+
+// Waiting reports whether the machine can go no further until a job is done.
+func (m *Machine) Waiting() bool { return m.started != nil }
+
+// NextWork is the first cycle at which running the machine could change more
+// than the time, or bus.Never.
+func (m *Machine) NextWork() uint64 {
+	switch {
+	case m.Status != Running || m.Waiting():
+		return bus.Never
+	case m.Bus.Job() == nil && !m.Bus.Overflowed() && m.CPU.Idle(m.Bus):
+		return m.Bus.NextEvent()
+	}
+	return m.Bus.Cycles
+}
+
+// Devices lists the devices that are a T, in the order of their indexes.
+func Devices[T any](m *Machine) []T {
+	var found []T
+	for index := range m.Bus.Count() {
+		if device, ok := m.Bus.Device(index).(T); ok {
+			found = append(found, device)
+		}
+	}
+	return found
+}

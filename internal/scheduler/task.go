@@ -1,0 +1,190 @@
+package scheduler
+
+import (
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/machine"
+)
+
+const (
+	// stride is the cycles between looks at the clock. Some guests' cycles take
+	// far longer than others'.
+	stride = 1 << 14
+	// meterWindow is the least time over which a machine's actual rate is taken.
+	meterWindow = 2 * time.Second
+)
+
+// A Task is a machine and the right to own it.
+type Task struct {
+	// Machine may be touched only inside Do or Peek.
+	Machine   *machine.Machine
+	scheduler *Scheduler
+	behind    atomic.Bool // the last slice ran out of time
+
+	mu     sync.Mutex
+	anchor instant // where the machine's time meets the wall clock's
+	due    time.Duration
+	meter  [2]instant // the older first
+
+	// Guarded by the scheduler.
+	queue    *queue
+	key      time.Duration
+	position int
+}
+
+type instant struct {
+	time   time.Duration
+	cycles uint64
+}
+
+// NewTask returns a task with a new machine. It needs no closing: a machine that
+// is not running is in no queue.
+func (s *Scheduler) NewTask() *Task {
+	t := &Task{Machine: machine.New(), scheduler: s, due: never}
+	t.Machine.Wake = func() { s.enqueue(t, &s.timed, 0) }
+	return t
+}
+
+// Peek calls look between slices. It must change nothing.
+func (t *Task) Peek(look func(*machine.Machine)) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	look(t.Machine)
+}
+
+// Do brings the machine up to the present, and calls change between slices.
+func (t *Task) Do(change func(*machine.Machine)) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	m := t.Machine
+	now := t.scheduler.now()
+	if m.Rate != 0 && t.scheduler.paced {
+		now = t.advance(now)
+	}
+	status, cycles, rate := m.Status, m.Bus.Cycles, m.Rate
+	defer func() {
+		if m.Status != status || m.Bus.Cycles != cycles || m.Rate != rate {
+			t.anchor = instant{now, m.Bus.Cycles}
+			t.meter = [2]instant{t.anchor, t.anchor}
+			t.due = never
+		}
+		t.plan(now, true)
+	}()
+	change(m)
+}
+
+// ActualRate is the cycles that the machine has lately run in a second. Call it
+// inside Do.
+func (t *Task) ActualRate() float64 {
+	since := t.meter[0]
+	elapsed := t.scheduler.now() - since.time
+	if t.Machine.Status != machine.Running || elapsed <= 0 || t.Machine.Bus.Cycles < since.cycles {
+		return 0
+	}
+	return float64(t.Machine.Bus.Cycles-since.cycles) / elapsed.Seconds()
+}
+
+// slice runs the machine once, and returns when it finished.
+func (t *Task) slice() time.Duration {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	now := t.advance(t.scheduler.now())
+	t.plan(now, false)
+	return now
+}
+
+// advance runs the machine towards now, and returns the time at which it
+// stopped, as nearly as it knows without another look at the clock.
+func (t *Task) advance(now time.Duration) (ended time.Duration) {
+	m := t.Machine
+	ended = now
+	defer func() {
+		if failure := recover(); failure != nil {
+			m.Fail(fmt.Sprint("panic in the emulator: ", failure))
+		}
+	}()
+	if t.due != never {
+		t.forgive(now - t.due)
+	}
+	target := t.cyclesAt(now)
+	for outOfTime := false; ; {
+		work := m.NextWork()
+		if m.Status != machine.Running || m.Waiting() || m.Bus.Cycles >= target || min(work, target) == bus.Never || outOfTime {
+			if m.Deliver() && !outOfTime {
+				continue
+			}
+			t.behind.Store(outOfTime)
+			break
+		}
+		m.Run(min(target, min(max(work, m.Bus.Cycles), bus.Never-stride)+stride))
+		if m.Bus.Cycles < target {
+			ended = t.scheduler.now()
+			outOfTime = ended-now >= longestSlice
+		}
+	}
+	if m.Rate != 0 && m.Status == machine.Running && m.Bus.Cycles < target {
+		t.forgive(now - t.timeOf(m.Bus.Cycles))
+	}
+	t.due = never
+	if now-t.meter[1].time >= meterWindow {
+		t.meter = [2]instant{t.meter[1], {ended, m.Bus.Cycles}}
+	}
+	return ended
+}
+
+// forgive gives up whatever part of a delay is too long to make up, so that an
+// overloaded server slows down evenly and owes nothing afterwards.
+func (t *Task) forgive(late time.Duration) {
+	if excess := late - limits.Backlog; excess > 0 && t.Machine.Rate != 0 {
+		t.anchor.time += excess
+		t.scheduler.lost.Add(int64(excess))
+	}
+}
+
+func (t *Task) cyclesAt(now time.Duration) uint64 {
+	if t.Machine.Rate == 0 {
+		return bus.Never
+	}
+	return t.anchor.cycles + bus.Scale(uint64(max(0, now-t.anchor.time)), uint64(t.Machine.Rate), uint64(time.Second))
+}
+
+// timeOf is when the machine should reach a cycle.
+func (t *Task) timeOf(cycle uint64) time.Duration {
+	const farthest = 24 * time.Hour * 365 * 100
+	ahead := bus.Scale(max(cycle, t.anchor.cycles)-t.anchor.cycles, uint64(time.Second), uint64(t.Machine.Rate))
+	return t.anchor.time + time.Duration(min(ahead, uint64(farthest))) + 1
+}
+
+// plan queues the machine's next slice. After a change from outside that comes
+// soon, so that the guest answers promptly.
+func (t *Task) plan(now time.Duration, soon bool) {
+	m, s := t.Machine, t.scheduler
+	work := m.NextWork()
+	switch {
+	case work == bus.Never:
+		s.enqueue(t, nil, never)
+	case m.Rate == 0 && soon:
+		s.enqueue(t, &s.free, s.keyOf(t, now))
+	case m.Rate == 0:
+		s.enqueue(t, &s.free, now)
+	default:
+		pause := quantum
+		if soon {
+			pause /= 4
+		}
+		if t.behind.Load() {
+			pause = 0
+		}
+		// Rounding lets one timer serve many machines.
+		t.due = max(t.timeOf(max(work, m.Bus.Cycles+1)), now+pause)
+		if pause > 0 {
+			t.due = t.due.Truncate(time.Millisecond) + time.Millisecond
+		}
+		s.enqueue(t, &s.timed, t.due)
+	}
+}

@@ -1,0 +1,199 @@
+package objects
+
+import (
+	"math"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/devices/dcpu"
+	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/limits"
+)
+
+// Tags of the parameters that Create takes.
+const (
+	tagBusName      = 1
+	tagCPURate      = 1
+	tagCPUDebug     = 2
+	tagCPULenient   = 3
+	tagDeviceLegacy = 1
+	tagROMSize      = 1
+	tagROMMedia     = 2
+	tagROMBigEndian = 3
+	tagDiskMedia    = 1
+	tagDiskHard     = 2
+)
+
+var coreClasses = []imxp.Class{
+	{ID: imxp.ClassMemory, Name: "memory_64kx16", Description: "Memory of 65,536 words"},
+	{ID: imxp.ClassDisk, Name: "disk", Description: "Disk for a drive"},
+	{ID: imxp.ClassCPU, Name: "dcpu", Description: "DCPU-16 1.7"},
+	{ID: imxp.ClassBus, Name: "dcpu_hwbus", Description: "Bus that joins the parts of a machine"},
+}
+
+// Classes lists what Create can make.
+func (r *Registry) Classes() []imxp.Class {
+	classes := append([]imxp.Class(nil), coreClasses...)
+	for _, c := range r.classes {
+		classes = append(classes, imxp.Class{ID: imxp.ClassID(c.ID), Name: c.Name, Description: c.Description})
+	}
+	return classes
+}
+
+// Create makes an object that is attached to nothing, and returns its id.
+func (r *Registry) Create(class imxp.ClassID, params imxp.Params, owner string) (uint32, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	o, err := r.create(class, params, owner)
+	if err != nil {
+		return 0, err
+	}
+	return o.id, nil
+}
+
+func (r *Registry) create(class imxp.ClassID, params imxp.Params, owner string) (*object, error) {
+	part, err := r.newPart(class, params)
+	if err != nil {
+		return nil, err
+	}
+	o, err := r.add(class, part, owner)
+	if err == nil {
+		o.params = knownParams(params)
+	}
+	return o, err
+}
+
+// knownParams leaves out the tags that no class has, which would only take room.
+func knownParams(params imxp.Params) imxp.Params {
+	var known imxp.Params
+	for tag := uint8(1); tag <= tagROMBigEndian; tag++ {
+		if params.Has(tag) {
+			if known == nil {
+				known = imxp.Params{}
+			}
+			known[tag] = params[tag]
+		}
+	}
+	return known
+}
+
+func (r *Registry) newPart(class imxp.ClassID, params imxp.Params) (any, error) {
+	switch class {
+	case imxp.ClassBus:
+		return r.newChassis(string(params[tagBusName]))
+	case imxp.ClassMemory:
+		return new(bus.Memory), nil
+	case imxp.ClassCPU:
+		rate, err := params.Uint(tagCPURate, bus.DefaultHz, math.MaxUint32)
+		cpu := dcpu.CPU{Engine: r.options.Engine, Lenient: params.Has(tagCPULenient)}
+		return &processor{cpu, uint32(rate), params.Has(tagCPUDebug)}, err
+	case imxp.ClassDisk:
+		return r.newDisk(params)
+	case devices.ROM:
+		return r.newROM(params)
+	}
+	if c, known := r.classes.ByID(uint32(class)); known {
+		return c.New(params.Has(tagDeviceLegacy)), nil
+	}
+	return nil, imxp.Errorf(imxp.ErrNotFound, "there is no class 0x%08x", uint32(class))
+}
+
+// CheckName says why a machine cannot have a name, if it cannot.
+func CheckName(name string) error {
+	switch {
+	case len(name) > limits.NameBytes:
+		return imxp.Errorf(imxp.ErrInvalid, "a name has at most %d bytes", limits.NameBytes)
+	case strings.Trim(name, "0123456789") == "":
+		return imxp.Errorf(imxp.ErrInvalid, "the name %q would be taken for an id", name)
+	case !utf8.ValidString(name) || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsPrint(r) }):
+		return imxp.Errorf(imxp.ErrInvalid, "the name %q is not printable text", name)
+	}
+	return nil
+}
+
+func (r *Registry) newChassis(name string) (*chassis, error) {
+	if name != "" {
+		if err := CheckName(name); err != nil {
+			return nil, err
+		}
+		if r.names[name] != nil {
+			return nil, imxp.Errorf(imxp.ErrLoaded, "there is already a machine called %q", name)
+		}
+	}
+	return &chassis{task: r.scheduler.NewTask(), name: name, points: make([]*object, 1)}, nil
+}
+
+// add registers a part, or disposes of it if there is no room.
+func (r *Registry) add(class imxp.ClassID, part any, owner string) (*object, error) {
+	o := &object{id: r.lastID + 1, class: class, owner: owner, part: part}
+	if err := r.usage.admit(o); err != nil {
+		r.dispose(o)
+		return nil, err
+	}
+	r.lastID, r.objects[o.id] = o.id, o
+	r.version.Add(1)
+
+	switch part := part.(type) {
+	case *chassis:
+		if part.name != "" {
+			r.names[part.name] = o
+		}
+		part.task.Machine.OnFault = func(fault *dcpu.Fault) {
+			r.options.Log.Warn("machine faulted", "machine", part.name, "id", o.id, "cause", fault.Error())
+		}
+	case *disk.Disk:
+		part.Failed = func(err error) { r.options.Log.Error("disk failed", "id", o.id, "cause", err) }
+	case bus.Device:
+		r.resetOnBench(part)
+	}
+	return o, nil
+}
+
+// resetOnBench gives a device its power-on state without touching any machine.
+func (r *Registry) resetOnBench(device bus.Device) {
+	if _, isROM := device.(bus.Storage); isROM {
+		return // it has no state, and would only be copied
+	}
+	r.benchMu.Lock()
+	defer r.benchMu.Unlock()
+	device.Reset(r.bench)
+}
+
+// Delete removes one object. Whatever was attached to it is left unattached.
+func (r *Registry) Delete(id uint32) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	o, err := r.find(id)
+	if err == nil {
+		r.remove(o)
+	}
+	return err
+}
+
+func (r *Registry) remove(o *object) {
+	for _, child := range o.children() {
+		r.detach(child)
+	}
+	if o.up != nil {
+		r.detach(o)
+	}
+	if c, isBus := o.part.(*chassis); isBus {
+		delete(r.names, c.name)
+	}
+	delete(r.objects, o.id)
+	r.usage.release(o)
+	r.dispose(o)
+	r.version.Add(1)
+}
+
+func (r *Registry) dispose(o *object) {
+	if d, isDisk := o.part.(*disk.Disk); isDisk {
+		if err := d.Close(); err != nil {
+			r.options.Log.Error("disk failed to close", "id", o.id, "cause", err)
+		}
+	}
+}

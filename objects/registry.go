@@ -1,0 +1,212 @@
+// Package objects is the registry: the parts from which machines are made, their
+// ids, and what is attached to what.
+//
+// A machine is a bus with a memory, a CPU and devices attached to it. Every method
+// is safe for concurrent use, reaches a running machine between its slices, and
+// changes nothing if it fails. Errors carry an imxp.Errno.
+package objects
+
+import (
+	"errors"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/devices/dcpu"
+	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/scheduler"
+)
+
+// Options configure a Registry.
+type Options struct {
+	Engine dcpu.Engine
+	// Workers is how many machines run at once. With none, no machine runs unless
+	// the caller runs it.
+	Workers int
+	Media   string // the folder in which media ids are looked up
+	Log     *slog.Logger
+}
+
+// A Registry holds objects, and runs the machines among them.
+type Registry struct {
+	options   Options
+	classes   devices.Table
+	scheduler *scheduler.Scheduler
+	version   atomic.Uint64
+
+	// mu guards which objects there are and how they are attached. It is taken
+	// before any machine's lock.
+	mu      sync.RWMutex
+	objects map[uint32]*object
+	names   map[string]*object // of buses
+	lastID  uint32
+	usage   usage
+
+	// A part that is in no machine sits on the bench, a bus of its own.
+	benchMu sync.Mutex
+	bench   *bus.Bus
+}
+
+type object struct {
+	id     uint32
+	class  imxp.ClassID
+	params imxp.Params
+	owner  string
+	// part is a *chassis, *bus.Memory, *processor, *disk.Disk or bus.Device.
+	part any
+
+	up    *object
+	point int32
+	disk  *object // in a drive
+}
+
+// A chassis is a bus object: a machine, and the objects that are its parts.
+type chassis struct {
+	task   *scheduler.Task
+	name   string
+	memory *object
+	points []*object // the CPU, then the devices; nil where a point is free
+}
+
+// A processor is a CPU with the settings that go with it from bus to bus.
+type processor struct {
+	dcpu.CPU
+	rate  uint32
+	debug bool
+}
+
+// New returns an empty registry. Close it to stop its workers.
+func New(options Options) *Registry {
+	if options.Log == nil {
+		options.Log = slog.New(slog.DiscardHandler)
+	}
+	r := &Registry{
+		options: options, classes: devices.Builtin(), scheduler: scheduler.New(options.Workers),
+		objects: map[uint32]*object{}, names: map[string]*object{}, bench: bus.New(),
+	}
+	r.bench.Memory = new(bus.Memory)
+	return r
+}
+
+// Close stops every machine where it stands, and closes the disks.
+func (r *Registry) Close() error {
+	r.scheduler.Close()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	var errs []error
+	for _, o := range r.objects {
+		if d, isDisk := o.part.(*disk.Disk); isDisk {
+			errs = append(errs, d.Close())
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// Version grows whenever an object is made, deleted, attached or detached.
+func (r *Registry) Version() uint64 { return r.version.Load() }
+
+// Info describes one object.
+type Info struct {
+	ID    uint32
+	Class imxp.ClassID
+	Owner string // as given to Create
+	Up    uint32 // what it is attached to, or 0
+	Point int32  // and where
+	// Machine is the id of the bus that it is, or is part of; or else 0.
+	Machine     uint32
+	MachineName string
+	Memory      uint32 // of that machine
+}
+
+// IsDevice reports whether the object is hardware that a guest can see.
+func (i Info) IsDevice() bool { return i.Class > imxp.ClassBus }
+
+// Describe returns one object's Info.
+func (r *Registry) Describe(id uint32) (Info, error) {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	o, err := r.find(id)
+	if err != nil {
+		return Info{}, err
+	}
+	return o.info(), nil
+}
+
+// List describes every object, in the order of their ids.
+func (r *Registry) List() []Info {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	list := make([]Info, 0, len(r.objects))
+	for _, id := range slices.Sorted(maps.Keys(r.objects)) {
+		list = append(list, r.objects[id].info())
+	}
+	return list
+}
+
+func (r *Registry) find(id uint32) (*object, error) {
+	if o := r.objects[id]; o != nil {
+		return o, nil
+	}
+	return nil, imxp.Errorf(imxp.ErrNotFound, "there is no object %d", id)
+}
+
+func (o *object) info() Info {
+	info := Info{ID: o.id, Class: o.class, Owner: o.owner}
+	if o.up != nil {
+		info.Up, info.Point = o.up.id, o.point
+	}
+	if root, c := o.machine(); c != nil {
+		info.Machine, info.MachineName = root.id, c.name
+		if c.memory != nil {
+			info.Memory = c.memory.id
+		}
+	}
+	return info
+}
+
+// machine returns the bus that o is, or is part of. If there is none the chassis
+// is nil.
+func (o *object) machine() (*object, *chassis) {
+	for o.up != nil {
+		o = o.up
+	}
+	c, _ := o.part.(*chassis)
+	return o, c
+}
+
+// access is scheduler.Task's Do or Peek.
+type access func(*scheduler.Task, func(*machine.Machine))
+
+// own calls use while nothing else can touch o. m is nil if o is in no machine.
+// The caller holds r.mu.
+func (r *Registry) own(o *object, how access, use func(m *machine.Machine, b *bus.Bus) error) (err error) {
+	if _, c := o.machine(); c != nil {
+		how(c.task, func(m *machine.Machine) { err = use(m, m.Bus) })
+		return err
+	}
+	r.benchMu.Lock()
+	defer r.benchMu.Unlock()
+	return use(nil, r.bench)
+}
+
+// with is own for an id.
+func (r *Registry) with(id uint32, how access, use func(o *object, m *machine.Machine, b *bus.Bus) error) error {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	o, err := r.find(id)
+	if err != nil {
+		return err
+	}
+	return r.own(o, how, func(m *machine.Machine, b *bus.Bus) error { return use(o, m, b) })
+}
+
+var (
+	changing access = (*scheduler.Task).Do
+	looking  access = (*scheduler.Task).Peek
+)
