@@ -110,9 +110,11 @@ type Input interface {
 // that it maps, so a copy of both draws the same picture anywhere.
 type Display interface {
 	Device
+	// On reports whether the program has turned the display on.
+	On() bool
 	// Regions is the memory that the picture depends on.
 	Regions() []Region
-	// Text is the screen as rows of characters, or nil if it has only pixels.
+	// Text is the screen as whole rows of characters, or nil if it has only pixels.
 	Text(m *Memory) []string
 	// Draw renders the screen. Whatever blinks takes its phase from at.
 	Draw(m *Memory, at time.Duration) *image.RGBA

@@ -38,6 +38,12 @@ func Bytes(words []uint16) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(words))), 2*len(words))
 }
 
+// AppendBytes appends a region as little-endian bytes.
+func (m *Memory) AppendBytes(dst []byte, r Region) []byte {
+	first := m[r.Start:min(int(r.Start)+r.Words, MemoryWords)]
+	return append(append(dst, Bytes(first)...), Bytes(m[:r.Words-len(first)])...)
+}
+
 // Size implements Storage.
 func (m *Memory) Size() int { return MemoryBytes }
 

@@ -90,18 +90,29 @@ func listOptions(r *Request) error {
 	return RespondList(r, imxp.OptionList, settings)
 }
 
+// OptionsChanged returns a channel that is closed when the peer next sets options.
+func (s *Session) OptionsChanged() <-chan struct{} {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.optionsChanged
+}
+
 func setOptions(r *Request) error {
 	settings, err := imxp.ParseSettings(r.Payload)
 	if err != nil {
 		return err
 	}
 	s := r.session
-	for i, setting := range settings {
+	s.mu.Lock()
+	for _, setting := range settings {
 		if o, known := s.option(setting.Option); known {
-			s.mu.Lock()
 			s.settings[o.ID] = min(max(setting.Value, o.Min), o.Max)
-			s.mu.Unlock()
 		}
+	}
+	close(s.optionsChanged)
+	s.optionsChanged = make(chan struct{})
+	s.mu.Unlock()
+	for i, setting := range settings {
 		settings[i].Value = s.Option(setting.Option, r.Link)
 	}
 	return RespondList(r, imxp.OptionList, settings)

@@ -36,13 +36,14 @@ type Session struct {
 	nonce   atomic.Uint32 // 0 until the hello
 	closing sync.Once
 
-	mu       sync.Mutex
-	links    []Link
-	refusals int // of hellos
-	settings map[imxp.Option]uint32
-	active   []imxp.Extension
-	calls    map[uint32]chan imxp.Message
-	lastTx   uint32
+	mu             sync.Mutex
+	links          []Link
+	refusals       int // of hellos
+	settings       map[imxp.Option]uint32
+	optionsChanged chan struct{}
+	active         []imxp.Extension
+	calls          map[uint32]chan imxp.Message
+	lastTx         uint32
 }
 
 // Reasons for a session to end that are not faults.
@@ -54,6 +55,7 @@ var (
 // New returns a session with no links.
 func New(config Config) *Session {
 	s := &Session{config: config, settings: map[imxp.Option]uint32{}, calls: map[uint32]chan imxp.Message{}}
+	s.optionsChanged = make(chan struct{})
 	s.ctx, s.cancel = context.WithCancelCause(context.Background())
 	return s
 }

@@ -17,8 +17,8 @@ type Viewer struct {
 	hub    *Hub
 	outlet Outlet
 
-	mu      sync.Mutex // held while sending, so that updates go in order
-	watches map[uint32]*watch
+	mu      sync.Mutex        // held while sending, so that updates go in order
+	watches map[uint32]*watch // nil once closed
 }
 
 type watch struct {
@@ -38,6 +38,9 @@ func (h *Hub) NewViewer(outlet Outlet) *Viewer {
 func (v *Viewer) Watch(format Format, ids ...uint32) error {
 	v.mu.Lock()
 	defer v.mu.Unlock()
+	if v.watches == nil {
+		return nil
+	}
 	now := time.Now()
 	for _, id := range ids {
 		w := v.watches[id]
@@ -69,6 +72,16 @@ func (v *Viewer) Drop(match func(id uint32) bool) {
 			v.remove(w)
 		}
 	}
+}
+
+// Close ends every subscription, and ignores any more.
+func (v *Viewer) Close() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for _, w := range v.watches {
+		v.remove(w)
+	}
+	v.watches = nil
 }
 
 func (v *Viewer) remove(w *watch) {

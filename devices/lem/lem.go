@@ -85,6 +85,9 @@ func (l *LEM) State(_ *bus.Bus, c *bus.Codec) {
 	l.border &= 0xf
 }
 
+// On implements bus.Display.
+func (l *LEM) On() bool { return l.screen != 0 }
+
 // Regions implements bus.Display.
 func (l *LEM) Regions() []bus.Region {
 	return bus.Mapped(

@@ -4,7 +4,6 @@ import (
 	"image"
 	"image/color"
 	"image/draw"
-	"strings"
 	"time"
 
 	"github.com/isicpud/isicpud/bus"
@@ -29,10 +28,7 @@ type Cell struct {
 // Cell returns a cell of the screen. In the dark phase of a blink its two
 // colours are the same.
 func (l *LEM) Cell(m *bus.Memory, column, row int, at time.Duration) Cell {
-	if l.screen == 0 {
-		return Cell{Rune: ' ', Foreground: color.RGBA{A: 0xff}, Background: color.RGBA{A: 0xff}}
-	}
-	word := m[l.screen+uint16(row*Columns+column)]
+	word := l.word(m, column, row)
 	cell := Cell{toRune(word), l.colour(m, word>>12), l.colour(m, word>>8&0xf), word & 0x7f}
 	if word&0x80 != 0 && at/blinkPhase%2 == 1 {
 		cell.Foreground = cell.Background
@@ -62,20 +58,24 @@ func toRune(word uint16) rune {
 	}
 }
 
-// Text implements bus.Display. Rows have no trailing spaces.
+// Text implements bus.Display.
 func (l *LEM) Text(m *bus.Memory) []string {
 	rows := make([]string, Rows)
-	if l.screen == 0 {
-		return rows
-	}
 	for row := range rows {
 		var runes [Columns]rune
 		for column := range runes {
-			runes[column] = toRune(m[l.screen+uint16(row*Columns+column)])
+			runes[column] = toRune(l.word(m, column, row))
 		}
-		rows[row] = strings.TrimRight(string(runes[:]), " ")
+		rows[row] = string(runes[:])
 	}
 	return rows
+}
+
+func (l *LEM) word(m *bus.Memory, column, row int) uint16 {
+	if !l.On() {
+		return 0
+	}
+	return m[l.screen+uint16(row*Columns+column)]
 }
 
 // Draw implements bus.Display.

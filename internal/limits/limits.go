@@ -18,6 +18,7 @@ const (
 	Objects      = 1 << 20  // in one registry
 	StorageBytes = 16 << 30 // memories, ROMs and disks, if all were full
 	MediaFiles   = 4096     // blank disk images that clients can have made
+	Count        = 100_000  // machines in one entry of the configuration
 	AttachPoints = 256      // on one bus
 	NameBytes    = 64
 	TypeAhead    = 4096 // keys that wait to be typed

@@ -1,0 +1,82 @@
+// Command isicpud emulates DCPU-16 computers, and serves them over IMXP.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/isicpud/isicpud/internal/asm"
+)
+
+// Exit statuses.
+const (
+	exitFailure = 1 // the command ran, and did not succeed
+	exitUsage   = 2 // its arguments or input were bad
+)
+
+// A failure is an error that is not the fault of the arguments or input.
+type failure struct{ error }
+
+func (f failure) Unwrap() error { return f.error }
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	os.Exit(execute(ctx, newRoot(), os.Args[1:]))
+}
+
+func newRoot() *cobra.Command {
+	root := newServe()
+	root.AddCommand(newRun())
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
+	})
+	return root
+}
+
+// execute runs a command line, reports its error, and returns the exit status.
+func execute(ctx context.Context, root *cobra.Command, args []string) int {
+	root.SetArgs(args)
+	err := root.ExecuteContext(ctx)
+	if err == nil {
+		return 0
+	}
+	report(root.ErrOrStderr(), err)
+	if errors.As(err, new(failure)) {
+		return exitFailure
+	}
+	return exitUsage
+}
+
+func report(w io.Writer, err error) {
+	// Editors find "file:line:column" only at the start of a line.
+	if inSource := asm.Errors(nil); errors.As(err, &inSource) {
+		fmt.Fprintln(w, inSource)
+		return
+	}
+	fmt.Fprintln(w, "isicpud:", err)
+}
+
+// arguments is a cobra.PositionalArgs that names what it wants.
+func arguments(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) < least || len(args) > most {
+			return fmt.Errorf("usage: %s", cmd.UseLine())
+		}
+		return nil
+	}
+}
+
+func printNotes(cmd *cobra.Command, notes []string) {
+	for _, note := range notes {
+		cmd.PrintErrln(note)
+	}
+}

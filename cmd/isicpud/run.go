@@ -1,0 +1,153 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/devices/dcpu"
+	"github.com/isicpud/isicpud/internal/headless"
+	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/plan"
+	"github.com/isicpud/isicpud/internal/program"
+	"github.com/isicpud/isicpud/internal/screen"
+	"github.com/isicpud/isicpud/objects"
+)
+
+type runOptions struct {
+	headless.Options
+	machine                config.Machine
+	engine                 string
+	json                   bool
+	screenshot, dumpMemory string
+}
+
+func newRun() *cobra.Command {
+	var o runOptions
+	cmd := &cobra.Command{
+		Use:   "run PROGRAM",
+		Short: "Run one machine headless, as fast as it goes",
+		Long: `Run one machine headless, as fast as it goes, and print its screen.
+
+The run ends at BRK, at a HLT that nothing can wake, at a fault, at --cycles, or
+when --until is on the screen. Without --cycles it also ends at a jump to itself
+that nothing can interrupt. --rate sets how many cycles make a second for the
+devices; it does not slow the run down.
+
+The exit status is 0; or 1 for a fault, or an --until that was never seen; or 2
+for bad usage or input.`,
+		Example: `  isicpud run hello.dasm
+  isicpud run admiral.bin --type $'print 6*7\n' --until 42 --cycles 50000000
+  isicpud run life.bin --cycles 1000000 --screenshot life.png --json`,
+		Args: arguments(1, 1),
+		RunE: o.run,
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.Uint64Var(&o.Cycles, "cycles", 0, "stop after `N` cycles")
+	flags.StringVar(&o.Until, "until", "", "stop when `text` is on the screen")
+	flags.StringVar(&o.Type, "type", "", "type `text` as the program takes it; a newline is Return")
+	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
+	flags.StringVar(&o.screenshot, "screenshot", "", "save the screen as a PNG `file`")
+	flags.StringVar(&o.dumpMemory, "dump-memory", "", "save all 65,536 words to a big-endian `file`")
+	flags.StringVar(&o.engine, "engine", "", "`engine`: native or portable (default: the fastest that runs here)")
+	machineFlags(flags, &o.machine)
+	return cmd
+}
+
+// localRegistry is a registry for machines that the command itself runs.
+func localRegistry(cmd *cobra.Command, engineName string) (*objects.Registry, error) {
+	c := config.Default()
+	c.Engine = engineName
+	if err := c.Validate(); err != nil {
+		return nil, asFlagError(err)
+	}
+	engine, err := dcpu.NewEngine(engineName)
+	if err != nil {
+		cmd.PrintErrf("isicpud: using the portable engine: %v\n", err)
+	}
+	return objects.New(objects.Options{Engine: engine}), nil
+}
+
+func (o *runOptions) run(cmd *cobra.Command, args []string) (err error) {
+	if !cmd.Flags().Changed("cycles") {
+		o.Cycles = bus.Never
+	}
+	o.machine.ROM = args[0]
+	if err := o.machine.Validate(); err != nil {
+		return asFlagError(err)
+	}
+	registry, err := localRegistry(cmd, o.engine)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, registry.Close()) }()
+	ids, notes, err := plan.Build(registry, &o.machine)
+	if err != nil {
+		return err
+	}
+	printNotes(cmd, notes)
+
+	return registry.Drive(ids[0], func(m *machine.Machine) error {
+		if o.screenshot != "" && headless.Display(m) == nil {
+			return errors.New("--screenshot: the machine has no display")
+		}
+		result, err := headless.Run(cmd.Context(), m, o.Options)
+		if err != nil {
+			return fmt.Errorf("--type: %w", err)
+		}
+		if err := errors.Join(o.print(cmd, result), o.save(m)); err != nil {
+			return err
+		}
+		return o.verdict(result)
+	})
+}
+
+func (o *runOptions) print(cmd *cobra.Command, result headless.Result) error {
+	if o.json {
+		return printJSON(cmd, result)
+	}
+	for _, value := range result.Log {
+		cmd.PrintErrf("LOG 0x%04x %d\n", value, value)
+	}
+	if text := strings.TrimRight(strings.Join(result.Screen, "\n"), "\n"); text != "" {
+		_, err := fmt.Fprintln(cmd.OutOrStdout(), text)
+		return err
+	}
+	return nil
+}
+
+func printJSON(cmd *cobra.Command, value any) error {
+	encoder := json.NewEncoder(cmd.OutOrStdout())
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(value)
+}
+
+func (o *runOptions) save(m *machine.Machine) error {
+	var errs []error
+	if o.screenshot != "" {
+		errs = append(errs, os.WriteFile(o.screenshot, screen.PNG(headless.Display(m).Draw(m.Bus.Memory, 0)), 0o666))
+	}
+	if o.dumpMemory != "" {
+		errs = append(errs, os.WriteFile(o.dumpMemory, program.Image(m.Bus.Memory[:], program.Big), 0o666))
+	}
+	return errors.Join(errs...)
+}
+
+func (o *runOptions) verdict(result headless.Result) error {
+	switch {
+	case result.Stop == headless.Fault:
+		return failure{fmt.Errorf("fault after %d cycles: %s", result.Cycles, result.Fault)}
+	case result.Stop == headless.Interrupted:
+		return failure{fmt.Errorf("interrupted after %d cycles", result.Cycles)}
+	case o.Until != "" && !result.Seen:
+		return failure{fmt.Errorf("%q was never on the screen: stopped by %s after %d cycles", o.Until, result.Stop, result.Cycles)}
+	}
+	return nil
+}

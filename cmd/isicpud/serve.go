@@ -1,0 +1,102 @@
+package main
+
+import (
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/internal/server"
+)
+
+// keyFlags are the flags that override the configuration key of the same name.
+var keyFlags = []struct{ key, usage string }{
+	{"listen", "`address` for IMXP (default " + config.Default().Listen + ")"},
+	{"media", "`folder` in which media ids are looked up (default ./media)"},
+	{"engine", "`engine`: native or portable (default: the fastest that runs here)"},
+}
+
+type serveOptions struct {
+	configPath string
+	machine    config.Machine
+}
+
+func newServe() *cobra.Command {
+	var o serveOptions
+	cmd := &cobra.Command{
+		Use:   "isicpud [PROGRAM]",
+		Short: "Emulate DCPU-16 computers, and serve them over IMXP",
+		Long: `Emulate DCPU-16 computers, and serve them over IMXP.
+
+With no command, isicpud serves PROGRAM and the machines of the configuration
+file. With neither, it serves a demo. A program is an image, hex words or
+assembly source.`,
+		Example: `  isicpud                           serve the demo
+  isicpud life.dasm                 serve one program
+  isicpud --config fleet.yaml       serve many`,
+		Args: programOrCommand,
+		RunE: o.run,
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVarP(&o.configPath, "config", "c", os.Getenv("ISICPUD_CONFIG"), "configuration `file`: YAML, TOML or JSON")
+	for _, f := range keyFlags {
+		flags.String(f.key, "", f.usage)
+	}
+	machineFlags(flags, &o.machine)
+	return cmd
+}
+
+// programOrCommand tells a mistyped command from a missing file.
+func programOrCommand(cmd *cobra.Command, args []string) error {
+	if len(args) > 0 && filepath.Ext(args[0]) == "" {
+		if _, err := os.Stat(args[0]); err != nil {
+			cmd.SuggestionsMinimumDistance = 2
+			for _, suggestion := range cmd.SuggestionsFor(args[0]) {
+				return fmt.Errorf("%q is neither a command nor a file; did you mean %q?", args[0], suggestion)
+			}
+			return fmt.Errorf("%q is neither a command nor a file; see isicpud --help", args[0])
+		}
+	}
+	return arguments(0, 1)(cmd, args)
+}
+
+func (o *serveOptions) load(cmd *cobra.Command, args []string) (config.Config, error) {
+	overrides := map[string]any{}
+	for _, f := range keyFlags {
+		if flag := cmd.Flags().Lookup(f.key); flag.Changed {
+			overrides[f.key] = flag.Value.String()
+		}
+	}
+	c, err := config.Load(o.configPath, overrides)
+	if err != nil || len(args) == 0 {
+		return c, err
+	}
+	o.machine.ROM = args[0]
+	if err := o.machine.Validate(); err != nil {
+		return c, asFlagError(err)
+	}
+	c.Machines = append(c.Machines, o.machine)
+	return c, c.Validate()
+}
+
+func (o *serveOptions) run(cmd *cobra.Command, args []string) error {
+	c, err := o.load(cmd, args)
+	if err != nil {
+		return err
+	}
+	log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+	s, err := server.Start(c, log)
+	if err != nil {
+		return err
+	}
+	<-cmd.Context().Done()
+	log.Info("shutting down")
+	if err := s.Close(); err != nil {
+		return failure{err}
+	}
+	return nil
+}

@@ -1,0 +1,81 @@
+// Package config is the daemon's configuration: its types, defaults and
+// validation. docs/configuration.md describes each key.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"strconv"
+
+	"github.com/isicpud/isicpud/imxp"
+)
+
+// Config is the whole configuration. Paths are relative to the working folder.
+type Config struct {
+	Listen string `mapstructure:"listen"`
+	Media  string `mapstructure:"media"`
+	Engine string `mapstructure:"engine"` // "native", "portable", or "" for the fastest
+	// Machines is nil if there is no such key, which asks for the demo.
+	Machines []Machine `mapstructure:"machines"`
+}
+
+// Default is the configuration when nothing is set.
+func Default() Config {
+	return Config{Listen: net.JoinHostPort("127.0.0.1", strconv.Itoa(imxp.Port)), Media: "media"}
+}
+
+// A KeyError is a bad value, with the key that holds it.
+type KeyError struct {
+	Key string
+	Err error
+}
+
+func (e *KeyError) Error() string { return e.Key + ": " + e.Err.Error() }
+
+func (e *KeyError) Unwrap() error { return e.Err }
+
+// A checker gathers every bad value, so that all can be mended at once.
+type checker struct {
+	prefix string
+	errs   *[]error
+}
+
+func (c checker) under(format string, args ...any) checker {
+	return checker{c.prefix + fmt.Sprintf(format, args...), c.errs}
+}
+
+func (c checker) check(key string, err error) {
+	if err != nil {
+		*c.errs = append(*c.errs, &KeyError{c.prefix + key, err})
+	}
+}
+
+func (c checker) require(key string, ok bool, format string, args ...any) {
+	if !ok {
+		c.check(key, fmt.Errorf(format, args...))
+	}
+}
+
+func (c checker) oneOf(key, value string, choices ...string) {
+	c.require(key, value == "" || slices.Contains(choices, value), "%q is not one of %q", value, choices)
+}
+
+func (c checker) address(key, value string) {
+	_, port, err := net.SplitHostPort(value)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	c.require(key, err == nil, "%q is not a host and a port, such as 127.0.0.1:%d", value, imxp.Port)
+}
+
+// Validate returns a KeyError for each bad value, joined. It opens no files.
+func (c *Config) Validate() error {
+	var errs []error
+	top := checker{errs: &errs}
+	top.address("listen", c.Listen)
+	top.oneOf("engine", c.Engine, "native", "portable")
+	checkMachines(top, c.Machines)
+	return errors.Join(errs...)
+}

@@ -1,0 +1,174 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"path/filepath"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-viper/mapstructure/v2"
+	"github.com/spf13/viper"
+
+	"github.com/isicpud/isicpud/internal/text"
+)
+
+// overridable are the keys that an ISICPUD_* variable can set.
+var overridable = []string{"listen", "media", "engine"}
+
+// Load reads the file at path, if path is not empty. Over it go ISICPUD_*
+// variables, and over those the overrides, by key. The result is valid.
+func Load(path string, overrides map[string]any) (Config, error) {
+	c := Default()
+	if path != "" {
+		if err := c.readFile(path); err != nil {
+			return c, inFile(path, err)
+		}
+	}
+	v := viper.New()
+	v.SetEnvPrefix("isicpud")
+	v.SetEnvKeyReplacer(strings.NewReplacer(".", "_"))
+	v.AllowEmptyEnv(true)
+	for _, key := range overridable {
+		v.MustBindEnv(key)
+	}
+	for key, value := range overrides {
+		v.Set(key, value)
+	}
+	if err := decode(v.AllSettings(), &c); err != nil {
+		return c, err
+	}
+	return c, c.Validate()
+}
+
+func (c *Config) readFile(path string) error {
+	format := strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
+	if !slices.Contains([]string{"yaml", "yml", "toml", "json"}, format) {
+		return errors.New("the name must end in .yaml, .yml, .toml or .json")
+	}
+	data, err := text.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	v := viper.New()
+	v.SetConfigType(format)
+	if err := v.ReadConfig(strings.NewReader(text.Decode(data))); err != nil {
+		return errors.Unwrap(err)
+	}
+	if err := decode(v.AllSettings(), c); err != nil {
+		return err
+	}
+	for _, p := range c.paths() {
+		if *p != "" && !filepath.IsAbs(*p) {
+			*p = filepath.Join(filepath.Dir(path), *p)
+		}
+	}
+	return nil
+}
+
+func (c *Config) paths() []*string {
+	paths := []*string{&c.Media}
+	for i := range c.Machines {
+		paths = append(paths, &c.Machines[i].ROM, &c.Machines[i].Disk)
+	}
+	return paths
+}
+
+func inFile(path string, err error) error {
+	if strings.Contains(err.Error(), path) {
+		return err
+	}
+	return fmt.Errorf("%s: %w", path, err)
+}
+
+func decode(settings map[string]any, c *Config) error {
+	var metadata mapstructure.Metadata
+	decoder, err := mapstructure.NewDecoder(&mapstructure.DecoderConfig{
+		Result: c, Metadata: &metadata,
+		DecodeHook: mapstructure.ComposeDecodeHookFunc(machineDefaults, durations, wholeNumbers),
+	})
+	if err != nil {
+		return err
+	}
+	errs := keyErrors(decoder.Decode(settings))
+	for _, key := range slices.Sorted(slices.Values(metadata.Unused)) {
+		errs = append(errs, &KeyError{key, errors.New("there is no such key")})
+	}
+	return errors.Join(errs...)
+}
+
+var typeMismatch = regexp.MustCompile(`expected type '(\S+)', got unconvertible type '(.+)'`)
+
+// keyErrors flattens the decoder's tree of errors.
+func keyErrors(err error) []error {
+	var decoding *mapstructure.DecodeError
+	switch cause := err.(type) { //nolint:errorlint // this walks the tree itself
+	case nil:
+		return nil
+	case interface{ Unwrap() []error }:
+		var errs []error
+		for _, each := range cause.Unwrap() {
+			errs = append(errs, keyErrors(each)...)
+		}
+		return errs
+	case *mapstructure.DecodeError:
+		decoding = cause
+	case interface{ Unwrap() error }:
+		return keyErrors(cause.Unwrap())
+	default:
+		return []error{err}
+	}
+	cause := typeMismatch.ReplaceAllString(decoding.Unwrap().Error(), "expected a $1, found a $2")
+	return []error{&KeyError{decoding.Name(), errors.New(cause)}}
+}
+
+// machineDefaults supplies the defaults that are not zero, since the decoder
+// starts each element of a list from nothing.
+func machineDefaults(_, to reflect.Type, value any) (any, error) {
+	entry, isMap := value.(map[string]any)
+	if to != reflect.TypeFor[Machine]() || !isMap {
+		return value, nil
+	}
+	defaults := DefaultMachine()
+	merged := map[string]any{"count": defaults.Count, "rate": defaults.Rate}
+	maps.Copy(merged, entry)
+	for _, key := range []string{"count", "rate"} {
+		if merged[key] == nil {
+			return nil, fmt.Errorf("%s has no value", key)
+		}
+	}
+	return merged, nil
+}
+
+func durations(_, to reflect.Type, value any) (any, error) {
+	if to != reflect.TypeFor[time.Duration]() {
+		return value, nil
+	}
+	d, err := time.ParseDuration(fmt.Sprint(value))
+	if err != nil {
+		return nil, fmt.Errorf("%v is not a time with a unit, such as 30s", value)
+	}
+	return d, nil
+}
+
+// wholeNumbers refuses what the decoder would round or wrap without a word.
+func wholeNumbers(_, to reflect.Type, value any) (any, error) {
+	if to.Kind() != reflect.Int && to.Kind() != reflect.Uint32 && to.Kind() != reflect.Uint64 {
+		return value, nil
+	}
+	highest := float64(math.MaxUint32)
+	if to.Kind() != reflect.Uint32 {
+		highest = 1 << 53
+	}
+	if v := reflect.ValueOf(value); v.IsValid() && v.CanConvert(reflect.TypeFor[float64]()) {
+		if n := v.Convert(reflect.TypeFor[float64]()).Float(); 0 <= n && n <= highest && n == math.Trunc(n) {
+			return uint64(n), nil
+		}
+	}
+	return nil, fmt.Errorf("%#v is not a whole number from 0 to %.0f", value, highest)
+}

@@ -1,0 +1,99 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strings"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/internal/asm"
+	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/program"
+	"github.com/isicpud/isicpud/objects"
+)
+
+// A Machine is one entry of the machines key.
+type Machine struct {
+	Name    string   `mapstructure:"name"` // by default, the name of the ROM's file
+	Count   int      `mapstructure:"count"`
+	Rate    uint32   `mapstructure:"rate"` // in Hz, or 0 for as fast as it goes
+	ROM     string   `mapstructure:"rom"`
+	Endian  string   `mapstructure:"endian"`
+	Dialect string   `mapstructure:"dialect"`
+	Disk    string   `mapstructure:"disk"`
+	Devices []string `mapstructure:"devices"` // nil for the defaults
+	IDs     string   `mapstructure:"ids"`
+	Legacy  bool     `mapstructure:"legacy"`
+	Lenient bool     `mapstructure:"lenient"`
+	Debug   bool     `mapstructure:"debug"`
+}
+
+// DefaultMachine is a machine entry with nothing set.
+func DefaultMachine() Machine { return Machine{Count: 1, Rate: bus.DefaultHz} }
+
+// BaseName is the name, or what stands for it if there is none.
+func (m *Machine) BaseName() string {
+	if m.Name != "" {
+		return m.Name
+	}
+	name := strings.TrimSuffix(filepath.Base(m.ROM), filepath.Ext(m.ROM))
+	if objects.CheckName(name) != nil {
+		return "machine"
+	}
+	return name
+}
+
+// Names are the names of the entry's machines: with a count, name-1 and so on.
+func (m *Machine) Names() []string {
+	if m.Count == 1 {
+		return []string{m.BaseName()}
+	}
+	names := make([]string, m.Count)
+	for i := range names {
+		names[i] = fmt.Sprintf("%s-%d", m.BaseName(), i+1)
+	}
+	return names
+}
+
+// Validate is Config.Validate for one entry.
+func (m *Machine) Validate() error {
+	var errs []error
+	m.check(checker{errs: &errs})
+	return errors.Join(errs...)
+}
+
+func (m *Machine) check(c checker) {
+	if m.Name != "" {
+		c.check("name", objects.CheckName(m.Name))
+	}
+	c.require("count", 1 <= m.Count && m.Count <= limits.Count, "%d is not from 1 to %d", m.Count, limits.Count)
+	c.require("rom", m.ROM != "", "a machine needs a program")
+	c.oneOf("endian", m.Endian, program.Big, program.Little)
+	c.oneOf("ids", m.IDs, "original", "tc")
+	_, err := asm.ParseDialect(m.Dialect)
+	c.check("dialect", err)
+	c.require("devices", len(m.Devices) < limits.AttachPoints, "a bus takes at most %d, with the ROM", limits.AttachPoints)
+	for _, name := range m.Devices {
+		_, err := devices.Builtin().ByName(name, false)
+		c.check("devices", err)
+	}
+}
+
+func checkMachines(top checker, machines []Machine) {
+	entryOf := map[string]int{}
+	for i, m := range machines {
+		c, before := top.under("machines[%d].", i), len(*top.errs)
+		if m.check(c); len(*top.errs) > before {
+			continue
+		}
+		for _, name := range m.Names() {
+			if other, taken := entryOf[name]; taken {
+				c.check("name", fmt.Errorf("machines[%d] is also called %q", other, name))
+				break
+			}
+			entryOf[name] = i
+		}
+	}
+}

@@ -1,0 +1,174 @@
+// Package headless runs one machine to its end, as fast as it goes.
+package headless
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/keyboard"
+	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/machine"
+)
+
+// Why a run ends.
+const (
+	Break       = "brk"
+	Halt        = "halt"
+	Fault       = "fault"
+	Cycles      = "cycles"
+	Until       = "until"
+	Interrupted = "interrupted"
+)
+
+// The screen is searched and keys are topped up at multiples of glance cycles,
+// which makes a run repeatable. With neither to do, stride is enough.
+const (
+	glance = 1 << 9
+	stride = 1 << 22
+)
+
+// Options say what to type, and when to stop.
+type Options struct {
+	Cycles uint64 // how many to run, or bus.Never
+	Until  string // text to wait for on the screen
+	Type   string
+}
+
+// A Result is how a run ended. Its JSON is the output of "isicpud run --json".
+type Result struct {
+	Stop      string            `json:"stop"`
+	Cycles    uint64            `json:"cycles"`
+	Registers map[string]uint16 `json:"registers"`
+	Screen    []string          `json:"screen"`
+	Log       []uint16          `json:"log"`
+	// LogDropped counts the values past limits.LoggedValues.
+	LogDropped int    `json:"log_dropped,omitempty"`
+	Fault      string `json:"fault,omitempty"`
+	// Seen is whether the text of Options.Until is on the screen.
+	Seen bool `json:"-"`
+}
+
+type run struct {
+	Result
+	m        *machine.Machine
+	keys     bus.Event // yet to be given to the keyboard
+	keyboard *keyboard.Keyboard
+	watcher  watcher
+}
+
+// Run runs a machine that no scheduler is running.
+func Run(ctx context.Context, m *machine.Machine, options Options) (Result, error) {
+	event, err := keyboard.TypeEvent(options.Type)
+	if err != nil {
+		return Result{}, err
+	}
+	r := &run{Result: Result{Log: []uint16{}}, m: m, keys: event[1:], watcher: newWatcher(m, options.Until)}
+	if keyboards := machine.Devices[*keyboard.Keyboard](m); len(keyboards) > 0 {
+		r.keyboard = keyboards[0]
+	} else if len(r.keys) > 0 {
+		return Result{}, errors.New("the machine has no keyboard to type on")
+	}
+	m.CPU.StopOnBreak, m.CPU.Log = true, r.log
+	mail := make(chan struct{}, 1)
+	m.Wake = func() {
+		select {
+		case mail <- struct{}{}:
+		default:
+		}
+	}
+
+	limit := m.Bus.Cycles + min(options.Cycles, bus.Never-m.Bus.Cycles)
+	for r.Stop == "" {
+		for m.Deliver(); m.Waiting() && ctx.Err() == nil; m.Deliver() {
+			select {
+			case <-mail:
+			case <-ctx.Done():
+			}
+		}
+		r.feedKeys()
+		if r.Stop = r.stopReason(ctx, limit); r.Stop == "" {
+			m.Run(min(limit, r.nextLook()))
+		}
+	}
+	return r.finish(), nil
+}
+
+func (r *run) log(value uint16) {
+	if len(r.Log) < limits.LoggedValues {
+		r.Log = append(r.Log, value)
+	} else {
+		r.LogDropped++
+	}
+}
+
+func (r *run) feedKeys() {
+	if len(r.keys) == 0 || r.keyboard.Typing() > limits.TypeAhead/2 {
+		return
+	}
+	batch := r.keys[:min(len(r.keys), limits.TypeAhead/2)]
+	if r.m.Apply(machine.EventInput(r.m.Bus.Index(r.keyboard), append(bus.Event{bus.EventType}, batch...))) == nil {
+		r.keys = r.keys[len(batch):]
+	}
+}
+
+func (r *run) stopReason(ctx context.Context, limit uint64) string {
+	m := r.m
+	r.Seen = r.watcher.seen()
+	asleep := m.NextWork() == bus.Never
+	switch {
+	case ctx.Err() != nil:
+		return Interrupted
+	case m.Status == machine.Faulted && !r.Seen:
+		return Fault
+	case r.Seen:
+		return Until
+	case m.Status != machine.Running:
+		return Break
+	case m.CPU.Stuck(), asleep && m.CPU.Halted():
+		return Halt
+	case m.Bus.Cycles >= limit:
+		return Cycles
+	case asleep && limit == bus.Never:
+		return Halt // it jumps to itself, and would do so for ever
+	}
+	return ""
+}
+
+// nextLook is the cycle at which to see whether the run is over.
+func (r *run) nextLook() uint64 {
+	now, work := r.m.Bus.Cycles, r.m.NextWork()
+	switch {
+	case work > now:
+		return work
+	case r.watcher.text != "" || len(r.keys) > 0:
+		return now - now%glance + glance
+	}
+	return now + stride
+}
+
+func (r *run) finish() Result {
+	m := r.m
+	r.Cycles, r.Registers, r.Screen = m.Bus.Cycles, map[string]uint16{}, []string{}
+	for i, name := range bus.RegisterNames {
+		r.Registers[name] = m.CPU.Reg[i]
+	}
+	if display := Display(m); display != nil {
+		r.Screen = trimmed(display.Text(m.Bus.Memory))
+	}
+	if r.Stop == Fault {
+		r.Fault = m.CPU.Fault().Error()
+	}
+	return r.Result
+}
+
+// Display is the first display that the program has turned on, or failing that
+// the first, or nil.
+func Display(m *machine.Machine) bus.Display {
+	displays := machine.Devices[bus.Display](m)
+	if len(displays) == 0 {
+		return nil
+	}
+	return displays[max(0, slices.IndexFunc(displays, bus.Display.On))]
+}
