@@ -29,8 +29,8 @@ func plausibility(words []uint16) int {
 			if !in.Op().Defined() || pc+in.Words() > len(words) {
 				break
 			}
-			jumps := in.Op() == isa.SET && in.B() == isa.PC
-			if target, known := literalA(in, words[pc:]); known && (jumps || in.Op() == isa.JSR) {
+			jumps := in.Op() == isa.RFI || in.B() == isa.PC && !in.Op().Special() && !in.Op().Test()
+			if target, known := literalA(in, words[pc:]); known && (jumps && in.Op() == isa.SET || in.Op() == isa.JSR) {
 				starts = append(starts, target)
 			}
 			if jumps && !conditional {

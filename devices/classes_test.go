@@ -1,0 +1,82 @@
+package devices_test
+
+import (
+	"math/rand/v2"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/internal/guest"
+	"github.com/isicpud/isicpud/internal/machine"
+)
+
+func TestIdentities(t *testing.T) {
+	want := map[string][]uint16{
+		"txc_gen_keyboard": {0x30cf, 0x7406, 1, 0x1c6c, 0x8b36},
+		"tcm_gen_keyboard": {0x30c1, 0x7406, 1, 0x1c6c, 0x8b36},
+		"txc_gen_clock":    {0x12d0, 0xb402, 1, 0x1c6c, 0x8b36},
+		"tcm_gen_clock":    {0x12d1, 0xb402, 2, 0x1c6c, 0x8b36},
+		"txc_nya_lem":      {0x7349, 0xf615, 0x1802, 0x1c6c, 0x8b36},
+		"tcm_nya_lem":      {0x734d, 0xf615, 0x1802, 0x1c6c, 0x8b36},
+		"txc_mack_35fd":    {0x4fd5, 0x24c5, 0xb, 0x1eb3, 0x7e91},
+		"trk_gen_eprom":    {0x1740, 0x0011, 1, 0, 0},
+	}
+	for _, class := range devices.Builtin() {
+		g := guest.New(t, "HWQ 0 \n LOG B \n LOG A \n LOG C \n LOG Y \n LOG X \n BRK", class.New(false)).ToBreak()
+		require.Equal(t, want[class.Name], g.Log, class.Name)
+	}
+}
+
+func TestAliasesFollowTheChoiceOfIDs(t *testing.T) {
+	for tc, want := range map[bool]string{false: "txc_nya_lem", true: "tcm_nya_lem"} {
+		class, err := devices.Builtin().ByName("lem", tc)
+		require.NoError(t, err)
+		require.Equal(t, want, class.Name)
+	}
+	_, err := devices.Builtin().ByName("toaster", false)
+	require.ErrorContains(t, err, "choose from keyboard, clock, lem")
+}
+
+// Clients can write run state, so no bytes may make a device panic or hang.
+func TestAnyStateAndAnyCommandIsSafe(t *testing.T) {
+	const hammer = `
+		IAS handler
+	next:	MUL Z, 25173
+		ADD Z, 13849
+		SET A, Z
+		SHR A, 13
+		SET B, Z
+		SET C, Z
+		AND C, 63
+		SET X, Z
+		SHR X, 3
+		SET Y, 0x8000
+		HWI 0
+		SET PC, next
+	handler: RFI`
+	for _, class := range devices.Builtin() {
+		for seed := range uint64(40) {
+			rng := rand.New(rand.NewPCG(seed, 0))
+			device := class.New(seed%2 == 0)
+			g := guest.New(t, hammer, device)
+			g.CPU.Lenient, g.CPU.StopOnBreak = true, false
+			if drive, ok := device.(disk.Drive); ok {
+				require.NoError(t, drive.Insert(g.Bus, &disk.Disk{Backing: new(disk.Overlay)}))
+			}
+			state := bus.Save(nil, g.Bus, device)
+			for i := range state {
+				state[i] = []byte{0, 0, 1, 3, 0xff, byte(rng.Uint32())}[rng.IntN(6)]
+			}
+			require.NoError(t, g.Apply(machine.Input{Kind: machine.WriteState, Data: state}), class.Name)
+			if display, ok := device.(bus.Display); ok {
+				require.NotNil(t, display.Draw(g.Bus.Memory, 0))
+				display.Text(g.Bus.Memory)
+			}
+			g.For(5000)
+			require.True(t, g.Bus.Cycles >= 5000 || g.Status == machine.Faulted, class.Name)
+		}
+	}
+}

@@ -1,0 +1,113 @@
+package dcpu
+
+import (
+	"math/rand/v2"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/clock"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
+)
+
+// randomProgram keeps most addresses inside the code, so that it rewrites itself.
+func randomProgram(rng *rand.Rand, mem *bus.Memory) {
+	const size = 512
+	start := []uint16{
+		uint16(isa.Encode(isa.IAS, 0, isa.Literal)), uint16(rng.IntN(size)),
+		uint16(isa.Encode(isa.SET, bus.B, isa.Literal)), 1,
+		uint16(isa.Encode(isa.HWI, 0, isa.Literal)), 0,
+		uint16(isa.Encode(isa.SET, bus.A, isa.Literal)), 2,
+		uint16(isa.Encode(isa.HWI, 0, isa.Literal)), 0,
+	}
+	for pc := copy(mem[:], start); pc < size; {
+		in := isa.Encode(isa.Op(1+rng.IntN(31)), isa.Operand(rng.IntN(32)), isa.Operand(rng.IntN(64)))
+		if rng.IntN(8) == 0 {
+			ops := []isa.Op{isa.JSR, isa.INT, isa.IAG, isa.RFI, isa.RFI, isa.IAQ, isa.HWN, isa.HWQ, isa.LOG, isa.HLT}
+			in = isa.Encode(ops[rng.IntN(len(ops))], 0, in.A())
+		}
+		mem[pc], mem[pc+1], mem[pc+2] = uint16(in), uint16(rng.IntN(size)), uint16(rng.IntN(size))
+		pc += in.Words()
+	}
+	for pc := size; pc < bus.MemoryWords; pc += size {
+		copy(mem[pc:], mem[len(start):size]) // a wild jump lands in code too
+	}
+}
+
+type outcome struct {
+	CPU, Bus []byte
+	Fault    *Fault
+	Log      []uint16
+}
+
+func runRandom(engine Engine, seed uint64, slice func() uint64) (outcome, *bus.Memory) {
+	const cycles = 20_000
+	b := bus.New()
+	b.Memory, b.Hz = new(bus.Memory), 12_000
+	b.SetDevices([]bus.Device{&clock.Clock{}})
+	randomProgram(rand.New(rand.NewPCG(seed, 1)), b.Memory)
+	var o outcome
+	cpu := &CPU{Engine: engine, Lenient: seed%8 != 0, Log: func(v uint16) { o.Log = append(o.Log, v) }}
+	for b.Cycles < cycles && cpu.Run(b, min(cycles, b.Cycles+slice())) == Reached {
+	}
+	o.CPU, o.Bus, o.Fault = bus.Save(nil, b, cpu), bus.Save(nil, b, b), cpu.Fault()
+	return o, b.Memory
+}
+
+func TestEnginesAgreeHoweverARunIsSliced(t *testing.T) {
+	eachEngine(t, func(t *testing.T, engine Engine) {
+		for seed := range uint64(400) {
+			want, wantMemory := runRandom(Engine{}, seed, func() uint64 { return 1 << 30 })
+			rng := rand.New(rand.NewPCG(seed, 2))
+			got, gotMemory := runRandom(engine, seed, func() uint64 { return 1 + rng.Uint64N(1<<rng.IntN(11)) })
+			require.Equal(t, want, got, "seed %d", seed)
+			require.True(t, *wantMemory == *gotMemory, "seed %d: memory differs", seed)
+		}
+	})
+}
+
+func TestEnginesAgreeOnEveryFirstWord(t *testing.T) {
+	native, err := NewEngine("native")
+	if err != nil {
+		t.Skip(err)
+	}
+	rng := rand.New(rand.NewPCG(1, 1))
+	edges := []uint16{0, 1, 15, 16, 31, 32, 0x7fff, 0x8000, 0xfffe, 0xffff}
+	value := func() uint16 {
+		if rng.IntN(2) == 0 {
+			return edges[rng.IntN(len(edges))]
+		}
+		return uint16(rng.Uint32())
+	}
+	want, got := new(bus.Memory), new(bus.Memory)
+	for i := range want {
+		want[i] = value()
+	}
+	*got = *want
+	for word := range 4 * bus.MemoryWords {
+		var portable core
+		for i := range portable.Reg {
+			portable.Reg[i] = value()
+		}
+		want[portable.Reg[bus.PC]], got[portable.Reg[bus.PC]] = uint16(word), uint16(word)
+		compiled := portable
+		if interpret(&portable, want, 1) != native.run(&compiled, got, 1) || portable != compiled {
+			require.Failf(t, "engines differ", "word %04x: %v and %v", uint16(word), portable, compiled)
+		}
+	}
+	require.True(t, *want == *got, "memory differs")
+}
+
+func TestMemoryFullOfTestsKeepsToItsBudget(t *testing.T) {
+	eachEngine(t, func(t *testing.T, engine Engine) {
+		b := bus.New()
+		b.Memory = new(bus.Memory)
+		for i := range b.Memory {
+			b.Memory[i] = uint16(isa.Encode(isa.IFN, bus.A, bus.A))
+		}
+		cpu := &CPU{Engine: engine}
+		require.Equal(t, Reached, cpu.Run(b, 1_000_000))
+		require.EqualValues(t, 1_000_000, b.Cycles)
+	})
+}

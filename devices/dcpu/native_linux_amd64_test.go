@@ -1,0 +1,34 @@
+package dcpu
+
+import (
+	"os"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
+)
+
+func TestNoPageIsWritableAndExecutable(t *testing.T) {
+	check := func() {
+		maps, err := os.ReadFile("/proc/self/maps")
+		require.NoError(t, err)
+		require.NotContains(t, string(maps), " rwx")
+	}
+	_, err := newNative(func(pages []byte) error {
+		check()
+		return makeExecutable(pages)
+	})
+	require.NoError(t, err)
+	check()
+}
+
+func TestRefusedExecutableMemoryFallsBack(t *testing.T) {
+	original := loadNative
+	t.Cleanup(func() { loadNative = original })
+	loadNative = func() (*nativeCode, error) { return newNative(func([]byte) error { return unix.EACCES }) }
+
+	engine, err := NewEngine("")
+
+	require.ErrorIs(t, err, unix.EACCES)
+	require.Equal(t, "portable", engine.String())
+}
