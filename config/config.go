@@ -6,6 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
+	"path/filepath"
+	"runtime"
 	"slices"
 	"strconv"
 
@@ -15,6 +18,10 @@ import (
 // Config is the whole configuration. Paths are relative to the working folder.
 type Config struct {
 	Listen string `mapstructure:"listen"`
+	QUIC   string `mapstructure:"quic"` // an address turns it on
+	TLS    TLS    `mapstructure:"tls"`
+	Access Access `mapstructure:"access"`
+	Data   string `mapstructure:"data"` // "" keeps nothing
 	Media  string `mapstructure:"media"`
 	Engine string `mapstructure:"engine"` // "native", "portable", or "" for the fastest
 	// Machines is nil if there is no such key, which asks for the demo.
@@ -23,7 +30,23 @@ type Config struct {
 
 // Default is the configuration when nothing is set.
 func Default() Config {
-	return Config{Listen: net.JoinHostPort("127.0.0.1", strconv.Itoa(imxp.Port)), Media: "media"}
+	return Config{Listen: net.JoinHostPort("127.0.0.1", strconv.Itoa(imxp.Port)), Data: defaultData(), Media: "media"}
+}
+
+// defaultData is under the user's state folder, or "" if there is none.
+func defaultData() string {
+	if state := os.Getenv("XDG_STATE_HOME"); state != "" {
+		return filepath.Join(state, "isicpud")
+	}
+	base, err := os.UserConfigDir() // where Windows and macOS keep state too
+	if runtime.GOOS != "windows" && runtime.GOOS != "darwin" {
+		base, err = os.UserHomeDir()
+		base = filepath.Join(base, ".local", "state")
+	}
+	if err != nil {
+		return ""
+	}
+	return filepath.Join(base, "isicpud")
 }
 
 // A KeyError is a bad value, with the key that holds it.
@@ -74,7 +97,14 @@ func (c checker) address(key, value string) {
 func (c *Config) Validate() error {
 	var errs []error
 	top := checker{errs: &errs}
-	top.address("listen", c.Listen)
+	for _, socket := range [][2]string{{"listen", c.Listen}, {"quic", c.QUIC}} {
+		if key, address := socket[0], socket[1]; address != "" || key == "listen" {
+			top.address(key, address)
+			c.Access.guards(top, key, address)
+		}
+	}
+	top.require("tls", (c.TLS.Cert == "") == (c.TLS.Key == ""), "set both cert and key, or neither")
+	c.Access.check(top.under("access."))
 	top.oneOf("engine", c.Engine, "native", "portable")
 	checkMachines(top, c.Machines)
 	return errors.Join(errs...)

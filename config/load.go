@@ -19,7 +19,7 @@ import (
 )
 
 // overridable are the keys that an ISICPUD_* variable can set.
-var overridable = []string{"listen", "media", "engine"}
+var overridable = []string{"listen", "quic", "data", "media", "engine", "tls.cert", "tls.key", "access.anonymous"}
 
 // Load reads the file at path, if path is not empty. Over it go ISICPUD_*
 // variables, and over those the overrides, by key. The result is valid.
@@ -72,7 +72,7 @@ func (c *Config) readFile(path string) error {
 }
 
 func (c *Config) paths() []*string {
-	paths := []*string{&c.Media}
+	paths := []*string{&c.Media, &c.Data, &c.TLS.Cert, &c.TLS.Key}
 	for i := range c.Machines {
 		paths = append(paths, &c.Machines[i].ROM, &c.Machines[i].Disk)
 	}

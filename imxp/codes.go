@@ -72,6 +72,35 @@ const (
 	ObjectLoaded   Code = 0x22a
 )
 
+// Our extensions.
+const (
+	ExtensionAccess   Extension = 1
+	ExtensionMachines Extension = 2
+	ExtensionChecksum Extension = 3
+)
+
+// AllExtensions lists our extensions.
+func AllExtensions() []Extension {
+	return []Extension{ExtensionAccess, ExtensionMachines, ExtensionChecksum}
+}
+
+// Messages of the extensions. Extension n has the 16 codes from 0x3f0 + 16n.
+const (
+	Login    Code = 0x400 // the token, or nothing to ask what the session may do
+	LoggedIn Code = 0x401 // a Grant
+
+	ListMachines  Code = 0x410 // a MachineQuery
+	CreateMachine Code = 0x411 // a MachineSpec
+	DeleteMachine Code = 0x412 // the id of its bus
+	MachineList   Code = 0x41f // a Listing
+
+	GetChecksum Code = 0x420 // a memory's id, then pairs of byte offset and length
+	Checksum    Code = 0x421 // the 64-bit xxhash of those bytes together
+)
+
+// Extension is the extension to which the code belongs, or 0.
+func (c Code) Extension() Extension { return Extension(max(c, 0x3f0)-0x3f0) / 16 }
+
 // unbounded stands for LMAX, which a multipart message may exceed.
 const unbounded = math.MaxInt
 
@@ -138,6 +167,12 @@ var rules = map[Code]rule{
 	Started:        {4, 8, true},
 	Stopped:        {4, 8, true},
 	ObjectLoaded:   {20, 20, true},
+
+	LoggedIn:      {0, unbounded, true},
+	DeleteMachine: {4, 4, false},
+	MachineList:   {0, unbounded, true},
+	GetChecksum:   {4, MaxPayload, false},
+	Checksum:      {8, 8, true},
 }
 
 func (c Code) String() string { return fmt.Sprintf("0x%03x", uint16(c)) }

@@ -62,6 +62,10 @@ type partial struct {
 	touched time.Time
 }
 
+// ErrTooManyPartials leaves the Assembler as it was, so over datagrams the frame
+// can be dropped to be sent again.
+const ErrTooManyPartials = FramingError("too many multipart messages are unfinished")
+
 // partOverhead is charged for each part, so that empty ones are not free.
 const partOverhead = 48
 
@@ -93,7 +97,7 @@ func (a *Assembler) join(f *Frame, key messageKey, now time.Time) (payload []byt
 			return nil, false, FramingError("a multipart message ended early")
 		}
 	case p == nil && len(a.partials) == limits.PartialMessages:
-		return nil, false, FramingError("too many multipart messages are unfinished")
+		return nil, false, ErrTooManyPartials
 	case p == nil:
 		if a.partials == nil {
 			a.partials = map[messageKey]*partial{}

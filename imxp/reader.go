@@ -1,6 +1,9 @@
 package imxp
 
-import "bytes"
+import (
+	"bytes"
+	"encoding/json"
+)
 
 // A reader takes fields from a payload. Past the end it yields zeros and
 // remembers, so that a parser checks once.
@@ -85,6 +88,27 @@ func parseList[T any](payload []byte, record func(*reader) T) ([]T, error) {
 
 // ParseUint32s is the inverse of Uint32s.
 func ParseUint32s(payload []byte) ([]uint32, error) { return parseList(payload, (*reader).uint32) }
+
+// ParseJSON decodes the payload of an extension's message. An empty one leaves
+// value as it is.
+func ParseJSON(payload []byte, value any) error {
+	if len(payload) == 0 {
+		return nil
+	}
+	if err := json.Unmarshal(payload, value); err != nil {
+		return Errorf(ErrInvalid, "the message is not the JSON expected: %v", err)
+	}
+	return nil
+}
+
+// JSON is the payload for one of this package's JSON types.
+func JSON(value any) []byte {
+	payload, err := json.Marshal(value)
+	if err != nil {
+		panic(err) // only for a type that has no JSON form
+	}
+	return payload
+}
 
 // ObjectID is the id with which a message about one object starts.
 func ObjectID(payload []byte) uint32 {

@@ -155,22 +155,38 @@ func (o *object) children() []*object {
 	return slices.DeleteFunc(children, func(child *object) bool { return child == nil })
 }
 
-// Detach takes away whatever is at a point of an object, and returns its id. At
-// AtUp, that is the object itself. The other devices keep their indexes. A
-// machine that loses its memory or CPU stops.
-func (r *Registry) Detach(id uint32, point int32) (uint32, error) {
+// At describes whatever is at a point of an object. At AtUp, that is the object
+// itself, if it is attached.
+func (r *Registry) At(id uint32, point int32) (Info, error) {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	o, err := r.find(id)
+	if err != nil {
+		return Info{}, err
+	}
+	if child := o.at(point); child != nil {
+		return child.info(), nil
+	}
+	return Info{}, imxp.Errorf(imxp.ErrNotFound, "nothing is attached at point %d of object %d", point, id)
+}
+
+// Detach takes an object from whatever it is attached to, and gives it to owner.
+// Other devices keep their indexes. A machine that loses its memory or CPU stops.
+func (r *Registry) Detach(id uint32, owner string) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	o, err := r.find(id)
 	if err != nil {
-		return 0, err
+		return err
 	}
-	child := o.at(point)
-	if child == nil {
-		return 0, imxp.Errorf(imxp.ErrNotFound, "nothing is attached at point %d of object %d", point, id)
+	if o.up == nil {
+		return imxp.Errorf(imxp.ErrNotFound, "object %d is not attached", id)
 	}
-	r.detach(child)
-	return child.id, nil
+	r.detach(o)
+	for _, part := range append(o.descendants(), o) {
+		part.owner = owner
+	}
+	return nil
 }
 
 func (o *object) at(point int32) *object {

@@ -44,6 +44,11 @@ func (r *Registry) Classes() []imxp.Class {
 	return classes
 }
 
+// UsesMedia reports whether Create would open a file of the media folder.
+func UsesMedia(class imxp.ClassID, params imxp.Params) bool {
+	return class == devices.ROM && params.Has(tagROMMedia) || class == imxp.ClassDisk && params.Has(tagDiskMedia)
+}
+
 // Create makes an object that is attached to nothing, and returns its id.
 func (r *Registry) Create(class imxp.ClassID, params imxp.Params, owner string) (uint32, error) {
 	r.mu.Lock()
@@ -139,7 +144,7 @@ func (r *Registry) add(class imxp.ClassID, part any, owner string) (*object, err
 
 	switch part := part.(type) {
 	case *chassis:
-		if part.name != "" {
+		if r.buses[o.id] = o; part.name != "" {
 			r.names[part.name] = o
 		}
 		part.task.Machine.OnFault = func(fault *dcpu.Fault) {
@@ -183,6 +188,7 @@ func (r *Registry) remove(o *object) {
 	}
 	if c, isBus := o.part.(*chassis); isBus {
 		delete(r.names, c.name)
+		delete(r.buses, o.id)
 	}
 	delete(r.objects, o.id)
 	r.usage.release(o)

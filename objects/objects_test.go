@@ -67,9 +67,10 @@ func TestAttachPoints(t *testing.T) {
 	require.Equal(t, imxp.Attachment{A: upward, B: root, PointA: imxp.AtUp, PointB: 6}, done)
 	require.Equal(t, []int32{1, 2, 5}, []int32{w.point(first), w.point(last), w.point(numbered)})
 
-	id, err := w.Detach(root, 1)
+	found, err := w.At(root, imxp.AtStart)
 	require.NoError(t, err)
-	require.Equal(t, first, id)
+	require.Equal(t, first, found.ID)
+	require.NoError(t, w.Detach(first, ""))
 	require.EqualValues(t, 2, w.point(last))
 }
 

@@ -44,6 +44,7 @@ type Registry struct {
 	// before any machine's lock.
 	mu      sync.RWMutex
 	objects map[uint32]*object
+	buses   map[uint32]*object
 	names   map[string]*object // of buses
 	lastID  uint32
 	usage   usage
@@ -88,7 +89,7 @@ func New(options Options) *Registry {
 	}
 	r := &Registry{
 		options: options, classes: devices.Builtin(), scheduler: scheduler.New(options.Workers),
-		objects: map[uint32]*object{}, names: map[string]*object{}, bench: bus.New(),
+		objects: map[uint32]*object{}, buses: map[uint32]*object{}, names: map[string]*object{}, bench: bus.New(),
 	}
 	r.bench.Memory = new(bus.Memory)
 	return r

@@ -6,7 +6,8 @@ import "github.com/isicpud/isicpud/imxp"
 // it began on TCP and was extended to UDP.
 //
 // One goroutine receives; any may send. Sending waits while the peer is behind,
-// but not for ever: a link whose peer has stopped reading fails.
+// but not for ever: a link whose peer has stopped reading fails. A link that
+// fails to send also fails to receive.
 type Link interface {
 	// Send delivers each message exactly once, or fails.
 	Send(messages ...imxp.Message) error
@@ -19,6 +20,8 @@ type Link interface {
 	// Close makes a brief attempt to send last, unless that is nil, and then
 	// fails every call in progress or to come.
 	Close(last *imxp.Message)
+	// Done is closed by Close.
+	Done() <-chan struct{}
 	Traits() Traits
 }
 

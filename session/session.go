@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"runtime/debug"
 	"slices"
 	"sync"
@@ -22,6 +23,8 @@ type Config struct {
 	// Nonce is the session nonce that answers a hello. It is 0 at the end that
 	// sends the hello.
 	Nonce uint32
+	// Opened is true if the hello was exchanged before there was a Session.
+	Opened bool
 	// Handle receives every message that is not about the session itself, nor the
 	// reply to a Call. Its error goes to the peer, unless it has replied already.
 	// It runs on the link's goroutine, so a link's requests are handled in order.
@@ -56,6 +59,9 @@ var (
 func New(config Config) *Session {
 	s := &Session{config: config, settings: map[imxp.Option]uint32{}, calls: map[uint32]chan imxp.Message{}}
 	s.optionsChanged = make(chan struct{})
+	if config.Opened {
+		s.nonce.Store(config.Nonce)
+	}
 	s.ctx, s.cancel = context.WithCancelCause(context.Background())
 	return s
 }
@@ -66,27 +72,44 @@ func (s *Session) Context() context.Context { return s.ctx }
 // Nonce is the session nonce, or 0 before the hello.
 func (s *Session) Nonce() uint32 { return s.nonce.Load() }
 
-// Serve handles what arrives on a link until the session ends, and returns why
-// it did. The failure of any link ends the session.
+// Serve handles what arrives on the session's main link until the session ends,
+// and returns why it did.
 func (s *Session) Serve(link Link) error {
+	s.Close(s.receive(link))
+	link.Close(nil)
+	return context.Cause(s.ctx)
+}
+
+// Extend is Serve for a further link, which can fall silent or be closed without
+// ending the session.
+func (s *Session) Extend(link Link) {
+	if err := s.receive(link); !errors.Is(err, ErrSilent) && !errors.Is(err, net.ErrClosed) {
+		s.Close(err)
+	}
+	link.Close(nil)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.links = slices.DeleteFunc(s.links, func(l Link) bool { return l == link })
+}
+
+func (s *Session) receive(link Link) error {
 	s.mu.Lock()
 	s.links = append(s.links, link)
 	s.mu.Unlock()
-	defer link.Close(nil)
 	for s.ctx.Err() == nil {
 		m, err := link.Receive()
 		if err == nil && s.ctx.Err() == nil {
 			err = s.dispatch(&Request{Message: m, Link: link, session: s})
 		}
 		if err != nil {
-			s.Close(err)
+			return err
 		}
 	}
-	s.Close(nil) // waits for the goroutine that is saying goodbye
-	return context.Cause(s.ctx)
+	return nil
 }
 
-// Close ends the session and tells the peer, with the code of cause.
+// Close ends the session and tells the peer, with the code of cause. It returns
+// once the links are closed, whoever closed them.
 func (s *Session) Close(cause error) {
 	s.closing.Do(func() {
 		var refused refusal

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -20,11 +21,15 @@ const (
 	farewellTime = 250 * time.Millisecond
 )
 
+var errStalled = errors.New("the peer stopped reading")
+
 // A stream is a Link over a reliable, ordered connection.
 type stream struct {
-	conn   net.Conn
-	traits Traits
-	closed atomic.Bool
+	conn    net.Conn
+	traits  Traits
+	done    chan struct{}
+	closed  atomic.Bool
+	stalled atomic.Bool
 
 	in        *bufio.Reader
 	consumed  int // the size of the frame whose payload the receiver still has
@@ -40,6 +45,7 @@ type stream struct {
 func NewStream(conn net.Conn, maxBytes int, plain bool) Link {
 	return &stream{
 		conn:      conn,
+		done:      make(chan struct{}),
 		traits:    Traits{Plain: plain, SyncPayload: imxp.MaxPayload},
 		in:        bufio.NewReaderSize(conn, imxp.Stream.Size(imxp.Multi|imxp.Transact, imxp.MaxPayload)),
 		assembler: imxp.Assembler{Framing: imxp.Stream, MaxBytes: maxBytes},
@@ -48,10 +54,15 @@ func NewStream(conn net.Conn, maxBytes int, plain bool) Link {
 
 func (s *stream) Traits() Traits { return s.traits }
 
+func (s *stream) Done() <-chan struct{} { return s.done }
+
 func (s *stream) Receive() (imxp.Message, error) {
 	var f imxp.Frame
 	for {
 		if err := s.readFrame(&f); err != nil {
+			if s.stalled.Load() {
+				err = errStalled
+			}
 			return imxp.Message{}, err
 		}
 		if m, complete, err := s.assembler.Add(&f, time.Now()); complete || err != nil {
@@ -100,6 +111,7 @@ func (s *stream) flush() {
 		if s.closed.Load() {
 			s.broken = net.ErrClosed
 		} else if _, s.broken = s.conn.Write(s.out); s.broken != nil {
+			s.stalled.Store(errors.Is(s.broken, os.ErrDeadlineExceeded))
 			_ = s.conn.Close() // so that the receiver finds out too
 		}
 	}
@@ -110,6 +122,7 @@ func (s *stream) Close(last *imxp.Message) {
 	if s.closed.Swap(true) {
 		return
 	}
+	close(s.done)
 	defer s.conn.Close()
 	if last == nil {
 		return

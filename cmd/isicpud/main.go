@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -34,7 +35,22 @@ func main() {
 
 func newRoot() *cobra.Command {
 	root := newServe()
-	root.AddCommand(newRun())
+	for _, g := range []struct {
+		title    string
+		commands []*cobra.Command
+	}{
+		{"On this computer:", []*cobra.Command{newRun()}},
+		{"On a server:", []*cobra.Command{
+			newLs(), newCreate(), newView(), newStart(), newStop(), newRm(), newAttach(), newDetach(),
+			newMem(), newDisk(), newType(), newScreenshot(),
+		}},
+	} {
+		root.AddGroup(&cobra.Group{ID: g.title, Title: g.title})
+		for _, cmd := range g.commands {
+			cmd.GroupID = g.title
+			root.AddCommand(cmd)
+		}
+	}
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
@@ -79,4 +95,17 @@ func printNotes(cmd *cobra.Command, notes []string) {
 	for _, note := range notes {
 		cmd.PrintErrln(note)
 	}
+}
+
+// group is a command that only holds others. Its example is theirs.
+func group(name, short string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
+	var examples []string
+	for _, each := range commands {
+		first, _, _ := strings.Cut(each.Example, "\n")
+		examples = append(examples, first)
+	}
+	cmd.Example = strings.Join(examples, "\n")
+	cmd.AddCommand(commands...)
+	return cmd
 }

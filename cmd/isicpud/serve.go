@@ -14,7 +14,9 @@ import (
 
 // keyFlags are the flags that override the configuration key of the same name.
 var keyFlags = []struct{ key, usage string }{
-	{"listen", "`address` for IMXP (default " + config.Default().Listen + ")"},
+	{"listen", "`address` for IMXP over TCP and UDP (default " + config.Default().Listen + ")"},
+	{"quic", "`address` for IMXP over QUIC (default: off)"},
+	{"data", "`folder` for what the daemon keeps; \"\" keeps nothing (default: under the user's state folder)"},
 	{"media", "`folder` in which media ids are looked up (default ./media)"},
 	{"engine", "`engine`: native or portable (default: the fastest that runs here)"},
 }

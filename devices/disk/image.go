@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"math/bits"
 	"os"
 	"path/filepath"
 	"strings"
@@ -16,10 +15,7 @@ import (
 
 // An image is a disk in a file. It is big-endian unless its name ends in .idi,
 // and reads as zeros past its end.
-type image struct {
-	*os.File
-	bigEndian bool
-}
+type image struct{ *os.File }
 
 // Open returns the disk in an image file, which it makes if there is none. The
 // disk is protected if the file cannot be written.
@@ -50,8 +46,7 @@ func fromFile(file *os.File, protected bool) (*Disk, error) {
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
-	bigEndian := !strings.EqualFold(filepath.Ext(file.Name()), ".idi")
-	return &Disk{Backing: image{file, bigEndian}, Sectors: sectors, Protected: protected}, nil
+	return &Disk{Backing: image{file}, Sectors: sectors, Protected: protected}, nil
 }
 
 func sectorsOf(file *os.File) (int, error) {
@@ -76,22 +71,23 @@ func (m image) ReadSector(index int, dst *Sector) error {
 		return err
 	}
 	clear(data[n:])
-	m.convert(dst)
+	ConvertImage(m.Name(), data)
 	return nil
 }
 
 func (m image) WriteSector(index int, src *Sector) error {
 	stored := *src
-	m.convert(&stored)
+	ConvertImage(m.Name(), bus.Bytes(stored[:]))
 	_, err := m.WriteAt(bus.Bytes(stored[:]), int64(index)*SectorBytes)
 	return err
 }
 
-// convert goes between the file's byte order and the host's.
-func (m image) convert(sector *Sector) {
-	if m.bigEndian {
-		for i, word := range sector {
-			sector[i] = bits.ReverseBytes16(word)
+// ConvertImage goes between little-endian and the byte order of the image at
+// path, in place and in either direction.
+func ConvertImage(path string, data []byte) {
+	if !strings.EqualFold(filepath.Ext(path), ".idi") {
+		for i := 0; i+1 < len(data); i += 2 {
+			data[i], data[i+1] = data[i+1], data[i]
 		}
 	}
 }

@@ -36,6 +36,9 @@ func (l *LEM) Cell(m *bus.Memory, column, row int, at time.Duration) Cell {
 	return cell
 }
 
+// CustomFont reports whether the cells may look nothing like their runes.
+func (l *LEM) CustomFont() bool { return l.font != 0 }
+
 // Border is the colour around the screen.
 func (l *LEM) Border(m *bus.Memory) color.RGBA { return l.colour(m, l.border) }
 

@@ -41,3 +41,22 @@ const (
 	MinSyncInterval = 10 * time.Millisecond
 	MaxSyncInterval = time.Minute
 )
+
+// Datagrams.
+const (
+	DatagramBytes   = 1200
+	Window          = 128              // unacknowledged frames: so many of syncs, and so many of the rest
+	Inbox           = 256              // messages that wait to be handled
+	HalfOpen        = 4096             // UDP hellos whose senders have yet to prove their addresses
+	SessionSilence  = 30 * time.Second // after which a server forgets a UDP session
+	ServerSilence   = 15 * time.Second // after which a client gives up
+	RetransmitLimit = time.Minute
+)
+
+// Access.
+const (
+	TokenMinBytes = 16
+	Guesses       = 5               // wrong tokens from one address, before it must wait
+	GuessInterval = 2 * time.Second // between further ones
+	Guessers      = 4096            // addresses that are remembered
+)

@@ -1,33 +1,135 @@
 package server
 
 import (
-	"fmt"
+	"cmp"
+	"errors"
+	"slices"
+	"strings"
 
 	"github.com/isicpud/isicpud/config"
-	"github.com/isicpud/isicpud/internal/demo"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/asm"
 	"github.com/isicpud/isicpud/internal/plan"
+	"github.com/isicpud/isicpud/internal/program"
+	"github.com/isicpud/isicpud/objects"
+	"github.com/isicpud/isicpud/session"
 )
 
-// buildMachines starts the configured machines, or the demo, and counts them.
-func (s *Server) buildMachines() (count int, err error) {
-	if s.config.Machines == nil {
-		p, err := demo.Program()
-		if err == nil {
-			entry := config.DefaultMachine()
-			_, err = s.registry.Build(plan.Blueprint(&entry, demo.Name, p))
-		}
-		return 1, err
+func (p *peer) listMachines(r *session.Request) error {
+	var query imxp.MachineQuery
+	if err := imxp.ParseJSON(r.Payload, &query); err != nil {
+		return err
 	}
-	for i := range s.config.Machines {
-		entry := &s.config.Machines[i]
-		_, notes, err := plan.Build(s.registry, entry)
-		if err != nil {
-			return 0, &config.KeyError{Key: fmt.Sprintf("machines[%d]", i), Err: err}
-		}
-		for _, note := range notes {
-			s.log.Info(note)
-		}
-		count += entry.Count
+	buses, err := p.matching(query)
+	if err != nil {
+		return err
 	}
-	return count, nil
+	listing := imxp.Listing{Machines: []imxp.Machine{}, Total: len(buses)}
+	buses = buses[min(max(query.Offset, 0), len(buses)):]
+	if query.Limit > 0 {
+		buses = buses[:min(query.Limit, len(buses))]
+	}
+	for _, root := range buses {
+		if m, err := p.server.registry.Machine(root.ID); err == nil { // or it has just been deleted
+			listing.Machines = append(listing.Machines, m)
+		}
+	}
+	if query == (imxp.MachineQuery{}) {
+		for _, o := range p.visible() {
+			if o.Machine == 0 {
+				listing.Loose = append(listing.Loose, p.server.registry.Part(o))
+			}
+		}
+	}
+	return r.Respond(imxp.MachineList, imxp.JSON(listing))
+}
+
+func (p *peer) matching(query imxp.MachineQuery) ([]objects.Info, error) {
+	if query.Machine != "" {
+		root, err := p.vet(p.server.registry.FindMachine(query.Machine))
+		return []objects.Info{root}, err
+	}
+	grant, search := p.grant.Load(), strings.ToLower(query.Search)
+	return slices.DeleteFunc(p.server.registry.Buses(), func(root objects.Info) bool {
+		return !grant.Covers(root) || search != "" && !strings.Contains(strings.ToLower(root.MachineName), search)
+	}), nil
+}
+
+// entryOf checks a client's machine as the configuration's are checked.
+func entryOf(spec imxp.MachineSpec) (config.Machine, error) {
+	entry := config.DefaultMachine()
+	entry.Name, entry.ROM, entry.Devices = spec.Name, cmp.Or(spec.File, "program"), spec.Devices
+	entry.Endian, entry.Dialect, entry.IDs = spec.Endian, spec.Dialect, spec.IDs
+	entry.Legacy, entry.Lenient, entry.Debug = spec.Legacy, spec.Lenient, spec.Debug
+	if spec.Rate != nil {
+		entry.Rate = *spec.Rate
+	}
+	if err := entry.Validate(); err != nil {
+		return entry, imxp.Errorf(imxp.ErrInvalid, "%v", err)
+	}
+	return entry, nil
+}
+
+func (s *Server) parseProgram(entry *config.Machine, data []byte) (*asm.Program, error) {
+	s.assembling.Lock()
+	defer s.assembling.Unlock()
+	return program.Parse(entry.ROM, data, program.Options{Endian: entry.Endian, Dialect: entry.Dialect})
+}
+
+func (p *peer) createMachine(r *session.Request) error {
+	var spec imxp.MachineSpec
+	if err := imxp.ParseJSON(r.Payload, &spec); err != nil {
+		return err
+	}
+	grant := p.grant.Load()
+	if !grant.CoversName(spec.Name) {
+		return errOutOfReach
+	}
+	entry, err := entryOf(spec)
+	if err != nil {
+		return err
+	}
+	assembled, err := p.server.parseProgram(&entry, spec.Program)
+	if mistakes := asm.Errors(nil); errors.As(err, &mistakes) {
+		listing := imxp.Listing{Machines: []imxp.Machine{}}
+		for _, e := range mistakes {
+			listing.Errors = append(listing.Errors, imxp.SourceError{File: e.File, Line: e.Line, Column: e.Column, Cause: e.Cause})
+		}
+		return r.Respond(imxp.MachineList, imxp.JSON(listing))
+	} else if err != nil {
+		return imxp.Errorf(imxp.ErrInvalid, "%v", err)
+	}
+
+	blueprint := plan.Blueprint(&entry, spec.Name, assembled)
+	blueprint.Owner = grant.Name
+	id, err := p.server.registry.Build(blueprint)
+	if err != nil {
+		return err
+	}
+	return p.created(r, id, assembled.Notes)
+}
+
+// created announces a whole machine, and describes it to the peer that made it.
+func (p *peer) created(r *session.Request, id uint32, notes []string) error {
+	m, err := p.server.registry.Machine(id)
+	if err != nil {
+		return err
+	}
+	for _, part := range append([]imxp.Part{{ID: id, Class: imxp.ClassBus}}, m.Parts...) {
+		p.announceOf(id, imxp.ObjectCreated, imxp.Object{ID: part.ID, Class: part.Class}.Append(nil))
+		if part.Up != 0 {
+			joined := imxp.Attachment{A: part.Up, B: part.ID, PointA: part.Point, PointB: imxp.AtUp}
+			p.announceOf(id, imxp.ObjectAttached, joined.Append(imxp.Uint32s(0)))
+		}
+	}
+	p.announceOf(id, imxp.Started, imxp.Uint32s(id))
+	return r.Respond(imxp.MachineList, imxp.JSON(imxp.Listing{Machines: []imxp.Machine{m}, Total: 1, Notes: notes}))
+}
+
+func (p *peer) deleteMachine(r *session.Request) error {
+	deleted, err := p.server.registry.DeleteMachine(imxp.ObjectID(r.Payload))
+	for _, o := range deleted {
+		p.announce(o, imxp.ObjectDeleted, imxp.Uint32s(o.ID))
+	}
+	return err
 }

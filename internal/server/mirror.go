@@ -10,7 +10,7 @@ import (
 )
 
 // A mirror keeps a peer up to date over one link. Its goroutine ends with the
-// session.
+// link.
 type mirror struct {
 	peer   *peer
 	link   session.Link
@@ -26,15 +26,14 @@ func (p *peer) mirrorOn(link session.Link) *mirror {
 		m = &mirror{peer: p, link: link, viewer: p.server.hub.NewViewer(link.Offer)}
 		p.mirrors[link] = m
 		version := p.server.registry.Version()
-		p.server.group.Go(func() { m.run(version) })
+		if !p.server.spawn(func() { m.run(version) }) {
+			m.viewer.Close()
+		}
 	}
 	return m
 }
 
 func (p *peer) subscribe(r *session.Request, id uint32) error {
-	if _, err := p.server.registry.Describe(id); err != nil {
-		return err
-	}
 	m := p.mirrorOn(r.Link)
 	return m.viewer.Watch(m.format(), id)
 }
@@ -52,7 +51,7 @@ func (p *peer) syncAll(r *session.Request) error {
 
 func (m *mirror) watchDevices(wanted func(id uint32) bool) error {
 	var ids []uint32
-	for _, o := range m.peer.server.registry.List() {
+	for _, o := range m.peer.visible() {
 		if o.IsDevice() && wanted(o.ID) {
 			ids = append(ids, o.ID)
 		}
@@ -68,7 +67,7 @@ func (m *mirror) format() sync.Format {
 // same interval wake together and share the work.
 func (m *mirror) run(version uint64) {
 	s := m.peer.session
-	defer m.viewer.Close()
+	defer m.close()
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for {
@@ -78,7 +77,7 @@ func (m *mirror) run(version uint64) {
 		tick := now.Add(interval - now.Sub(m.peer.server.started)%interval)
 		timer.Reset(tick.Sub(now))
 		select {
-		case <-s.Context().Done():
+		case <-m.link.Done():
 			return
 		case <-changed:
 			continue
@@ -93,13 +92,26 @@ func (m *mirror) run(version uint64) {
 			err = m.viewer.Update(tick, m.format())
 		}
 		if err != nil {
-			s.Close(err)
+			return // the link has failed, and its receiver knows why
 		}
 	}
 }
 
-// review follows a change in which objects there are.
+func (m *mirror) close() {
+	m.viewer.Close()
+	m.peer.mu.Lock()
+	defer m.peer.mu.Unlock()
+	delete(m.peer.mirrors, m.link)
+}
+
+// review follows a change in which objects there are, or in which the peer may see.
 func (m *mirror) review() error {
+	if m.peer.grant.Load().Limited() {
+		m.viewer.Drop(func(id uint32) bool {
+			_, err := m.peer.reach(id)
+			return err != nil
+		})
+	}
 	if !m.all.Load() {
 		return nil
 	}

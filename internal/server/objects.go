@@ -5,18 +5,13 @@ import (
 	"github.com/isicpud/isicpud/session"
 )
 
-// outcome is a reply that starts with an error code.
-func outcome(r *session.Request, code imxp.Code, err error, fields []byte) error {
-	return r.Respond(code, append(imxp.Uint32s(uint32(imxp.ErrnoOf(err))), fields...))
-}
-
 func (p *peer) listClasses(r *session.Request) error {
 	return session.RespondList(r, imxp.ClassList, p.server.registry.Classes())
 }
 
 func (p *peer) listObjects(r *session.Request) error {
 	var records []imxp.Object
-	for _, o := range p.server.registry.List() {
+	for _, o := range p.visible() {
 		records = append(records, imxp.Object{ID: o.ID, Class: o.Class})
 	}
 	return session.RespondList(r, imxp.ObjectList, records)
@@ -24,7 +19,7 @@ func (p *peer) listObjects(r *session.Request) error {
 
 func (p *peer) listHierarchy(r *session.Request) error {
 	var records []imxp.Node
-	for _, o := range p.server.registry.List() {
+	for _, o := range p.visible() {
 		// As in the original, a memory appears only as the others' mem_id.
 		if o.Class != imxp.ClassMemory {
 			records = append(records, imxp.Node{ID: o.ID, Up: o.Up, Memory: o.Memory})
@@ -35,44 +30,84 @@ func (p *peer) listHierarchy(r *session.Request) error {
 
 func (p *peer) create(r *session.Request) error {
 	request, err := imxp.ParseCreate(r.Payload)
-	created := imxp.Object{Class: request.Class}
 	if err == nil {
-		created.ID, err = p.server.registry.Create(request.Class, request.Params, "")
+		err = p.mayCreate(request)
 	}
-	if err == nil {
-		p.announce(imxp.ObjectCreated, created.Append(nil))
+	if err != nil {
+		return err
 	}
-	return outcome(r, imxp.ObjectCreated, err, created.Append(nil))
+	id, err := p.server.registry.Create(request.Class, request.Params, p.grant.Load().Name)
+	if err != nil {
+		return err
+	}
+	created := imxp.Object{ID: id, Class: request.Class}.Append(nil)
+	p.announceOf(id, imxp.ObjectCreated, created)
+	return succeed(r, imxp.ObjectCreated, created)
+}
+
+// announceOf is announce for an object that still exists.
+func (p *peer) announceOf(id uint32, code imxp.Code, payload []byte) {
+	if o, err := p.server.registry.Describe(id); err == nil {
+		p.announce(o, code, payload)
+	}
 }
 
 func (p *peer) delete(r *session.Request) error {
-	id := imxp.ObjectID(r.Payload)
-	if err := p.server.registry.Delete(id); err != nil {
+	o, err := p.reach(imxp.ObjectID(r.Payload))
+	if err == nil {
+		err = p.mayRewire(o.Class)
+	}
+	if err == nil {
+		err = p.server.registry.Delete(o.ID)
+	}
+	if err != nil {
 		return err
 	}
-	p.announce(imxp.ObjectDeleted, imxp.Uint32s(id))
-	return r.Respond(imxp.ObjectDeleted, imxp.Uint32s(id))
+	p.announce(o, imxp.ObjectDeleted, imxp.Uint32s(o.ID))
+	return r.Respond(imxp.ObjectDeleted, r.Payload)
 }
 
 func (p *peer) attach(r *session.Request) error {
 	request, err := imxp.ParseAttachment(r.Payload)
+	if err != nil {
+		return err
+	}
+	child, err := p.reach(request.B)
+	if err == nil && request.PointA == imxp.AtUp {
+		child, err = p.reach(request.A)
+	}
+	if err == nil {
+		err = p.mayRewire(child.Class)
+	}
 	if err == nil {
 		request, err = p.server.registry.Attach(request)
 	}
-	return p.attached(r, request, err)
+	if err != nil {
+		return err
+	}
+	p.announceOf(request.A, imxp.ObjectAttached, request.Append(imxp.Uint32s(0)))
+	return succeed(r, imxp.ObjectAttached, request.Append(nil))
+}
+
+// detachment is the reply to a Detach: an attachment of nothing.
+func detachment(payload []byte) imxp.Attachment {
+	return imxp.Attachment{A: imxp.ObjectID(payload), PointA: int32(imxp.ObjectID(payload[4:]))}
 }
 
 func (p *peer) detach(r *session.Request) error {
-	id, point := imxp.ObjectID(r.Payload), int32(imxp.ObjectID(r.Payload[4:]))
-	_, err := p.server.registry.Detach(id, point)
-	return p.attached(r, imxp.Attachment{A: id, PointA: point}, err)
-}
-
-func (p *peer) attached(r *session.Request, a imxp.Attachment, err error) error {
+	request := detachment(r.Payload)
+	child, err := p.server.registry.At(request.A, request.PointA)
 	if err == nil {
-		p.announce(imxp.ObjectAttached, a.Append(imxp.Uint32s(0)))
+		err = p.mayRewire(child.Class)
 	}
-	return outcome(r, imxp.ObjectAttached, err, a.Append(nil))
+	if err == nil {
+		err = p.server.registry.Detach(child.ID, p.grant.Load().Name)
+	}
+	if err != nil {
+		return err
+	}
+	p.announce(child, imxp.ObjectAttached, request.Append(imxp.Uint32s(0)))
+	return succeed(r, imxp.ObjectAttached, request.Append(nil))
 }
 
 func (p *peer) start(r *session.Request) error {
@@ -85,17 +120,11 @@ func (p *peer) stop(r *session.Request) error {
 
 func (p *peer) power(r *session.Request, change func(id uint32) error, reply imxp.Code) error {
 	id := imxp.ObjectID(r.Payload)
-	err := change(id)
-	if err == nil {
-		p.announce(reply, imxp.Uint32s(id))
+	if err := change(id); err != nil {
+		return err
 	}
-	return outcome(r, reply, err, imxp.Uint32s(id))
+	p.announceOf(id, reply, imxp.Uint32s(id))
+	return succeed(r, reply, r.Payload)
 }
 
-func (p *peer) load(r *session.Request) error {
-	request, err := imxp.ParseLoad(r.Message)
-	if err == nil {
-		err = imxp.ErrUnsupported
-	}
-	return outcome(r, imxp.ObjectLoaded, err, request.Append(imxp.Uint32s(0)))
-}
+func (p *peer) load(*session.Request) error { return imxp.ErrUnsupported }

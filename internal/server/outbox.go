@@ -5,6 +5,7 @@ import (
 
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/objects"
 	"github.com/isicpud/isicpud/session"
 )
 
@@ -55,10 +56,11 @@ func (p *peer) drain() {
 	}
 }
 
-// announce tells the other sessions that want notices of a change that p made.
-func (p *peer) announce(code imxp.Code, payload []byte) {
+// announce tells the other sessions that want notices, and may see an object, of
+// a change that p made to it.
+func (p *peer) announce(about objects.Info, code imxp.Code, payload []byte) {
 	for _, other := range p.server.allPeers() {
-		if other != p && other.session.Option(imxp.OptionNotices, other.outbox.link) != 0 {
+		if other != p && other.session.Option(imxp.OptionNotices, other.outbox.link) != 0 && other.grant.Load().Covers(about) {
 			other.post(imxp.Message{Code: code, Payload: payload})
 		}
 	}

@@ -7,11 +7,13 @@ import (
 	"io"
 	"log/slog"
 	"math"
-	"net"
+	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/access"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/session"
 	isisync "github.com/isicpud/isicpud/sync"
@@ -21,6 +23,7 @@ const defaultInterval = 50 // milliseconds
 
 // offer is what the server's side of every session has.
 var offer = session.Config{
+	Extensions: imxp.AllExtensions(),
 	Options: []session.Option{
 		{ID: imxp.OptionEncodings, Max: isisync.AllEncodings, Default: isisync.AllEncodings},
 		{ID: imxp.OptionNotices, Max: math.MaxUint32},
@@ -32,46 +35,63 @@ var offer = session.Config{
 	},
 }
 
+// An origin is where a session came from.
+type origin struct {
+	address   netip.Addr
+	allowsUDP bool
+	nonce     uint32 // set beforehand only if the hello has been answered
+}
+
 // A peer is the server's side of one session.
 type peer struct {
+	origin
 	server  *Server
 	session *session.Session
-	nonce   uint32
-	address net.Addr
+	grant   atomic.Pointer[access.Grant]
 	outbox  outbox
 
 	mu      sync.Mutex
 	mirrors map[session.Link]*mirror
 }
 
-// serve runs a new session on its first link, until the session ends.
-func (s *Server) serve(link session.Link, address net.Addr) {
-	p, err := s.admit(link, address)
-	if err != nil {
-		link.Close(&imxp.Message{Code: imxp.SessionTerminate, Payload: imxp.Terminate{Errno: imxp.ErrnoOf(err)}.Append(nil)})
-		return
+func randomNonce() (nonce uint32) {
+	for nonce == 0 {
+		_ = binary.Read(rand.Reader, binary.LittleEndian, &nonce) // crypto/rand cannot fail
 	}
-	p.run(link)
+	return nonce
 }
 
-func (s *Server) admit(link session.Link, address net.Addr) (*peer, error) {
+// admit makes a session for a link. If there is no room, it says so on the link,
+// closes it, and returns nil.
+func (s *Server) admit(link session.Link, from origin) *peer {
+	p := &peer{origin: from, server: s, outbox: outbox{link: link}, mirrors: map[session.Link]*mirror{}}
+	p.grant.Store(s.gate.Anonymous())
+	if !s.register(p) {
+		link.Close(&imxp.Message{Code: imxp.SessionTerminate, Payload: imxp.Terminate{Errno: imxp.ErrBusy}.Append(nil)})
+		return nil
+	}
+	return p
+}
+
+func (s *Server) register(p *peer) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.closed || len(s.peers) >= limits.Sessions {
-		return nil, imxp.ErrBusy
-	}
-	p := &peer{server: s, address: address, outbox: outbox{link: link}, mirrors: map[session.Link]*mirror{}}
-	for p.nonce == 0 || s.peers[p.nonce] != nil {
-		_ = binary.Read(rand.Reader, binary.LittleEndian, &p.nonce) // crypto/rand cannot fail
+	if s.closed || len(s.peers) >= limits.Sessions || s.peers[p.nonce] != nil {
+		return false
 	}
 	config := offer
+	config.Opened = p.nonce != 0
+	for p.nonce == 0 || s.peers[p.nonce] != nil {
+		p.nonce = randomNonce()
+	}
 	config.Nonce, config.Handle = p.nonce, p.handle
 	p.session = session.New(config)
 	s.peers[p.nonce] = p
-	return p, nil
+	return true
 }
 
-func (p *peer) run(link session.Link) {
+// run serves the session until it ends.
+func (p *peer) run(serve func() error) {
 	patience := time.AfterFunc(limits.HelloTimeout, func() {
 		if p.session.Nonce() == 0 {
 			p.session.Close(imxp.Errorf(imxp.ErrPrerequisite, "no hello came"))
@@ -79,7 +99,7 @@ func (p *peer) run(link session.Link) {
 	})
 	defer patience.Stop()
 
-	cause := p.session.Serve(link)
+	cause := serve()
 
 	s := p.server
 	s.mu.Lock()

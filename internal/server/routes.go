@@ -5,48 +5,119 @@ import (
 	"github.com/isicpud/isicpud/session"
 )
 
-type handler func(*peer, *session.Request) error
+// A route is a request's handler, and the checks that come before it. A handler
+// may ask for more.
+type route struct {
+	handle func(*peer, *session.Request) error
+	role   imxp.Role
+	about  subject
+}
 
-var routes = map[imxp.Code]handler{
-	imxp.GetObjects:   (*peer).listObjects,
-	imxp.GetClasses:   (*peer).listClasses,
-	imxp.GetHierarchy: (*peer).listHierarchy,
-	imxp.SyncAll:      (*peer).syncAll,
+// A subject says whether a payload starts with the id of an object, which the
+// session must then be able to reach.
+type subject bool
 
-	imxp.CreateObject:  (*peer).create,
-	imxp.DeleteObject:  (*peer).delete,
-	imxp.Attach:        (*peer).attach,
-	imxp.AttachAt:      (*peer).attach,
-	imxp.Detach:        (*peer).detach,
-	imxp.Start:         (*peer).start,
-	imxp.Stop:          (*peer).stop,
-	imxp.LoadObject:    (*peer).load,
-	imxp.LoadObjectICI: (*peer).load,
+const (
+	anObject subject = true
+	general  subject = false
 
-	imxp.ObjectMessage: (*peer).objectMessage,
+	anyone   = imxp.RoleNone
+	viewer   = imxp.RoleViewer
+	operator = imxp.RoleOperator
+	admin    = imxp.RoleAdmin
+)
 
-	imxp.MemoryDelta16: (*peer).writeMemory,
-	imxp.MemoryDelta32: (*peer).writeMemory,
-	imxp.Memory16:      (*peer).writeMemory,
-	imxp.Memory24:      (*peer).writeMemory,
-	imxp.Memory32:      (*peer).writeMemory,
-	imxp.State:         (*peer).writeState,
-	imxp.State + 1:     (*peer).writeState,
-	imxp.State + 2:     (*peer).writeState,
-	imxp.StateAt:       (*peer).writeState,
-	imxp.StateAt + 1:   (*peer).writeState,
-	imxp.StateAt + 2:   (*peer).writeState,
-	imxp.GetState:      (*peer).readState,
-	imxp.GetState + 1:  (*peer).readState,
-	imxp.GetState + 2:  (*peer).readState,
+var routes = map[imxp.Code]route{
+	imxp.GetObjects:   {(*peer).listObjects, viewer, general},
+	imxp.GetClasses:   {(*peer).listClasses, viewer, general},
+	imxp.GetHierarchy: {(*peer).listHierarchy, viewer, general},
+	imxp.SyncAll:      {(*peer).syncAll, viewer, general},
+
+	imxp.CreateObject:  {(*peer).create, operator, general},
+	imxp.DeleteObject:  {(*peer).delete, operator, anObject},
+	imxp.Attach:        {(*peer).attach, operator, anObject},
+	imxp.AttachAt:      {(*peer).attach, operator, anObject},
+	imxp.Detach:        {(*peer).detach, operator, anObject},
+	imxp.Start:         {(*peer).start, operator, anObject},
+	imxp.Stop:          {(*peer).stop, operator, anObject},
+	imxp.LoadObject:    {(*peer).load, admin, general},
+	imxp.LoadObjectICI: {(*peer).load, admin, general},
+
+	imxp.ObjectMessage: {(*peer).objectMessage, viewer, anObject},
+
+	imxp.MemoryDelta16: {(*peer).writeMemory, operator, anObject},
+	imxp.MemoryDelta32: {(*peer).writeMemory, operator, anObject},
+	imxp.Memory16:      {(*peer).writeMemory, operator, anObject},
+	imxp.Memory24:      {(*peer).writeMemory, operator, anObject},
+	imxp.Memory32:      {(*peer).writeMemory, operator, anObject},
+	imxp.State:         {(*peer).writeState, operator, anObject},
+	imxp.State + 1:     {(*peer).writeState, operator, anObject},
+	imxp.State + 2:     {(*peer).writeState, operator, anObject},
+	imxp.StateAt:       {(*peer).writeState, operator, anObject},
+	imxp.StateAt + 1:   {(*peer).writeState, operator, anObject},
+	imxp.StateAt + 2:   {(*peer).writeState, operator, anObject},
+	imxp.GetState:      {(*peer).readState, viewer, anObject},
+	imxp.GetState + 1:  {(*peer).readState, viewer, anObject},
+	imxp.GetState + 2:  {(*peer).readState, viewer, anObject},
+
+	imxp.Login:         {(*peer).login, anyone, general},
+	imxp.ListMachines:  {(*peer).listMachines, viewer, general},
+	imxp.CreateMachine: {(*peer).createMachine, admin, general},
+	imxp.DeleteMachine: {(*peer).deleteMachine, admin, anObject},
+	imxp.GetChecksum:   {(*peer).checksum, viewer, anObject},
 }
 
 func (p *peer) handle(r *session.Request) error {
 	if r.IsReply() {
 		return nil // the server has asked nothing
 	}
-	if handle, known := routes[r.Code]; known {
-		return handle(p, r)
+	route, known := routes[r.Code]
+	if !known {
+		return imxp.Errorf(imxp.ErrUnsupported, "message %s is not supported", r.Code)
 	}
-	return imxp.Errorf(imxp.ErrUnsupported, "message %s is not supported", r.Code)
+	if e := r.Code.Extension(); e != 0 && !p.session.Active(e) {
+		return imxp.Errorf(imxp.ErrUnsupported, "message %s needs extension %d to be enabled", r.Code, e)
+	}
+	err := p.grant.Load().Require(route.role)
+	if err == nil && route.about == anObject {
+		_, err = p.reach(imxp.ObjectID(r.Payload))
+	}
+	if err == nil {
+		err = route.handle(p, r)
+	}
+	if err != nil {
+		return refuse(r, err)
+	}
+	return nil
+}
+
+// refuse puts err in the request's own reply, if that has room for one. Otherwise
+// it returns err, for the session to send as a status.
+func refuse(r *session.Request, err error) error {
+	var code imxp.Code
+	var fields []byte
+	switch r.Code {
+	case imxp.CreateObject:
+		code, fields = imxp.ObjectCreated, imxp.Uint32s(0, imxp.ObjectID(r.Payload))
+	case imxp.Attach, imxp.AttachAt:
+		request, _ := imxp.ParseAttachment(r.Payload) // its length has been checked
+		code, fields = imxp.ObjectAttached, request.Append(nil)
+	case imxp.Detach:
+		code, fields = imxp.ObjectAttached, detachment(r.Payload).Append(nil)
+	case imxp.Start:
+		code, fields = imxp.Started, r.Payload
+	case imxp.Stop:
+		code, fields = imxp.Stopped, r.Payload
+	case imxp.LoadObject, imxp.LoadObjectICI:
+		request, _ := imxp.ParseLoad(r.Message)
+		code, fields = imxp.ObjectLoaded, request.Append(imxp.Uint32s(0))
+	default:
+		return err
+	}
+	return r.Respond(code, append(imxp.Uint32s(uint32(imxp.ErrnoOf(err))), fields...))
+}
+
+// succeed sends a reply that starts with an error code of 0.
+func succeed(r *session.Request, code imxp.Code, fields []byte) error {
+	return r.Respond(code, append(imxp.Uint32s(0), fields...))
 }

@@ -4,9 +4,9 @@ package server
 
 import (
 	"errors"
+	"io"
 	"log/slog"
 	"maps"
-	"net"
 	"runtime"
 	"slices"
 	"sync"
@@ -14,65 +14,117 @@ import (
 
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/devices/dcpu"
+	"github.com/isicpud/isicpud/internal/access"
 	"github.com/isicpud/isicpud/objects"
 	isisync "github.com/isicpud/isicpud/sync"
 )
 
-// A Server owns its goroutines from Start until Close.
+// A Server owns its goroutines until Close.
 type Server struct {
+	Addresses Addresses
+
 	config   config.Config
 	log      *slog.Logger
+	engine   dcpu.Engine
 	registry *objects.Registry
 	hub      *isisync.Hub
+	gate     *access.Gate
 	started  time.Time
+	// assembling admits one client's source at a time, since one can be costly.
+	assembling sync.Mutex
 
-	tcp   net.Listener
-	group sync.WaitGroup
+	sockets  []io.Closer    // closed last, since sessions share them
+	loops    sync.WaitGroup // the goroutines that read those
+	sessions sync.WaitGroup
 
 	mu     sync.Mutex
 	peers  map[uint32]*peer // by session nonce
 	closed bool
 }
 
+// Addresses are where a server listens.
+type Addresses struct {
+	IMXP        string
+	QUIC        string
+	Fingerprint string // of the certificate for QUIC
+}
+
 // Start opens the sockets and starts the machines. If any part fails, nothing is
 // left running.
 func Start(c config.Config, log *slog.Logger) (*Server, error) {
+	s := newServer(c, log)
+	// Sockets go first, so that a second daemon fails before it touches anything.
+	serve, err := s.listen()
+	if err == nil {
+		err = s.boot()
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	for _, loop := range serve {
+		s.loops.Go(loop)
+	}
+	s.logStart()
+	return s, nil
+}
+
+// StartUnlisted is Start with no sockets, for callers that bring their own to
+// ServeConn or ServePackets.
+func StartUnlisted(c config.Config, log *slog.Logger) (*Server, error) {
+	s := newServer(c, log)
+	if err := s.boot(); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func newServer(c config.Config, log *slog.Logger) *Server {
 	engine, err := dcpu.NewEngine(c.Engine)
 	if err != nil {
 		log.Warn("using the portable engine", "cause", err)
 	}
-	s := &Server{config: c, log: log, started: time.Now(), peers: map[uint32]*peer{}}
+	s := &Server{config: c, log: log, engine: engine, gate: access.NewGate(c.Access), started: time.Now(), peers: map[uint32]*peer{}}
 	s.registry = objects.New(objects.Options{Engine: engine, Workers: runtime.GOMAXPROCS(0), Media: c.Media, Log: log})
 	s.hub = isisync.NewHub(s.registry.Observe)
-
-	if s.tcp, err = net.Listen("tcp", c.Listen); err != nil {
-		return nil, errors.Join(&config.KeyError{Key: "listen", Err: err}, s.Close())
-	}
-	count, err := s.buildMachines()
-	if err != nil {
-		return nil, errors.Join(err, s.Close())
-	}
-	s.group.Go(s.acceptTCP)
-	log.Info("serving", "imxp", s.Addr(), "machines", count, "engine", engine.String())
-	return s, nil
+	return s
 }
 
-// Addr is the address on which the server listens.
-func (s *Server) Addr() string { return s.tcp.Addr().String() }
+func (s *Server) logStart() {
+	s.log.Info("serving", "imxp", s.Addresses.IMXP, "machines", len(s.registry.Buses()), "engine", s.engine.String())
+	if s.Addresses.QUIC != "" {
+		s.log.Info("serving QUIC", "address", s.Addresses.QUIC, "fingerprint", s.Addresses.Fingerprint)
+	}
+	if config.Exposed(s.config.Listen) {
+		s.log.Warn("TCP and UDP are not encrypted: only QUIC keeps a token secret", "anonymous", s.gate.Anonymous().Role)
+	}
+}
 
 // Close ends every session with 0x003, and then stops the machines.
 func (s *Server) Close() error {
 	s.mu.Lock()
 	s.closed = true
 	s.mu.Unlock()
-	if s.tcp != nil {
-		_ = s.tcp.Close()
-	}
+	var farewells sync.WaitGroup
 	for _, p := range s.allPeers() {
-		s.group.Go(func() { p.session.Close(nil) })
+		farewells.Go(func() { p.session.Close(nil) })
 	}
-	s.group.Wait()
+	farewells.Wait()
+	s.sessions.Wait()
+	for _, socket := range s.sockets {
+		_ = socket.Close() // nothing is left to send
+	}
+	s.loops.Wait()
 	return s.registry.Close()
+}
+
+// spawn runs work as part of a session, unless the server is closing.
+func (s *Server) spawn(work func()) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.closed {
+		s.sessions.Go(work)
+	}
+	return !s.closed
 }
 
 func (s *Server) allPeers() []*peer {

@@ -1,0 +1,81 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/isicpud/isicpud/client"
+	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/program"
+)
+
+func newCreate() *cobra.Command {
+	var entry config.Machine
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "create PROGRAM",
+		Short: "Make a machine on a server from a local program, and start it",
+		Long: `Make a machine on a server from a local program, start it, and print its name.
+
+The disk, if there is one, is copied to the server.`,
+		Example:           "  isicpud create life.dasm\n  isicpud create admiral.bin --name mine --disk work.img --rate 1000000",
+		Args:              arguments(1, 1),
+		ValidArgsFunction: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault),
+	}
+	cmd.Flags().StringVar(&entry.Name, "name", "", "the machine's `name` (default: the program's)")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the machine as JSON")
+	cmd.Flags().BoolVar(&entry.Debug, "debug", false, "wait before the first instruction, and pause at BRK")
+	machineFlags(cmd.Flags(), &entry)
+	return withClient(cmd, func(cmd *cobra.Command, c *client.Client, args []string) error {
+		entry.ROM = args[0]
+		m, err := createMachine(cmd, c, &entry)
+		switch {
+		case err != nil:
+			return err
+		case asJSON:
+			return printJSON(cmd, m)
+		}
+		_, err = fmt.Fprintln(cmd.OutOrStdout(), label(m))
+		return err
+	})
+}
+
+func createMachine(cmd *cobra.Command, c *client.Client, entry *config.Machine) (m imxp.Machine, err error) {
+	if err := entry.Validate(); err != nil {
+		return m, usageError{asFlagError(err)}
+	}
+	p, err := program.Load(entry.ROM, program.Options{Endian: entry.Endian, Dialect: entry.Dialect})
+	if err != nil {
+		return m, usageError{err}
+	}
+	printNotes(cmd, p.Notes)
+	var image []byte
+	if entry.Disk != "" {
+		if image, err = readDiskImage(entry.Disk); err != nil {
+			return m, err
+		}
+	}
+
+	ctx := cmd.Context()
+	m, err = c.CreateMachine(ctx, imxp.MachineSpec{
+		Name: entry.BaseName(), Program: program.Image(p.Words, program.Big), File: "program.bin", Endian: program.Big,
+		Rate: &entry.Rate, Devices: entry.Devices, IDs: entry.IDs, Legacy: entry.Legacy, Lenient: entry.Lenient, Debug: entry.Debug,
+	})
+	if errors.Is(err, imxp.ErrLoaded) {
+		return m, fmt.Errorf("%w; choose another name with --name", err)
+	}
+	if err != nil || image == nil {
+		return m, err
+	}
+	// The machine starts again, so that it finds the disk as it boots.
+	if _, err = insertImage(ctx, c, m, "", image); err == nil {
+		err = c.Start(ctx, m.ID)
+	}
+	if err != nil {
+		return m, errors.Join(err, c.DeleteMachine(ctx, m.ID))
+	}
+	return c.Machine(ctx, label(m))
+}

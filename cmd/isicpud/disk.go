@@ -1,0 +1,179 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/isicpud/isicpud/client"
+	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/imxp"
+)
+
+func newDisk() *cobra.Command {
+	return group("disk", "Put disks in a machine, and take them out", newDiskInsert(), newDiskEject(), newDiskSave())
+}
+
+func driveFlag(cmd *cobra.Command) *string {
+	return cmd.Flags().String("drive", "", "the drive's `id` or kind (default: the first)")
+}
+
+func findDrive(m imxp.Machine, idOrKind string) (imxp.Part, error) {
+	if idOrKind != "" {
+		return findPart(m, idOrKind)
+	}
+	return m.Part("floppy", "harddisk")
+}
+
+func findDisk(m imxp.Machine, driveIDOrKind string) (imxp.Part, error) {
+	drive, err := findDrive(m, driveIDOrKind)
+	if err != nil {
+		return drive, err
+	}
+	if i := slices.IndexFunc(m.Parts, func(p imxp.Part) bool { return p.Up == drive.ID }); i >= 0 {
+		return m.Parts[i], nil
+	}
+	return imxp.Part{}, errors.New("the drive is empty")
+}
+
+func newDiskInsert() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "insert MACHINE [FILE]",
+		Short: "Put a disk in a machine's drive",
+		Long: `Put a disk in a machine's drive, and print the disk's id.
+
+The disk is a copy of the local image FILE, an image in the server's media
+folder, a disk that was ejected earlier, or else blank.`,
+		Example: "  isicpud disk insert demo work.img\n  isicpud disk insert demo --media games",
+		Args:    arguments(1, 2),
+	}
+	drive := driveFlag(cmd)
+	media := cmd.Flags().String("media", "", "`name` of NAME.idi in the server's media folder")
+	loose := cmd.Flags().Uint32("id", 0, "`id` of a disk that is in no drive")
+	cmd.MarkFlagsMutuallyExclusive("media", "id")
+	return withMachine(cmd, func(cmd *cobra.Command, c *client.Client, m imxp.Machine, args []string) (err error) {
+		ctx, id := cmd.Context(), *loose
+		var image []byte
+		switch {
+		case len(args) > 0 && (id != 0 || *media != ""):
+			return usagef("give only one of FILE, --media and --id")
+		case id != 0:
+			err = insertDisk(ctx, c, m, *drive, id)
+		case *media != "":
+			id, err = insertMedia(ctx, c, m, *drive, *media)
+		case len(args) > 0:
+			if image, err = readDiskImage(args[0]); err != nil {
+				return err
+			}
+			fallthrough
+		default:
+			id, err = insertImage(ctx, c, m, *drive, image)
+		}
+		if err == nil {
+			_, err = fmt.Fprintln(cmd.OutOrStdout(), id)
+		}
+		return err
+	})
+}
+
+func insertDisk(ctx context.Context, c *client.Client, m imxp.Machine, driveIDOrKind string, id uint32) error {
+	drive, err := findDrive(m, driveIDOrKind)
+	if err != nil {
+		return err
+	}
+	if _, err := findDisk(m, driveIDOrKind); err == nil {
+		return errors.New("the drive already has a disk; eject it first")
+	}
+	if _, err = c.Attach(ctx, drive.ID, id, imxp.AtEnd); errors.Is(err, imxp.ErrIncompatible) {
+		return fmt.Errorf("the disk does not fit the %s", drive.Kind)
+	}
+	return err
+}
+
+// insertNew makes a disk, fills it and inserts it, or leaves nothing behind.
+func insertNew(ctx context.Context, c *client.Client, m imxp.Machine, drive string, params imxp.Params, image []byte) (uint32, error) {
+	id, err := c.Create(ctx, imxp.ClassDisk, params)
+	if err != nil {
+		return 0, err
+	}
+	if err = c.WriteState(ctx, id, imxp.NonVolatile, 0, bytes.TrimRight(image, "\x00")); err == nil {
+		err = insertDisk(ctx, c, m, drive, id)
+	}
+	if err != nil {
+		return 0, errors.Join(err, c.Delete(ctx, id))
+	}
+	return id, nil
+}
+
+func insertMedia(ctx context.Context, c *client.Client, m imxp.Machine, drive, name string) (uint32, error) {
+	media, err := imxp.ParseMediaID(name)
+	if err != nil {
+		return 0, usagef("--media: %w", err)
+	}
+	return insertNew(ctx, c, m, drive, imxp.Params{1: media.Bytes()}, nil)
+}
+
+func insertImage(ctx context.Context, c *client.Client, m imxp.Machine, drive string, image []byte) (uint32, error) {
+	const hardDisk = 2
+	params := imxp.Params{}
+	if len(image) > disk.FloppySectors*disk.SectorBytes {
+		params[hardDisk] = nil
+	}
+	return insertNew(ctx, c, m, drive, params, image)
+}
+
+// readDiskImage returns an image's contents in the wire's byte order.
+func readDiskImage(path string) ([]byte, error) {
+	d, err := disk.OpenProtected(path)
+	if err != nil {
+		return nil, usageError{err}
+	}
+	image := make([]byte, d.Size())
+	_, err = d.ReadAt(image, 0)
+	return image, errors.Join(err, d.Close())
+}
+
+func newDiskEject() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "eject MACHINE",
+		Short:   "Take the disk out of a machine's drive",
+		Long:    "Take the disk out of a machine's drive, and print its id. It stays on the server until isicpud rm deletes it.",
+		Example: "  isicpud disk eject demo",
+		Args:    arguments(1, 1),
+	}
+	drive := driveFlag(cmd)
+	return withMachine(cmd, func(cmd *cobra.Command, c *client.Client, m imxp.Machine, _ []string) error {
+		part, err := findDisk(m, *drive)
+		if err != nil {
+			return err
+		}
+		return detachPart(cmd, c, part)
+	})
+}
+
+func newDiskSave() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "save MACHINE FILE",
+		Short:   "Copy the disk in a machine's drive to a local image",
+		Example: "  isicpud disk save demo work.img",
+		Args:    arguments(2, 2),
+	}
+	drive := driveFlag(cmd)
+	return withMachine(cmd, func(cmd *cobra.Command, c *client.Client, m imxp.Machine, args []string) error {
+		part, err := findDisk(m, *drive)
+		if err != nil {
+			return err
+		}
+		image, err := c.ReadState(cmd.Context(), part.ID, imxp.NonVolatile, 0, 0)
+		if err != nil {
+			return err
+		}
+		disk.ConvertImage(args[0], image)
+		return os.WriteFile(args[0], image, 0o666)
+	})
+}

@@ -1,0 +1,85 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"github.com/isicpud/isicpud/client"
+	"github.com/isicpud/isicpud/imxp"
+)
+
+func newLs() *cobra.Command {
+	var asJSON, short bool
+	cmd := &cobra.Command{
+		Use:     "ls [MACHINE]",
+		Short:   "List a server's machines and their parts",
+		Example: "  isicpud ls\n  isicpud ls demo --json",
+		Args:    arguments(0, 1),
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the list as JSON")
+	cmd.Flags().BoolVar(&short, "short", false, "leave out the parts")
+	return withClient(cmd, func(cmd *cobra.Command, c *client.Client, args []string) error {
+		listing, err := c.Machines(cmd.Context(), imxp.MachineQuery{Machine: strings.Join(args, "")})
+		switch {
+		case err != nil:
+			return err
+		case asJSON:
+			return printJSON(cmd, listing)
+		case len(listing.Machines)+len(listing.Loose) == 0:
+			cmd.PrintErrln("There are no machines. Make one with: isicpud create PROGRAM")
+			return nil
+		}
+		table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
+		fmt.Fprintln(table, "ID\tNAME\tSTATE\tRATE\tACTUAL")
+		for _, m := range listing.Machines {
+			printMachine(table, m)
+			if !short {
+				printParts(table, m.Parts, m.ID, "")
+			}
+		}
+		if len(listing.Loose) > 0 && !short {
+			fmt.Fprintln(table, "\t(in no machine)\t\t\t")
+			printParts(table, listing.Loose, 0, "")
+		}
+		return table.Flush()
+	})
+}
+
+func printMachine(w io.Writer, m imxp.Machine) {
+	rate, actual := "unlimited", m.Fault
+	if m.Rate != 0 {
+		rate = hertz(float64(m.Rate))
+	}
+	if m.State == "running" {
+		actual = hertz(m.ActualRate)
+	}
+	fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\n", m.ID, m.Name, m.State, rate, actual)
+}
+
+func printParts(w io.Writer, parts []imxp.Part, up uint32, indent string) {
+	children := slices.DeleteFunc(slices.Clone(parts), func(p imxp.Part) bool { return p.Up != up })
+	for i, part := range children {
+		branch, below := "├─ ", "│  "
+		if i == len(children)-1 {
+			branch, below = "└─ ", "   "
+		}
+		fmt.Fprintf(w, "%d\t%s%s%s\t\t\t\n", part.ID, indent, branch, part.Kind)
+		printParts(w, parts, part.ID, indent+below)
+	}
+}
+
+// hertz gives three significant figures.
+func hertz(rate float64) string {
+	units := []string{"Hz", "kHz", "MHz", "GHz"}
+	for len(units) > 1 && math.Round(rate) >= 1000 {
+		rate, units = rate/1000, units[1:]
+	}
+	return strconv.FormatFloat(rate, 'g', 3, 64) + " " + units[0]
+}

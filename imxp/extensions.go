@@ -1,0 +1,100 @@
+package imxp
+
+// The payloads of our extensions are JSON, so that they can grow.
+
+// A Role is how much a session may do. Each includes those before it.
+type Role string
+
+// Roles.
+const (
+	RoleNone     Role = "none"
+	RoleViewer   Role = "viewer"   // lists, reads and watches
+	RoleOperator Role = "operator" // starts, stops, types, writes, debugs and changes disks
+	RoleAdmin    Role = "admin"    // creates, deletes and rewires
+)
+
+// A Grant is what a session may do.
+type Grant struct {
+	Role Role `json:"role"`
+	// Machines are the names to which the role is limited, with * for any text.
+	// If there are none, it is not limited.
+	Machines []string `json:"machines,omitempty"`
+}
+
+// A MachineQuery narrows a Listing.
+type MachineQuery struct {
+	Machine string `json:"machine,omitempty"` // one machine, by its name or the id of any part
+	Search  string `json:"search,omitempty"`  // text in the name
+	Offset  int    `json:"offset,omitempty"`
+	Limit   int    `json:"limit,omitempty"` // 0 for all
+}
+
+// A Listing is the payload of MachineList.
+type Listing struct {
+	Machines []Machine `json:"machines"`
+	Total    int       `json:"total"`           // that match, on every page
+	Loose    []Part    `json:"loose,omitempty"` // the parts in no machine, for an empty query
+	// Notes and Errors are about the program given to CreateMachine. If there are
+	// errors, there is no machine.
+	Notes  []string      `json:"notes,omitempty"`
+	Errors []SourceError `json:"errors,omitempty"`
+}
+
+// A Machine is a bus and its parts.
+type Machine struct {
+	ID         uint32  `json:"id"`
+	Name       string  `json:"name"`
+	State      string  `json:"state"` // stopped, running, paused or faulted
+	Fault      string  `json:"fault,omitempty"`
+	Rate       uint32  `json:"rate"` // in Hz, or 0 for as fast as it goes
+	ActualRate float64 `json:"actual_rate"`
+	Cycles     uint64  `json:"cycles"`
+	Parts      []Part  `json:"parts"`
+}
+
+// A Part is one object.
+type Part struct {
+	ID    uint32  `json:"id"`
+	Class ClassID `json:"class"`
+	Kind  string  `json:"kind"` // such as memory, cpu, lem or disk
+	Up    uint32  `json:"up,omitempty"`
+	Point int32   `json:"point"`
+}
+
+// Part returns the machine's first part of one of these kinds.
+func (m *Machine) Part(kinds ...string) (Part, error) {
+	for _, part := range m.Parts {
+		for _, kind := range kinds {
+			if part.Kind == kind {
+				return part, nil
+			}
+		}
+	}
+	return Part{}, Errorf(ErrPrerequisite, "the machine has no %s", kinds[0])
+}
+
+// A MachineSpec is the payload of CreateMachine. Its fields are those of a machine
+// in the configuration.
+type MachineSpec struct {
+	Name string `json:"name,omitempty"`
+	// Program is an image, hex words or source. File is its name, whose extension
+	// helps to say which.
+	Program []byte   `json:"program"`
+	File    string   `json:"file,omitempty"`
+	Endian  string   `json:"endian,omitempty"`
+	Dialect string   `json:"dialect,omitempty"`
+	Rate    *uint32  `json:"rate,omitempty"`
+	Devices []string `json:"devices"` // nil for the defaults
+	IDs     string   `json:"ids,omitempty"`
+	Legacy  bool     `json:"legacy,omitempty"`
+	Lenient bool     `json:"lenient,omitempty"`
+	Debug   bool     `json:"debug,omitempty"`
+}
+
+// A SourceError is a mistake in assembly source.
+type SourceError struct {
+	File   string `json:"file"`
+	Line   int    `json:"line"`
+	Column int    `json:"column"`
+	Cause  string `json:"cause"`
+}

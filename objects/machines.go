@@ -1,0 +1,110 @@
+package objects
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/machine"
+)
+
+var coreKinds = map[imxp.ClassID]string{
+	imxp.ClassMemory: "memory", imxp.ClassCPU: "cpu", imxp.ClassDisk: "disk", imxp.ClassBus: "bus",
+}
+
+// Part describes an object as a listing does.
+func (r *Registry) Part(info Info) imxp.Part {
+	kind := coreKinds[info.Class]
+	if class, isDevice := r.classes.ByID(uint32(info.Class)); isDevice {
+		kind = class.Alias
+	}
+	return imxp.Part{ID: info.ID, Class: info.Class, Kind: kind, Up: info.Up, Point: info.Point}
+}
+
+// Buses describes the bus of every machine, in the order of their ids.
+func (r *Registry) Buses() []Info {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	list := make([]Info, 0, len(r.buses))
+	for _, id := range slices.Sorted(maps.Keys(r.buses)) {
+		list = append(list, r.buses[id].info())
+	}
+	return list
+}
+
+// FindMachine describes a machine's bus, given its name or the id of any part.
+func (r *Registry) FindMachine(nameOrID string) (Info, error) {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	o := r.names[nameOrID]
+	if id, err := strconv.ParseUint(nameOrID, 10, 32); err == nil {
+		o = r.objects[uint32(id)]
+	}
+	if o != nil {
+		if root, c := o.machine(); c != nil {
+			return root.info(), nil
+		}
+	}
+	return Info{}, imxp.Errorf(imxp.ErrNotFound, "there is no machine %q", nameOrID)
+}
+
+func (r *Registry) findBus(id uint32) (*object, *chassis, error) {
+	if o := r.buses[id]; o != nil {
+		return o, o.part.(*chassis), nil
+	}
+	return nil, nil, imxp.Errorf(imxp.ErrNotFound, "there is no machine %d", id)
+}
+
+// descendants are the objects attached to o, each followed by its own.
+func (o *object) descendants() []*object {
+	var all []*object
+	for _, child := range o.children() {
+		all = append(append(all, child), child.descendants()...)
+	}
+	return all
+}
+
+// Machine describes the machine of a bus.
+func (r *Registry) Machine(id uint32) (imxp.Machine, error) {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	root, c, err := r.findBus(id)
+	if err != nil {
+		return imxp.Machine{}, err
+	}
+	described := imxp.Machine{ID: id, Name: c.name, Parts: []imxp.Part{}}
+	for _, o := range root.descendants() {
+		described.Parts = append(described.Parts, r.Part(o.info()))
+	}
+	err = r.own(root, changing, func(m *machine.Machine, b *bus.Bus) error {
+		described.State, described.Cycles = m.Status.String(), b.Cycles
+		described.Rate, described.ActualRate = m.Rate, math.Round(c.task.ActualRate()*10)/10
+		if m.Status == machine.Faulted {
+			described.Fault = m.CPU.Fault().Error()
+		}
+		return nil
+	})
+	return described, err
+}
+
+// DeleteMachine removes a bus and all its parts, and describes them as they were.
+func (r *Registry) DeleteMachine(id uint32) ([]Info, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	root, _, err := r.findBus(id)
+	if err != nil {
+		return nil, err
+	}
+	all := append([]*object{root}, root.descendants()...)
+	deleted := make([]Info, len(all))
+	for i, o := range all {
+		deleted[i] = o.info()
+	}
+	for _, o := range all {
+		r.remove(o)
+	}
+	return deleted, nil
+}
