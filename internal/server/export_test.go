@@ -1,0 +1,10 @@
+package server
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/isicpud/isicpud/imxp"
+)
+
+func RoutedCodes() []imxp.Code { return slices.Sorted(maps.Keys(routes)) }

@@ -1,0 +1,172 @@
+// Package servertest starts real servers on loopback for tests.
+package servertest
+
+import (
+	"context"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/isicpud/isicpud/client"
+	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/server"
+)
+
+// Patience is how long a test waits for what should come at once.
+const Patience = 60 * time.Second
+
+// Typewriter is a program that shows ">" and then each key, on the default devices.
+const Typewriter = `
+	SET A, 0
+	SET B, 0x8000
+	HWI 0
+	SET [0x8000], 0xf000 | '>'
+	IAS key
+	SET A, 3
+	SET B, 1
+	HWI 1
+	SET I, 0x8001
+idle:	HLT
+	SET PC, idle
+key:	SET A, 1
+	HWI 1
+	IFE C, 0
+	  RFI
+	BOR C, 0xf000
+	STI [I], C
+	IFE I, 0x8180
+	  SET I, 0x8001
+	SET PC, key
+`
+
+// Config has no machines, and listens on any free ports.
+func Config(tb testing.TB) config.Config {
+	c := config.Default()
+	c.Listen, c.QUIC, c.Data, c.Media, c.Machines = "127.0.0.1:0", "127.0.0.1:0", tb.TempDir(), tb.TempDir(), []config.Machine{}
+	return c
+}
+
+// File writes a file in a new folder, and returns its path.
+func File(tb testing.TB, name, content string) string {
+	tb.Helper()
+	path := filepath.Join(tb.TempDir(), name)
+	require.NoError(tb, os.WriteFile(path, []byte(content), 0o666))
+	return path
+}
+
+// Entry is a configured machine that runs source.
+func Entry(tb testing.TB, name, source string) config.Machine {
+	entry := config.DefaultMachine()
+	entry.Name, entry.ROM = name, File(tb, name+".dasm", source)
+	return entry
+}
+
+// A Server is closed when its test ends, if not before.
+type Server struct {
+	*server.Server
+	tb     testing.TB
+	closed bool
+}
+
+// Start starts a server.
+func Start(tb testing.TB, c config.Config) *Server {
+	tb.Helper()
+	return StartLogging(tb, c, slog.NewTextHandler(tb.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))
+}
+
+// StartLogging is Start with a log of the caller's.
+func StartLogging(tb testing.TB, c config.Config, log slog.Handler) *Server {
+	tb.Helper()
+	require.NoError(tb, c.Validate())
+	started, err := server.Start(c, slog.New(log))
+	require.NoError(tb, err)
+	s := &Server{Server: started, tb: tb}
+	tb.Cleanup(s.Stop)
+	return s
+}
+
+// Stop shuts the server down in order.
+func (s *Server) Stop() {
+	if !s.closed {
+		s.closed = true
+		require.NoError(s.tb, s.Close())
+	}
+}
+
+// URL is the server's address for a transport: tcp, udp or quic.
+func (s *Server) URL(transport string) string {
+	if transport == "quic" {
+		return "quic://" + s.Addresses.QUIC + "?pin=" + s.Addresses.Fingerprint
+	}
+	return transport + "://" + s.Addresses.IMXP
+}
+
+// Client opens a session over TCP.
+func (s *Server) Client() *client.Client { return Dial(s.tb, s.URL("tcp"), client.Options{}) }
+
+// Context ends with the test, or when Patience runs out.
+func Context(tb testing.TB) context.Context {
+	ctx, cancel := context.WithTimeout(tb.Context(), Patience)
+	tb.Cleanup(cancel)
+	return ctx
+}
+
+// Dial opens a session that is closed when the test ends.
+func Dial(tb testing.TB, address string, options client.Options) *client.Client {
+	tb.Helper()
+	c, err := client.Dial(Context(tb), address, options)
+	require.NoError(tb, err)
+	tb.Cleanup(c.Close)
+	return c
+}
+
+// Create makes a machine from source, with the default devices unless given others.
+func Create(tb testing.TB, c *client.Client, name, source string, devices ...string) imxp.Machine {
+	tb.Helper()
+	m, err := c.CreateMachine(Context(tb), imxp.MachineSpec{Name: name, File: "test.dasm", Program: []byte(source), Devices: devices})
+	require.NoError(tb, err)
+	return m
+}
+
+// Find returns a machine by its name.
+func Find(tb testing.TB, c *client.Client, name string) imxp.Machine {
+	tb.Helper()
+	m, err := c.Machine(Context(tb), name)
+	require.NoError(tb, err)
+	return m
+}
+
+// Part is the id of a machine's first part of a kind.
+func Part(tb testing.TB, m imxp.Machine, kind string) uint32 {
+	tb.Helper()
+	part, err := m.Part(kind)
+	require.NoError(tb, err)
+	return part.ID
+}
+
+// AwaitText waits until a machine shows text, and goes on watching it.
+func AwaitText(tb testing.TB, c *client.Client, m imxp.Machine, text string) *client.Screen {
+	tb.Helper()
+	screen, err := c.Watch(Context(tb), m)
+	require.NoError(tb, err)
+	if err := screen.AwaitText(Context(tb), text); err != nil {
+		screen.Look(func(l client.Look) { tb.Errorf("waiting for %q: %v; the screen shows:\n%s", text, err, l.Text()) })
+		tb.FailNow()
+	}
+	return screen
+}
+
+// Until waits for a condition that sends no news of itself.
+func Until(tb testing.TB, what string, condition func() bool) {
+	tb.Helper()
+	poll := time.NewTicker(2 * time.Millisecond)
+	defer poll.Stop()
+	for deadline := time.Now().Add(Patience); !condition(); {
+		require.True(tb, (<-poll.C).Before(deadline), "gave up waiting until %s", what)
+	}
+}
