@@ -78,8 +78,10 @@ func TestCodecAllocatesNothing(t *testing.T) {
 		var f Frame
 		_, _ = f.Parse(buffer, Datagram)
 		got, _, _ := assembler.Add(&f, time.Time{})
-		for range Blocks(got) {
-			blocks++
+		for _, err := range Blocks(got) {
+			if err == nil {
+				blocks++
+			}
 		}
 	}))
 	require.Equal(t, 101, blocks)

@@ -1,5 +1,7 @@
 package imxp
 
+import "slices"
+
 // A Kind is one of the three kinds of an object's state.
 type Kind uint8
 
@@ -35,10 +37,10 @@ func (p StatePart) Message() Message {
 // first give their offsets.
 func (p StatePart) Split(size int) []Message {
 	var messages []Message
-	for rest := p.Data; len(rest) > 0; p.AtOffset = true {
-		p.Data = rest[:min(len(rest), (size-8)&^1)]
-		messages = append(messages, p.Message())
-		p.Offset, rest = p.Offset+uint32(len(p.Data)), rest[len(p.Data):]
+	offset := p.Offset
+	for data := range slices.Chunk(p.Data, (size-8)&^1) {
+		messages = append(messages, StatePart{p.ID, p.Kind, p.AtOffset || len(messages) > 0, offset, data}.Message())
+		offset += uint32(len(data))
 	}
 	return messages
 }

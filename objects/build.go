@@ -33,9 +33,9 @@ func (r *Registry) Build(plan Blueprint) (uint32, error) {
 	defer r.mu.Unlock()
 	b := builder{registry: r, owner: plan.Owner}
 	root := b.create(imxp.ClassBus, imxp.Params{tagBusName: []byte(plan.Name)})
-	b.attach(root, b.create(imxp.ClassMemory, nil), imxp.AtEnd)
+	b.attach(root, b.create(imxp.ClassMemory, nil))
 	cpu := imxp.Params{tagCPURate: binary.LittleEndian.AppendUint32(nil, plan.Rate)}
-	b.attach(root, b.create(imxp.ClassCPU, flag(flag(cpu, tagCPUDebug, plan.Debug), tagCPULenient, plan.Lenient)), imxp.AtEnd)
+	b.attach(root, b.create(imxp.ClassCPU, flag(flag(cpu, tagCPUDebug, plan.Debug), tagCPULenient, plan.Lenient)))
 
 	if plan.Devices == nil {
 		plan.Devices = devices.Defaults()
@@ -47,20 +47,20 @@ func (r *Registry) Build(plan Blueprint) (uint32, error) {
 			b.fail(imxp.Errorf(imxp.ErrNotFound, "%v", err))
 		}
 		device := b.create(imxp.ClassID(class.ID), flag(nil, tagDeviceLegacy, plan.Legacy && class.ID != devices.ROM))
-		if b.attach(root, device, imxp.AtEnd); b.err == nil {
+		if b.attach(root, device); b.err == nil {
 			if _, isDrive := device.part.(disk.Drive); isDrive {
 				drives = append(drives, device)
 			}
 		}
 	}
-	b.attach(root, b.add(devices.ROM, rom.New(plan.ROM)), imxp.AtEnd)
+	b.attach(root, b.add(devices.ROM, rom.New(plan.ROM)))
 
 	if len(plan.Disks) > len(drives) {
 		b.fail(imxp.Errorf(imxp.ErrPrerequisite, "the machine has no drive for its disk"))
 	}
 	for i, medium := range plan.Disks {
 		if o := b.add(imxp.ClassDisk, medium); b.err == nil {
-			b.attach(drives[i], o, imxp.AtEnd)
+			b.attach(drives[i], o)
 		}
 	}
 	if b.err == nil {
@@ -115,9 +115,9 @@ func (b *builder) add(class imxp.ClassID, part any) *object {
 	return b.keep(b.registry.add(class, part, b.owner))
 }
 
-func (b *builder) attach(parent, child *object, point int32) {
+func (b *builder) attach(parent, child *object) {
 	if b.err == nil {
-		b.err = b.registry.attach(parent, child, point)
+		b.err = b.registry.attach(parent, child, imxp.AtEnd)
 	}
 }
 

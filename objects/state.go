@@ -143,7 +143,8 @@ func (o *object) settingsChanged(m *machine.Machine) {
 
 // WriteMemory applies a message in any of the memory encodings.
 func (r *Registry) WriteMemory(message imxp.Message) error {
-	if err := sync.CheckMemory(message); err != nil {
+	blocks, err := sync.MemoryBlocks(message)
+	if err != nil {
 		return err
 	}
 	return r.with(imxp.ObjectID(message.Payload), changing, func(o *object, m *machine.Machine, _ *bus.Bus) error {
@@ -151,7 +152,7 @@ func (r *Registry) WriteMemory(message imxp.Message) error {
 		if !isMemory {
 			return imxp.Errorf(imxp.ErrIncompatible, "object %d is not a memory", o.id)
 		}
-		for block := range imxp.Blocks(message) {
+		for _, block := range blocks {
 			var err error
 			if m == nil {
 				err = machine.Write(memory, block.Address, block.Data)

@@ -32,7 +32,8 @@ func (d *debt) add(m imxp.Message) {
 		d.state = true
 		return
 	}
-	for block := range imxp.Blocks(m) {
+	blocks, _ := MemoryBlocks(m) // this package encoded it
+	for _, block := range blocks {
 		d.memory = append(d.memory, spanOf(block))
 	}
 	d.memory = merge(d.memory, 0)

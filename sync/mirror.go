@@ -54,27 +54,26 @@ func (m *Mirror) Apply(message imxp.Message) error {
 	return nil
 }
 
-// CheckMemory says what is wrong with a message in a memory encoding, so that it
-// can be applied whole or not at all.
-func CheckMemory(message imxp.Message) error {
+// MemoryBlocks decodes a message in a memory encoding and checks all of it, so
+// that it can be applied whole or not at all.
+func MemoryBlocks(message imxp.Message) ([]imxp.Block, error) {
+	var blocks []imxp.Block
 	for block, err := range imxp.Blocks(message) {
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if spanOf(block).end > bus.MemoryBytes {
-			return imxp.Errorf(imxp.ErrInvalid, "%d bytes at 0x%x run past the end of memory", len(block.Data), block.Address)
+			return nil, imxp.Errorf(imxp.ErrInvalid, "%d bytes at 0x%x run past the end of memory", len(block.Data), block.Address)
 		}
+		blocks = append(blocks, block)
 	}
-	return nil
+	return blocks, nil
 }
 
 func (m *Mirror) applyMemory(message imxp.Message) error {
-	if err := CheckMemory(message); err != nil {
-		return err
+	blocks, err := MemoryBlocks(message)
+	for _, block := range blocks {
+		copy(m.Memory(imxp.ObjectID(message.Payload)).Bytes()[block.Address:], block.Data)
 	}
-	memory := m.Memory(imxp.ObjectID(message.Payload)).Bytes()
-	for block := range imxp.Blocks(message) {
-		copy(memory[block.Address:], block.Data)
-	}
-	return nil
+	return err
 }

@@ -49,7 +49,8 @@ func runRandom(engine Engine, seed uint64, slice func() uint64) (outcome, *bus.M
 	randomProgram(rand.New(rand.NewPCG(seed, 1)), b.Memory)
 	var o outcome
 	cpu := &CPU{Engine: engine, Lenient: seed%8 != 0, Log: func(v uint16) { o.Log = append(o.Log, v) }}
-	for b.Cycles < cycles && cpu.Run(b, min(cycles, b.Cycles+slice())) == Reached {
+	for stop := Reached; stop == Reached && b.Cycles < cycles; {
+		stop = cpu.Run(b, min(cycles, b.Cycles+slice()))
 	}
 	o.CPU, o.Bus, o.Fault = bus.Save(nil, b, cpu), bus.Save(nil, b, b), cpu.Fault()
 	return o, b.Memory

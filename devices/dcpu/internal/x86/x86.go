@@ -129,12 +129,13 @@ func (a *Assembler) encode(w Width, opcode uint16, reg Reg, p Place) {
 	sib := p.scale<<6 | byte(p.index&7<<3) | base
 	switch {
 	case !p.memory:
-		a.Code = append(code, byte(opcode), 0xc0|field|base)
+		code = append(code, byte(opcode), 0xc0|field|base)
 	case p.offset == 0 && base != byte(BP):
-		a.Code = append(code, byte(opcode), 0x04|field, sib)
+		code = append(code, byte(opcode), 0x04|field, sib)
 	default:
-		a.Code = append(code, byte(opcode), 0x44|field, sib, byte(p.offset))
+		code = append(code, byte(opcode), 0x44|field, sib, byte(p.offset))
 	}
+	a.Code = code
 }
 
 // Load is MOV dst, src.

@@ -1,0 +1,129 @@
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"os"
+	"os/exec"
+	"regexp"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/spf13/cobra"
+	"github.com/stretchr/testify/require"
+
+	st "github.com/isicpud/isicpud/internal/servertest"
+)
+
+// TestMain lets the test binary stand in for isicpud, so that tests can start
+// real processes.
+func TestMain(m *testing.M) {
+	if os.Getenv("RUN_AS_ISICPUD") != "" {
+		main()
+	}
+	os.Exit(m.Run())
+}
+
+type outcome struct {
+	status         int
+	stdout, stderr string
+}
+
+// isicpud runs a command line in this process.
+func isicpud(t *testing.T, args ...string) outcome { return withInput(t, "", args...) }
+
+func withInput(t *testing.T, input string, args ...string) outcome {
+	var stdout, stderr bytes.Buffer
+	root := newRoot()
+	root.SetIn(strings.NewReader(input))
+	root.SetOut(&stdout)
+	root.SetErr(&stderr)
+	status := execute(st.Context(t), root, args)
+	return outcome{status, stdout.String(), stderr.String()}
+}
+
+func (o outcome) ok(t *testing.T) string {
+	t.Helper()
+	require.Zero(t, o.status, o.stderr)
+	return o.stdout
+}
+
+func (o outcome) fails(t *testing.T, status int, cause string) {
+	t.Helper()
+	require.Contains(t, o.stderr, cause)
+	require.Equal(t, status, o.status, o.stderr)
+}
+
+func process(tb testing.TB, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(tb.Context(), os.Args[0], args...)
+	cmd.Env = append(os.Environ(), "RUN_AS_ISICPUD=1", "XDG_STATE_HOME="+tb.TempDir(), "ISICPUD_HTTP=", "GORACE=atexit_sleep_ms=0")
+	return cmd
+}
+
+// A daemon is a real process on a free port.
+type daemon struct {
+	*exec.Cmd
+	address string
+	drained chan struct{}
+
+	mu  sync.Mutex
+	log string
+}
+
+func startDaemon(tb testing.TB, args ...string) *daemon {
+	d := &daemon{Cmd: process(tb, append([]string{"--listen", "127.0.0.1:0"}, args...)...), drained: make(chan struct{})}
+	stderr, err := d.StderrPipe()
+	require.NoError(tb, err)
+	require.NoError(tb, d.Start())
+	tb.Cleanup(func() { d.end(os.Kill) })
+	go func() {
+		defer close(d.drained)
+		for lines := bufio.NewScanner(stderr); lines.Scan(); {
+			d.mu.Lock()
+			d.log += lines.Text() + "\n"
+			d.mu.Unlock()
+		}
+	}()
+	d.address = d.await(tb, `msg=serving imxp=(\S+)`)[1]
+	return d
+}
+
+// await waits for a pattern in the log, and returns its submatches.
+func (d *daemon) await(tb testing.TB, pattern string) (match []string) {
+	tb.Helper()
+	st.Until(tb, "the log has "+pattern, func() bool {
+		ended := false
+		select {
+		case <-d.drained:
+			ended = true
+		default:
+		}
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		match = regexp.MustCompile(pattern).FindStringSubmatch(d.log)
+		require.False(tb, ended && match == nil, "the daemon ended:\n%s", d.log)
+		return match != nil
+	})
+	return match
+}
+
+// end sends a signal, and returns the exit status.
+func (d *daemon) end(signal os.Signal) int {
+	_ = d.Process.Signal(signal)
+	<-d.drained
+	_ = d.Wait()
+	return d.ProcessState.ExitCode()
+}
+
+func TestEveryCommandHasAnExample(t *testing.T) {
+	var check func(*cobra.Command)
+	check = func(cmd *cobra.Command) {
+		require.NotEmpty(t, cmd.Short, cmd.CommandPath())
+		require.Contains(t, cmd.Example, cmd.CommandPath())
+		for _, child := range cmd.Commands() {
+			check(child)
+		}
+	}
+	check(newRoot())
+}
