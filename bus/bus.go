@@ -23,6 +23,11 @@ type Bus struct {
 	Cycles uint64 // since reset
 	Hz     uint32 // cycles in a second of device time; never 0
 
+	// Output, if set, hears each word that a device sends out of the machine.
+	Output func(from Device, port int, word uint16)
+	// Watch, if set, hears of each access to memory by a device.
+	Watch func(r Region, write bool)
+
 	next       uint64 // the earliest due of any slot
 	interrupts []uint16
 	overflowed bool
@@ -97,6 +102,27 @@ func (b *Bus) Command(index int, r *Registers) {
 		}
 	}
 	b.Cycles += uint64(cost)
+}
+
+// Read is how a device fills dst from memory.
+func (b *Bus) Read(addr uint16, dst []uint16) {
+	if b.Memory.Read(addr, dst); b.Watch != nil {
+		b.Watch(Region{addr, len(dst)}, false)
+	}
+}
+
+// Write is how a device stores src in memory.
+func (b *Bus) Write(addr uint16, src []uint16) {
+	if b.Memory.Write(addr, src); b.Watch != nil {
+		b.Watch(Region{addr, len(src)}, true)
+	}
+}
+
+// Emit sends a word out of the machine.
+func (b *Bus) Emit(from Device, port int, word uint16) {
+	if b.Output != nil {
+		b.Output(from, port, word)
+	}
 }
 
 // Interrupt queues a message for the CPU.

@@ -1,7 +1,6 @@
 package bus
 
 import (
-	"errors"
 	"image"
 	"io"
 	"math"
@@ -35,6 +34,11 @@ type Identity struct {
 	ID      uint32
 	Version uint16
 	Maker   uint32
+}
+
+// Answer sets the registers as HWQ does.
+func (id Identity) Answer(r *Registers) {
+	r[A], r[B], r[C], r[X], r[Y] = uint16(id.ID), uint16(id.ID>>16), id.Version, uint16(id.Maker), uint16(id.Maker>>16)
 }
 
 // Makers of more than one device.
@@ -73,37 +77,6 @@ type Timed interface {
 	// Fire runs at the first step boundary at or past due. It must leave the
 	// next event later than the present cycle, or nearer to being so.
 	Fire(b *Bus, due uint64)
-}
-
-// An Event is input from outside the machine: its kind, then its arguments.
-type Event []uint32
-
-// Kinds of Event.
-const (
-	EventAxes    = 0x20E1 // up to four joystick axes
-	EventKeyDown = 0x20E7 // a key or button
-	EventKeyUp   = 0x20E8
-	EventType    = 0x20E9 // keys to be typed as the program takes them
-)
-
-// Key returns the key of a key event, and whether it goes down. For any other
-// event it returns an error.
-func (e Event) Key() (key uint16, down bool, err error) {
-	if len(e) < 2 || e[0] != EventKeyDown && e[0] != EventKeyUp {
-		return 0, false, ErrUnknownEvent
-	}
-	return uint16(e[1]), e[0] == EventKeyDown, nil
-}
-
-// Why a device refuses an event.
-var (
-	ErrUnknownEvent = errors.New("the device takes no such message")
-	ErrInputFull    = errors.New("too much input is already waiting")
-)
-
-// An Input device takes events, which are never empty. It refuses one without changing anything.
-type Input interface {
-	Input(b *Bus, e Event) error
 }
 
 // A Display shows a picture that follows from its run state and the memory

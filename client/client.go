@@ -41,6 +41,10 @@ type Client struct {
 	mu      sync.Mutex
 	mirror  isisync.Mirror
 	changed chan struct{}
+	ports   []*Port // by channel
+
+	opening  sync.Mutex
+	exchange uint32
 }
 
 // Dial opens a session. The address is tcp://host:port, udp://host:port or
@@ -133,6 +137,7 @@ func (c *Client) handle(r *session.Request) error {
 		r.Reply = true
 	case r.Code.IsMemory() || r.Code.IsState():
 		return c.apply(r.Message)
+	case r.Code == imxp.ChannelMessage && c.receiveChannel(r.Payload):
 	case c.options.Notice != nil:
 		c.options.Notice(r.Message)
 	}

@@ -26,6 +26,7 @@ type Config struct {
 	Engine string `mapstructure:"engine"` // "native", "portable", or "" for the fastest
 	// Machines is nil if there is no such key, which asks for the demo.
 	Machines []Machine `mapstructure:"machines"`
+	Links    []Link    `mapstructure:"links"`
 }
 
 // Default is the configuration when nothing is set.
@@ -106,6 +107,6 @@ func (c *Config) Validate() error {
 	top.require("tls", (c.TLS.Cert == "") == (c.TLS.Key == ""), "set both cert and key, or neither")
 	c.Access.check(top.under("access."))
 	top.oneOf("engine", c.Engine, "native", "portable")
-	checkMachines(top, c.Machines)
+	checkMachines(top, c.Machines, c.Links)
 	return errors.Join(errs...)
 }

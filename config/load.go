@@ -74,7 +74,7 @@ func (c *Config) readFile(path string) error {
 func (c *Config) paths() []*string {
 	paths := []*string{&c.Media, &c.Data, &c.TLS.Cert, &c.TLS.Key}
 	for i := range c.Machines {
-		paths = append(paths, &c.Machines[i].ROM, &c.Machines[i].Disk)
+		paths = append(paths, &c.Machines[i].ROM, &c.Machines[i].Disk, &c.Machines[i].HardDisk)
 	}
 	return paths
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/devices/hic"
 	"github.com/isicpud/isicpud/internal/asm"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/program"
@@ -16,18 +17,27 @@ import (
 
 // A Machine is one entry of the machines key.
 type Machine struct {
-	Name    string   `mapstructure:"name"` // by default, the name of the ROM's file
-	Count   int      `mapstructure:"count"`
-	Rate    uint32   `mapstructure:"rate"` // in Hz, or 0 for as fast as it goes
-	ROM     string   `mapstructure:"rom"`
-	Endian  string   `mapstructure:"endian"`
-	Dialect string   `mapstructure:"dialect"`
-	Disk    string   `mapstructure:"disk"`
-	Devices []string `mapstructure:"devices"` // nil for the defaults
-	IDs     string   `mapstructure:"ids"`
-	Legacy  bool     `mapstructure:"legacy"`
-	Lenient bool     `mapstructure:"lenient"`
-	Debug   bool     `mapstructure:"debug"`
+	Name     string   `mapstructure:"name"` // by default, the name of the ROM's file
+	Count    int      `mapstructure:"count"`
+	Rate     uint32   `mapstructure:"rate"` // in Hz, or 0 for as fast as it goes
+	ROM      string   `mapstructure:"rom"`
+	Endian   string   `mapstructure:"endian"`
+	Dialect  string   `mapstructure:"dialect"`
+	Disk     string   `mapstructure:"disk"`
+	HardDisk string   `mapstructure:"harddisk"`
+	Devices  []string `mapstructure:"devices"` // nil for the defaults
+	IDs      string   `mapstructure:"ids"`
+	Legacy   bool     `mapstructure:"legacy"`
+	Lenient  bool     `mapstructure:"lenient"`
+	Debug    bool     `mapstructure:"debug"`
+}
+
+// A Link is a serial cable between the first cards of two machines.
+type Link struct {
+	From     string `mapstructure:"from"`
+	To       string `mapstructure:"to"`
+	FromPort uint32 `mapstructure:"from_port"`
+	ToPort   uint32 `mapstructure:"to_port"`
 }
 
 // DefaultMachine is a machine entry with nothing set.
@@ -57,6 +67,18 @@ func (m *Machine) Names() []string {
 	return names
 }
 
+// AllDevices is Devices, or its default, which has a hard drive if there is a disk
+// for one.
+func (m *Machine) AllDevices() []string {
+	switch {
+	case m.Devices != nil:
+		return m.Devices
+	case m.HardDisk != "":
+		return append(devices.Defaults(), "harddisk")
+	}
+	return devices.Defaults()
+}
+
 // Validate is Config.Validate for one entry.
 func (m *Machine) Validate() error {
 	var errs []error
@@ -81,7 +103,7 @@ func (m *Machine) check(c checker) {
 	}
 }
 
-func checkMachines(top checker, machines []Machine) {
+func checkMachines(top checker, machines []Machine, links []Link) {
 	entryOf := map[string]int{}
 	for i, m := range machines {
 		c, before := top.under("machines[%d].", i), len(*top.errs)
@@ -94,6 +116,17 @@ func checkMachines(top checker, machines []Machine) {
 				break
 			}
 			entryOf[name] = i
+		}
+	}
+	for i, link := range links {
+		c := top.under("links[%d].", i)
+		for _, end := range []struct {
+			key, name string
+			port      uint32
+		}{{"from", link.From, link.FromPort}, {"to", link.To, link.ToPort}} {
+			_, known := entryOf[end.name]
+			c.require(end.key, known, "there is no machine %q", end.name)
+			c.require(end.key+"_port", end.port < hic.Ports, "a card has ports 0 to %d", hic.Ports-1)
 		}
 	}
 }

@@ -9,10 +9,15 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/clock"
+	"github.com/isicpud/isicpud/devices/daca"
 	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/devices/edc"
+	"github.com/isicpud/isicpud/devices/hic"
+	"github.com/isicpud/isicpud/devices/imva"
 	"github.com/isicpud/isicpud/devices/keyboard"
 	"github.com/isicpud/isicpud/devices/lem"
 	"github.com/isicpud/isicpud/devices/rom"
+	"github.com/isicpud/isicpud/devices/speaker"
 )
 
 // A Class is a kind of device.
@@ -36,7 +41,13 @@ var classes = []Class{
 	{0x05000004, "tcm_nya_lem", "lem", "LEM1802 display, TC id", func(legacy bool) bus.Device { return &lem.LEM{TC: true, Legacy: legacy} }},
 	{0x05000005, "txc_mack_35fd", "floppy", "M35FD floppy drive", func(bool) bus.Device { return &disk.M35FD{} }},
 	{ROM, "trk_gen_eprom", "rom", "Flashable boot ROM", func(bool) bus.Device { return rom.New(nil) }},
+	{0x05000007, "trk_mei_imva", "imva", "IMVA bitmap display", func(bool) bus.Device { return &imva.IMVA{} }},
+	{0x05000008, "trk_gen_speaker", "speaker", "Speaker with two channels", func(bool) bus.Device { return &speaker.Speaker{} }},
+	{0x05000009, "trk_vpp_daca", "joystick", "DACA joystick adapter", func(bool) bus.Device { return &daca.DACA{} }},
+	{0x0500000a, "tcm_kai_hic32", "serial", "KaiComm HIC with 32 ports", func(bool) bus.Device { return &hic.Card{} }},
 	{0x0500000b, "tcm_gen_clock", "clock", "Generic clock, TC id and calendar", func(bool) bus.Device { return &clock.Clock{TC: true} }},
+	{0x0500000c, "trk_mei_edc", "edc", "EDC text display with keypad", func(bool) bus.Device { return &edc.EDC{} }},
+	{0x0500000d, "trk_mack_525hd", "harddisk", "M525HD hard drive", func(bool) bus.Device { return &disk.M525HD{} }},
 }
 
 // Defaults are the devices of a machine that names none. Many programs assume

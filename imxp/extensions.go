@@ -50,6 +50,15 @@ type Machine struct {
 	ActualRate float64 `json:"actual_rate"`
 	Cycles     uint64  `json:"cycles"`
 	Parts      []Part  `json:"parts"`
+	Links      []Link  `json:"links,omitempty"`
+}
+
+// A Link is a serial cable from a card's port.
+type Link struct {
+	Card   uint32 `json:"card"`
+	Port   int32  `json:"port"`
+	To     uint32 `json:"to"` // a card or an exchange, or 0 if that is not on this server
+	ToPort int32  `json:"to_port"`
 }
 
 // A Part is one object.

@@ -11,7 +11,7 @@ import (
 )
 
 // Attach joins B to A, and returns the points that they took. If PointA is AtUp,
-// it is A that joins B.
+// it is A that joins B. Two objects with serial ports are joined by a cable.
 func (r *Registry) Attach(request imxp.Attachment) (imxp.Attachment, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -22,6 +22,9 @@ func (r *Registry) Attach(request imxp.Attachment) (imxp.Attachment, error) {
 	child, err := r.find(request.B)
 	if err != nil {
 		return request, err
+	}
+	if parent.ports() > 0 && child.ports() > 0 {
+		return r.link(parent, child, request)
 	}
 	done := request
 	point, otherEnd := &done.PointA, &done.PointB
@@ -163,6 +166,12 @@ func (r *Registry) At(id uint32, point int32) (Info, error) {
 	o, err := r.find(id)
 	if err != nil {
 		return Info{}, err
+	}
+	if cable := o.cables[point]; cable != nil {
+		if far := r.uuids[cable.to.uuid]; far != nil {
+			return far.info(), nil
+		}
+		return Info{UUID: cable.to.uuid, Class: o.class}, nil
 	}
 	if child := o.at(point); child != nil {
 		return child.info(), nil

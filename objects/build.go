@@ -18,12 +18,20 @@ type Blueprint struct {
 	Rate    uint32   // in Hz, or 0 for as fast as it goes
 	ROM     []uint16 // shared between machines, and never changed
 	Devices []string // names or aliases of classes; nil for the defaults
-	// Disks go in the drives, in order. The registry closes them, even if Build fails.
-	Disks   []*disk.Disk
-	TC      bool // aliases stand for the classes with TC's ids
-	Legacy  bool
-	Lenient bool
-	Debug   bool
+	// Disk goes in the first drive, and HardDisk in the first hard drive. Any other
+	// hard drive gets a blank disk.
+	Disk, HardDisk Image
+	TC             bool // aliases stand for the classes with TC's ids
+	Legacy         bool
+	Lenient        bool
+	Debug          bool
+}
+
+// An Image is the file of a disk, if Path is set.
+type Image struct {
+	Path string
+	// Shared leaves the file as it is, and gives the machine its own overlay.
+	Shared bool
 }
 
 // Build makes a machine and starts it, and returns the id of its bus. The bus has
@@ -55,18 +63,31 @@ func (r *Registry) Build(plan Blueprint) (uint32, error) {
 	}
 	b.attach(root, b.add(devices.ROM, rom.New(plan.ROM)))
 
-	if len(plan.Disks) > len(drives) {
-		b.fail(imxp.Errorf(imxp.ErrPrerequisite, "the machine has no drive for its disk"))
-	}
-	for i, medium := range plan.Disks {
-		if o := b.add(imxp.ClassDisk, medium); b.err == nil {
-			b.attach(drives[i], o)
-		}
-	}
+	b.insertDisks(drives, plan.Disk, plan.HardDisk)
 	if b.err == nil {
 		b.fail(r.own(root, changing, func(m *machine.Machine, _ *bus.Bus) error { return root.part.(*chassis).start(m) }))
 	}
 	return b.finish(root)
+}
+
+func (b *builder) insertDisks(drives []*object, first, firstHard Image) {
+	for _, drive := range drives {
+		_, hard := drive.part.(*disk.M525HD)
+		var image Image
+		if hard && firstHard.Path != "" {
+			image, firstHard = firstHard, image
+		} else {
+			image, first = first, image
+		}
+		if b.err == nil && (hard || image.Path != "") {
+			medium, err := b.registry.openDisk(image)
+			b.fail(err)
+			b.attach(drive, b.add(imxp.ClassDisk, medium))
+		}
+	}
+	if first.Path != "" || firstHard.Path != "" {
+		b.fail(imxp.Errorf(imxp.ErrPrerequisite, "the machine has no drive for its disk"))
+	}
 }
 
 func flag(params imxp.Params, tag uint8, on bool) imxp.Params {
@@ -109,7 +130,6 @@ func (b *builder) create(class imxp.ClassID, params imxp.Params) *object {
 
 func (b *builder) add(class imxp.ClassID, part any) *object {
 	if b.err != nil {
-		b.registry.dispose(&object{part: part})
 		return nil
 	}
 	return b.keep(b.registry.add(class, part, b.owner))

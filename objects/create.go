@@ -2,6 +2,7 @@ package objects
 
 import (
 	"math"
+	"math/rand/v2"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -29,6 +30,7 @@ const (
 )
 
 var coreClasses = []imxp.Class{
+	{ID: imxp.ClassExchange, Name: "<CEMEI>", Description: "Exchange that joins serial ports to a session"},
 	{ID: imxp.ClassMemory, Name: "memory_64kx16", Description: "Memory of 65,536 words"},
 	{ID: imxp.ClassDisk, Name: "disk", Description: "Disk for a drive"},
 	{ID: imxp.ClassCPU, Name: "dcpu", Description: "DCPU-16 1.7"},
@@ -90,6 +92,8 @@ func (r *Registry) newPart(class imxp.ClassID, params imxp.Params) (any, error) 
 	switch class {
 	case imxp.ClassBus:
 		return r.newChassis(string(params[tagBusName]))
+	case imxp.ClassExchange:
+		return new(exchange), nil
 	case imxp.ClassMemory:
 		return new(bus.Memory), nil
 	case imxp.ClassCPU:
@@ -139,7 +143,10 @@ func (r *Registry) add(class imxp.ClassID, part any, owner string) (*object, err
 		r.dispose(o)
 		return nil, err
 	}
-	r.lastID, r.objects[o.id] = o.id, o
+	for o.uuid == 0 || r.uuids[o.uuid] != nil {
+		o.uuid = rand.Uint64()
+	}
+	r.lastID, r.objects[o.id], r.uuids[o.uuid] = o.id, o, o
 	r.version.Add(1)
 
 	switch part := part.(type) {
@@ -147,6 +154,7 @@ func (r *Registry) add(class imxp.ClassID, part any, owner string) (*object, err
 		if r.buses[o.id] = o; part.name != "" {
 			r.names[part.name] = o
 		}
+		part.task.Machine.Bus.Output = part.output
 		part.task.Machine.OnFault = func(fault *dcpu.Fault) {
 			r.options.Log.Warn("machine faulted", "machine", part.name, "id", o.id, "cause", fault.Error())
 		}
@@ -180,6 +188,9 @@ func (r *Registry) Delete(id uint32) error {
 }
 
 func (r *Registry) remove(o *object) {
+	for port := range o.cables {
+		r.unlink(o, port)
+	}
 	for _, child := range o.children() {
 		r.detach(child)
 	}
@@ -191,6 +202,7 @@ func (r *Registry) remove(o *object) {
 		delete(r.buses, o.id)
 	}
 	delete(r.objects, o.id)
+	delete(r.uuids, o.uuid)
 	r.usage.release(o)
 	r.dispose(o)
 	r.version.Add(1)

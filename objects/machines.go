@@ -13,6 +13,7 @@ import (
 
 var coreKinds = map[imxp.ClassID]string{
 	imxp.ClassMemory: "memory", imxp.ClassCPU: "cpu", imxp.ClassDisk: "disk", imxp.ClassBus: "bus",
+	imxp.ClassExchange: "exchange",
 }
 
 // Part describes an object as a listing does.
@@ -78,6 +79,7 @@ func (r *Registry) Machine(id uint32) (imxp.Machine, error) {
 	described := imxp.Machine{ID: id, Name: c.name, Parts: []imxp.Part{}}
 	for _, o := range root.descendants() {
 		described.Parts = append(described.Parts, r.Part(o.info()))
+		described.Links = append(described.Links, r.linksOf(o)...)
 	}
 	err = r.own(root, changing, func(m *machine.Machine, b *bus.Bus) error {
 		described.State, described.Cycles = m.Status.String(), b.Cycles

@@ -115,3 +115,17 @@ func (r *Registry) newDisk(params imxp.Params) (*disk.Disk, error) {
 	}
 	return d, nil
 }
+
+func (r *Registry) openDisk(image Image) (*disk.Disk, error) {
+	switch {
+	case image.Path == "":
+		return r.newDisk(nil)
+	case !image.Shared:
+		return disk.Open(image.Path)
+	}
+	base, err := disk.OpenProtected(image.Path)
+	if err != nil {
+		return nil, err
+	}
+	return &disk.Disk{Backing: &disk.Overlay{Base: base}, Sectors: base.Sectors}, nil
+}

@@ -44,6 +44,7 @@ type Registry struct {
 	// before any machine's lock.
 	mu      sync.RWMutex
 	objects map[uint32]*object
+	uuids   map[uint64]*object
 	buses   map[uint32]*object
 	names   map[string]*object // of buses
 	lastID  uint32
@@ -56,15 +57,17 @@ type Registry struct {
 
 type object struct {
 	id     uint32
+	uuid   uint64
 	class  imxp.ClassID
 	params imxp.Params
 	owner  string
-	// part is a *chassis, *bus.Memory, *processor, *disk.Disk or bus.Device.
+	// part is a *chassis, *bus.Memory, *processor, *disk.Disk, *exchange or bus.Device.
 	part any
 
-	up    *object
-	point int32
-	disk  *object // in a drive
+	up     *object
+	point  int32
+	disk   *object          // in a drive
+	cables map[int32]*cable // by port; changed only while the machine is owned too
 }
 
 // A chassis is a bus object: a machine, and the objects that are its parts.
@@ -89,7 +92,8 @@ func New(options Options) *Registry {
 	}
 	r := &Registry{
 		options: options, classes: devices.Builtin(), scheduler: scheduler.New(options.Workers),
-		objects: map[uint32]*object{}, buses: map[uint32]*object{}, names: map[string]*object{}, bench: bus.New(),
+		objects: map[uint32]*object{}, uuids: map[uint64]*object{},
+		buses: map[uint32]*object{}, names: map[string]*object{}, bench: bus.New(),
 	}
 	r.bench.Memory = new(bus.Memory)
 	return r
@@ -115,6 +119,7 @@ func (r *Registry) Version() uint64 { return r.version.Load() }
 // Info describes one object.
 type Info struct {
 	ID    uint32
+	UUID  uint64
 	Class imxp.ClassID
 	Owner string // as given to Create
 	Up    uint32 // what it is attached to, or 0
@@ -123,6 +128,7 @@ type Info struct {
 	Machine     uint32
 	MachineName string
 	Memory      uint32 // of that machine
+	Ports       int    // for serial cables
 }
 
 // IsDevice reports whether the object is hardware that a guest can see.
@@ -158,7 +164,7 @@ func (r *Registry) find(id uint32) (*object, error) {
 }
 
 func (o *object) info() Info {
-	info := Info{ID: o.id, Class: o.class, Owner: o.owner}
+	info := Info{ID: o.id, UUID: o.uuid, Class: o.class, Owner: o.owner, Ports: o.ports()}
 	if o.up != nil {
 		info.Up, info.Point = o.up.id, o.point
 	}

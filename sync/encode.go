@@ -12,6 +12,10 @@ import (
 // AllEncodings allows each of the five memory encodings.
 const AllEncodings = 0x1f
 
+// shortState is the most state that is always sent whole, as ICIClient expects of
+// the devices that it knows.
+const shortState = 256
+
 // A Format is how a client wants its updates.
 type Format struct {
 	Encodings  uint32 // as in imxp.OptionEncodings
@@ -61,7 +65,13 @@ func encode(id uint32, have, want *snapshot, owed debt, format Format) []imxp.Me
 	// Memory goes first, so that a display never points at what has yet to come.
 	messages := encodeMemory(want, changes, format)
 	if owed.state || !bytes.Equal(have.state, want.state) {
-		messages = append(messages, imxp.StatePart{ID: id, Data: want.state}.Split(format.MaxPayload)...)
+		part := imxp.StatePart{ID: id, Data: want.state}
+		if !owed.state && len(want.state) > shortState && len(have.state) == len(want.state) {
+			spans := appendDifferences(nil, 0, have.state, want.state)
+			start, end := spans[0].start, spans[len(spans)-1].end
+			part.AtOffset, part.Offset, part.Data = true, uint32(start), want.state[start:end]
+		}
+		messages = append(messages, part.Split(format.MaxPayload)...)
 	}
 	return messages
 }

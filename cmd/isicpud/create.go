@@ -20,7 +20,7 @@ func newCreate() *cobra.Command {
 		Short: "Make a machine on a server from a local program, and start it",
 		Long: `Make a machine on a server from a local program, start it, and print its name.
 
-The disk, if there is one, is copied to the server.`,
+Its disks are copied to the server.`,
 		Example:           "  isicpud create life.dasm\n  isicpud create admiral.bin --name mine --disk work.img --rate 1000000",
 		Args:              arguments(1, 1),
 		ValidArgsFunction: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault),
@@ -52,27 +52,35 @@ func createMachine(cmd *cobra.Command, c *client.Client, entry *config.Machine) 
 		return m, usageError{err}
 	}
 	printNotes(cmd, p.Notes)
-	var image []byte
-	if entry.Disk != "" {
-		if image, err = readDiskImage(entry.Disk); err != nil {
-			return m, err
+	images := map[string][]byte{} // by drive
+	for drive, path := range map[string]string{"": entry.Disk, "harddisk": entry.HardDisk} {
+		if path != "" {
+			if images[drive], err = readDiskImage(path); err != nil {
+				return m, err
+			}
 		}
 	}
 
 	ctx := cmd.Context()
 	m, err = c.CreateMachine(ctx, imxp.MachineSpec{
 		Name: entry.BaseName(), Program: program.Image(p.Words, program.Big), File: "program.bin", Endian: program.Big,
-		Rate: &entry.Rate, Devices: entry.Devices, IDs: entry.IDs, Legacy: entry.Legacy, Lenient: entry.Lenient, Debug: entry.Debug,
+		Rate: &entry.Rate, Devices: entry.AllDevices(), IDs: entry.IDs, Legacy: entry.Legacy, Lenient: entry.Lenient, Debug: entry.Debug,
 	})
 	if errors.Is(err, imxp.ErrLoaded) {
 		return m, fmt.Errorf("%w; choose another name with --name", err)
 	}
-	if err != nil || image == nil {
+	if err != nil || len(images) == 0 {
 		return m, err
 	}
-	// The machine starts again, so that it finds the disk as it boots.
-	if _, err = insertImage(ctx, c, m, "", image); err == nil {
-		err = c.Start(ctx, m.ID)
+	for drive, image := range images {
+		if blank, missing := findDisk(m, drive); missing == nil {
+			err = errors.Join(err, writeImage(ctx, c, blank.ID, image))
+		} else if err == nil {
+			_, err = insertImage(ctx, c, m, drive, image)
+		}
+	}
+	if err == nil {
+		err = c.Start(ctx, m.ID) // again, so that it finds its disks as it boots
 	}
 	if err != nil {
 		return m, errors.Join(err, c.DeleteMachine(ctx, m.ID))

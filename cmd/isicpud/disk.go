@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -101,13 +100,18 @@ func insertNew(ctx context.Context, c *client.Client, m imxp.Machine, drive stri
 	if err != nil {
 		return 0, err
 	}
-	if err = c.WriteState(ctx, id, imxp.NonVolatile, 0, bytes.TrimRight(image, "\x00")); err == nil {
+	if err = writeImage(ctx, c, id, image); err == nil {
 		err = insertDisk(ctx, c, m, drive, id)
 	}
 	if err != nil {
 		return 0, errors.Join(err, c.Delete(ctx, id))
 	}
 	return id, nil
+}
+
+// writeImage fills a blank disk.
+func writeImage(ctx context.Context, c *client.Client, id uint32, image []byte) error {
+	return c.WriteState(ctx, id, imxp.NonVolatile, 0, bytes.TrimRight(image, "\x00"))
 }
 
 func insertMedia(ctx context.Context, c *client.Client, m imxp.Machine, drive, name string) (uint32, error) {
@@ -174,6 +178,6 @@ func newDiskSave() *cobra.Command {
 			return err
 		}
 		disk.ConvertImage(args[0], image)
-		return os.WriteFile(args[0], image, 0o666)
+		return writeOutput(cmd, args[0], image)
 	})
 }

@@ -8,19 +8,23 @@ import (
 	"github.com/isicpud/isicpud/config"
 )
 
-// programFlags say how to read a program.
-func programFlags(flags *pflag.FlagSet, m *config.Machine) {
-	flags.StringVar(&m.Endian, "endian", "", "byte `order` of an image: big or little (default: detected)")
-	flags.StringVar(&m.Dialect, "dialect", "", "`readings` of .fill and .org in source (default: inferred)")
+func endianFlag(flags *pflag.FlagSet, endian *string) {
+	flags.StringVar(endian, "endian", "", "byte `order` of an image: big or little (default: detected)")
+}
+
+func dialectFlag(flags *pflag.FlagSet, dialect *string) {
+	flags.StringVar(dialect, "dialect", "", "`readings` of .fill and .org in source (default: inferred)")
 }
 
 // machineFlags are the keys of a machine entry, as flags.
 func machineFlags(flags *pflag.FlagSet, m *config.Machine) {
 	*m = config.DefaultMachine()
-	programFlags(flags, m)
+	endianFlag(flags, &m.Endian)
+	dialectFlag(flags, &m.Dialect)
 	flags.Uint32Var(&m.Rate, "rate", m.Rate, "clock rate in `Hz`")
 	flags.StringVar(&m.Disk, "disk", "", "image `file` for the first drive")
-	flags.StringSliceVar(&m.Devices, "devices", nil, "`list` of devices in hardware order (default lem,keyboard,clock,floppy)")
+	flags.StringVar(&m.HardDisk, "harddisk", "", "image `file` for a hard drive")
+	flags.StringSliceVar(&m.Devices, "devices", nil, "`list` of devices in hardware order (default lem,keyboard,clock,floppy; also imva, edc, speaker, joystick, serial, harddisk)")
 	flags.StringVar(&m.IDs, "ids", "original", "hardware `ids` of the LEM, keyboard and clock: original or tc")
 	flags.BoolVar(&m.Legacy, "legacy", false, "map the screen at 0x8000 and put keys at 0x9000, as early programs expect")
 	flags.BoolVar(&m.Lenient, "lenient", false, "treat undefined opcodes as no-ops, not faults")

@@ -41,12 +41,12 @@ func newLs() *cobra.Command {
 		for _, m := range listing.Machines {
 			printMachine(table, m)
 			if !short {
-				printParts(table, m.Parts, m.ID, "")
+				printParts(table, m.Parts, m.Links, m.ID, "")
 			}
 		}
 		if len(listing.Loose) > 0 && !short {
 			fmt.Fprintln(table, "\t(in no machine)\t\t\t")
-			printParts(table, listing.Loose, 0, "")
+			printParts(table, listing.Loose, nil, 0, "")
 		}
 		return table.Flush()
 	})
@@ -63,7 +63,7 @@ func printMachine(w io.Writer, m imxp.Machine) {
 	fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\n", m.ID, m.Name, m.State, rate, actual)
 }
 
-func printParts(w io.Writer, parts []imxp.Part, up uint32, indent string) {
+func printParts(w io.Writer, parts []imxp.Part, links []imxp.Link, up uint32, indent string) {
 	children := slices.DeleteFunc(slices.Clone(parts), func(p imxp.Part) bool { return p.Up != up })
 	for i, part := range children {
 		branch, below := "├─ ", "│  "
@@ -71,7 +71,12 @@ func printParts(w io.Writer, parts []imxp.Part, up uint32, indent string) {
 			branch, below = "└─ ", "   "
 		}
 		fmt.Fprintf(w, "%d\t%s%s%s\t\t\t\n", part.ID, indent, branch, part.Kind)
-		printParts(w, parts, part.ID, indent+below)
+		for _, link := range links {
+			if link.Card == part.ID {
+				fmt.Fprintf(w, "\t%s%s  port %d to %d:%d\t\t\t\n", indent, below, link.Port, link.To, link.ToPort)
+			}
+		}
+		printParts(w, parts, links, part.ID, indent+below)
 	}
 }
 

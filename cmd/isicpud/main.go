@@ -39,10 +39,10 @@ func newRoot() *cobra.Command {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"On this computer:", []*cobra.Command{newRun()}},
+		{"On this computer:", []*cobra.Command{newRun(), newAsm(), newDisasm()}},
 		{"On a server:", []*cobra.Command{
 			newLs(), newCreate(), newView(), newStart(), newStop(), newRm(), newAttach(), newDetach(),
-			newMem(), newDisk(), newType(), newScreenshot(),
+			newMem(), newDisk(), newType(), newScreenshot(), newSerial(), newLink(), newUnlink(),
 		}},
 	} {
 		root.AddGroup(&cobra.Group{ID: g.title, Title: g.title})

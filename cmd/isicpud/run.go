@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -102,7 +101,7 @@ func (o *runOptions) run(cmd *cobra.Command, args []string) (err error) {
 		if err != nil {
 			return fmt.Errorf("--type: %w", err)
 		}
-		if err := errors.Join(o.print(cmd, result), o.save(m)); err != nil {
+		if err := errors.Join(o.print(cmd, result), o.save(cmd, m)); err != nil {
 			return err
 		}
 		return o.verdict(result)
@@ -129,13 +128,13 @@ func printJSON(cmd *cobra.Command, value any) error {
 	return encoder.Encode(value)
 }
 
-func (o *runOptions) save(m *machine.Machine) error {
+func (o *runOptions) save(cmd *cobra.Command, m *machine.Machine) error {
 	var errs []error
 	if o.screenshot != "" {
-		errs = append(errs, os.WriteFile(o.screenshot, screen.PNG(headless.Display(m).Draw(m.Bus.Memory, 0)), 0o666))
+		errs = append(errs, writeOutput(cmd, o.screenshot, screen.PNG(headless.Display(m).Draw(m.Bus.Memory, 0))))
 	}
 	if o.dumpMemory != "" {
-		errs = append(errs, os.WriteFile(o.dumpMemory, program.Image(m.Bus.Memory[:], program.Big), 0o666))
+		errs = append(errs, writeOutput(cmd, o.dumpMemory, program.Image(m.Bus.Memory[:], program.Big)))
 	}
 	return errors.Join(errs...)
 }

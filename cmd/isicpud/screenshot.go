@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -24,7 +23,7 @@ func newScreenshot() *cobra.Command {
 		case err != nil:
 			return err
 		case len(args) > 0:
-			return os.WriteFile(args[0], screen.PNG(look.Display.Draw(look.Memory, 0)), 0o666)
+			return writeOutput(cmd, args[0], screen.PNG(look.Display.Draw(look.Memory, 0)))
 		case look.Display.Text(look.Memory) == nil:
 			return usagef("this display has only pixels: name a file for the PNG")
 		}

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -24,6 +25,8 @@ var keyFlags = []struct{ key, usage string }{
 type serveOptions struct {
 	configPath string
 	machine    config.Machine
+	verbose    bool
+	original   originalFlags
 }
 
 func newServe() *cobra.Command {
@@ -48,7 +51,10 @@ assembly source.`,
 	for _, f := range keyFlags {
 		flags.String(f.key, "", f.usage)
 	}
+	flags.BoolVarP(&o.verbose, "verbose", "v", false, "log each session too")
 	machineFlags(flags, &o.machine)
+	flags.BoolVarP(&o.machine.Debug, "debug", "D", false, "wait before the first instruction, and pause at BRK")
+	o.original.add(flags)
 	return cmd
 }
 
@@ -74,10 +80,12 @@ func (o *serveOptions) load(cmd *cobra.Command, args []string) (config.Config, e
 		}
 	}
 	c, err := config.Load(o.configPath, overrides)
-	if err != nil || len(args) == 0 {
+	if o.machine.ROM = strings.Join(args, ""); err == nil {
+		err = o.original.apply(&c, &o.machine)
+	}
+	if err != nil || o.machine.ROM == "" {
 		return c, err
 	}
-	o.machine.ROM = args[0]
 	if err := o.machine.Validate(); err != nil {
 		return c, asFlagError(err)
 	}
@@ -90,7 +98,14 @@ func (o *serveOptions) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+	if done, err := o.original.errand(cmd, c.Media); done {
+		return err
+	}
+	level := slog.LevelInfo
+	if o.verbose {
+		level = slog.LevelDebug
+	}
+	log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
 	s, err := server.Start(c, log)
 	if err != nil {
 		return err

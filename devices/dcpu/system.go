@@ -71,10 +71,7 @@ func (c *CPU) identify(device bus.Device) {
 	if device != nil {
 		id = device.Identity()
 	}
-	r := &c.Reg
-	r[bus.A], r[bus.B] = uint16(id.ID), uint16(id.ID>>16)
-	r[bus.C] = id.Version
-	r[bus.X], r[bus.Y] = uint16(id.Maker), uint16(id.Maker>>16)
+	id.Answer(&c.Reg)
 }
 
 // locateA resolves a as a place, since IAG and HWN write to it. A literal is

@@ -110,7 +110,7 @@ func (m *mechanism) start(b *bus.Bus, r *bus.Registers, g *geometry) {
 	m.operation, m.sector, m.address = r[bus.A], r[bus.X], r[bus.Y]
 	if m.operation == writeSector {
 		m.outgoing = make([]uint16, SectorWords)
-		b.Memory.Read(m.address, m.outgoing)
+		b.Read(m.address, m.outgoing)
 	}
 	track := int(m.sector) / g.perTrack
 	distance := max(track-int(m.track), int(m.track)-track)
@@ -161,7 +161,7 @@ func (m *mechanism) Reply(b *bus.Bus, _ *bus.Registers, reply []uint16) error {
 	if len(reply) == 0 || reply[0] != errorNone {
 		m.lastError = errorBroken
 	} else {
-		b.Memory.Write(m.address, reply[1:])
+		b.Write(m.address, reply[1:])
 	}
 	m.stop()
 	b.Notify(m.message)

@@ -132,7 +132,7 @@ func (k *Keyboard) press(b *bus.Bus, key uint16) {
 	}
 	k.enqueue(key)
 	if k.Legacy {
-		k.ring.put(b.Memory, key)
+		k.ring.put(b, key)
 	}
 	b.Notify(k.message)
 }

@@ -29,41 +29,47 @@ type ring struct {
 // earlyKeys are the codes that differed before the keyboard was a device.
 var earlyKeys = map[uint16]uint16{Left: 1, Right: 2, Up: 3, Down: 4, Backspace: '\b', Return: '\n'}
 
-func (r *ring) put(m *bus.Memory, key uint16) {
+func slot(b *bus.Bus, index uint16) uint16 { return b.Memory[ringStart+index] }
+
+func setSlot(b *bus.Bus, index, key uint16) { b.Write(ringStart+index, []uint16{key}) }
+
+func (r *ring) put(b *bus.Bus, key uint16) {
 	if early, ok := earlyKeys[key]; ok {
 		key = early
 	}
 	if key >= Shift {
 		return
 	}
-	r.learn(m)
-	if r.placed = m[ringStart+r.next] == 0; !r.placed {
+	r.learn(b)
+	if r.placed = slot(b, r.next) == 0; !r.placed {
 		return
 	}
 	r.last, r.next = r.next, (r.next+1)%ringSize
-	m[ringStart+r.last] = key
-	if r.copied = !r.whole && m[ringStart] == 0; r.copied {
-		m[ringStart] = key
+	setSlot(b, r.last, key)
+	if r.copied = !r.whole && slot(b, 0) == 0; r.copied {
+		setSlot(b, 0, key)
 	}
 }
 
 // learn removes whichever copy of the latest key the program did not read.
-func (r *ring) learn(m *bus.Memory) {
+func (r *ring) learn(b *bus.Bus) {
 	switch {
 	case !r.copied:
-	case m[ringStart+r.last] == 0:
-		m[ringStart], r.whole = 0, true
-	case m[ringStart] == 0:
-		m[ringStart+r.last], r.next = 0, r.last
+	case slot(b, r.last) == 0:
+		setSlot(b, 0, 0)
+		r.whole = true
+	case slot(b, 0) == 0:
+		setSlot(b, r.last, 0)
+		r.next = r.last
 	}
 	r.copied = false
 }
 
-func (r *ring) taken(m *bus.Memory) bool {
-	if !r.placed || m[ringStart+r.last] != 0 && (!r.copied || m[ringStart] != 0) {
+func (r *ring) taken(b *bus.Bus) bool {
+	if !r.placed || slot(b, r.last) != 0 && (!r.copied || slot(b, 0) != 0) {
 		return false
 	}
-	r.learn(m)
+	r.learn(b)
 	return true
 }
 

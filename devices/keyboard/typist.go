@@ -99,7 +99,7 @@ func (k *Keyboard) Fire(b *bus.Bus, _ uint64) {
 		if !k.Legacy {
 			t.due = b.After(reminder)
 		}
-	case t.phase == keyTaken, k.Legacy && k.ring.taken(b.Memory):
+	case t.phase == keyTaken, k.Legacy && k.ring.taken(b):
 		k.release(b, t.keys[0])
 		t.keys, t.phase = t.keys[1:], beforeKey
 	case k.message != 0:

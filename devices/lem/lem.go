@@ -69,10 +69,10 @@ func (l *LEM) Command(b *bus.Bus, r *bus.Registers) int {
 	case setBorder:
 		l.border = argument & 0xf
 	case dumpFont:
-		b.Memory.Write(argument, defaultFont[:])
+		b.Write(argument, defaultFont[:])
 		return len(defaultFont)
 	case dumpPalette:
-		b.Memory.Write(argument, defaultPalette[:])
+		b.Write(argument, defaultPalette[:])
 		return len(defaultPalette)
 	}
 	return 0

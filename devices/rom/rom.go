@@ -30,15 +30,15 @@ func New(image []uint16) *ROM { return &ROM{words: image, shared: true} }
 func (*ROM) Identity() bus.Identity { return bus.Identity{ID: 0x17400011, Version: 1} }
 
 // Reset implements bus.Device.
-func (r *ROM) Reset(b *bus.Bus) { b.Memory.Write(0, r.words) }
+func (r *ROM) Reset(b *bus.Bus) { b.Write(0, r.words) }
 
 // Command implements bus.Device.
 func (r *ROM) Command(b *bus.Bus, registers *bus.Registers) int {
 	switch registers[bus.A] {
 	case load:
-		b.Memory.Write(0, r.words)
+		b.Write(0, r.words)
 	case flash:
-		b.Memory.Read(registers[bus.B], r.writable())
+		b.Read(registers[bus.B], r.writable())
 	}
 	return 0
 }

@@ -33,7 +33,7 @@ type Line struct {
 	Code    bool   `json:"code"` // an instruction, not data
 	File    string `json:"file"`
 	Line    int    `json:"line"`
-	Text    string `json:"-"`
+	Text    string `json:"text"`
 }
 
 // Assemble translates the file called name. Mistakes in the source come back as

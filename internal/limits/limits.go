@@ -22,6 +22,7 @@ const (
 	AttachPoints = 256      // on one bus
 	NameBytes    = 64
 	TypeAhead    = 4096 // keys that wait to be typed
+	SerialWords  = 4096 // that wait on the lines of one card, or in one cable
 	// Backlog is how far a machine may fall behind its rate and still catch up.
 	Backlog = 250 * time.Millisecond
 )

@@ -34,6 +34,7 @@ type Machine struct {
 
 	mailbox
 	started *bus.Job // the job whose reply is on its way
+	holds   int
 }
 
 // New returns a stopped machine with no parts.
@@ -90,8 +91,15 @@ func (m *Machine) Fail(cause string) {
 	}
 }
 
-// Waiting reports whether the machine can go no further until a job is done.
-func (m *Machine) Waiting() bool { return m.started != nil }
+// Waiting reports whether the machine can go no further until it has mail.
+func (m *Machine) Waiting() bool { return m.started != nil || m.holds > 0 }
+
+// Hold stops the machine's time, from the end of this Run until release is called
+// from any goroutine. The guest cannot tell.
+func (m *Machine) Hold() (release func()) {
+	m.holds++
+	return func() { m.Post(func() { m.holds-- }) }
+}
 
 // NextWork is the first cycle at which running the machine could change more
 // than the time, or bus.Never.

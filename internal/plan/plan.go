@@ -2,17 +2,21 @@
 package plan
 
 import (
+	"fmt"
+	"slices"
+
 	"github.com/isicpud/isicpud/config"
-	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/asm"
 	"github.com/isicpud/isicpud/internal/program"
 	"github.com/isicpud/isicpud/objects"
 )
 
-// Blueprint is an entry's machine, without its disks.
+// Blueprint is one of an entry's machines.
 func Blueprint(entry *config.Machine, name string, p *asm.Program) objects.Blueprint {
 	return objects.Blueprint{
-		Name: name, Rate: entry.Rate, ROM: p.Words, Devices: entry.Devices,
+		Name: name, Rate: entry.Rate, ROM: p.Words, Devices: entry.AllDevices(),
+		Disk: objects.Image{Path: entry.Disk, Shared: entry.Count > 1}, HardDisk: objects.Image{Path: entry.HardDisk, Shared: entry.Count > 1},
 		TC: entry.IDs == "tc", Legacy: entry.Legacy, Lenient: entry.Lenient, Debug: entry.Debug,
 	}
 }
@@ -25,15 +29,7 @@ func Build(registry *objects.Registry, entry *config.Machine) (ids []uint32, not
 		return nil, nil, err
 	}
 	for _, name := range entry.Names() {
-		blueprint := Blueprint(entry, name, p)
-		if entry.Disk != "" {
-			d, err := openDisk(entry)
-			if err != nil {
-				return nil, nil, err
-			}
-			blueprint.Disks = []*disk.Disk{d}
-		}
-		id, err := registry.Build(blueprint)
+		id, err := registry.Build(Blueprint(entry, name, p))
 		if err != nil {
 			return nil, nil, err
 		}
@@ -42,14 +38,27 @@ func Build(registry *objects.Registry, entry *config.Machine) (ids []uint32, not
 	return ids, p.Notes, nil
 }
 
-// openDisk gives each of several machines its own overlay on their one image.
-func openDisk(entry *config.Machine) (*disk.Disk, error) {
-	if entry.Count == 1 {
-		return disk.Open(entry.Disk)
+// Link joins the first serial cards of two machines, unless they are so joined
+// already.
+func Link(registry *objects.Registry, link config.Link) error {
+	var ends [2]imxp.Machine
+	var cards [2]imxp.Part
+	for i, name := range []string{link.From, link.To} {
+		root, err := registry.FindMachine(name)
+		if err == nil {
+			ends[i], err = registry.Machine(root.ID)
+		}
+		if err == nil {
+			cards[i], err = ends[i].Part("serial")
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
 	}
-	base, err := disk.OpenProtected(entry.Disk)
-	if err != nil {
-		return nil, err
+	cable := imxp.Link{Card: cards[0].ID, Port: int32(link.FromPort), To: cards[1].ID, ToPort: int32(link.ToPort)}
+	if slices.Contains(ends[0].Links, cable) {
+		return nil
 	}
-	return &disk.Disk{Backing: &disk.Overlay{Base: base}, Sectors: base.Sectors}, nil
+	_, err := registry.Attach(imxp.Attachment{A: cable.Card, B: cable.To, PointA: cable.Port, PointB: cable.ToPort})
+	return err
 }

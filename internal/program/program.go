@@ -26,6 +26,8 @@ const (
 type Options struct {
 	Endian  string // Big, Little, or "" to detect it
 	Dialect string // see asm.ParseDialect
+
+	source bool
 }
 
 var (
@@ -42,6 +44,11 @@ func Load(path string, options Options) (*asm.Program, error) {
 	return parse(path, data, options, text.ReadFile)
 }
 
+// Assemble reads a file as source, whatever its name.
+func Assemble(path, dialect string) (*asm.Program, error) {
+	return Load(path, Options{Dialect: dialect, source: true})
+}
+
 // Parse reads a program that is not on this host's disk, and so can include
 // nothing from it.
 func Parse(name string, data []byte, options Options) (*asm.Program, error) {
@@ -54,13 +61,13 @@ func parse(name string, data []byte, options Options, include func(string) ([]by
 		return nil, fmt.Errorf("dialect: %w", err)
 	}
 	extension := strings.ToLower(filepath.Ext(name))
-	source := slices.Contains(sourceExtensions, extension)
+	source := options.source || slices.Contains(sourceExtensions, extension)
 
 	p := new(asm.Program)
 	switch content := text.Decode(data); {
 	case len(data) == 0:
 		err = errors.New("the file is empty")
-	case extension == ".hex", !source && looksLikeHex(content):
+	case !source && (extension == ".hex" || looksLikeHex(content)):
 		p.Words, err = parseHex(content)
 	case source, !slices.Contains(binaryExtensions, extension) && isText(content):
 		if p, err = asm.Assemble(name, data, asm.Options{Dialect: dialect, ReadFile: include}); err != nil {

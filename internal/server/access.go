@@ -49,9 +49,10 @@ func (p *peer) visible() []objects.Info {
 }
 
 // mayRewire says why the peer cannot make, delete or move an object of a class,
-// if it cannot. Changing disks is part of operating a machine.
+// if it cannot. Changing disks, and talking to a serial port, are part of
+// operating a machine.
 func (p *peer) mayRewire(class imxp.ClassID) error {
-	if class == imxp.ClassDisk {
+	if class == imxp.ClassDisk || class == imxp.ClassExchange {
 		return nil
 	}
 	return p.grant.Load().Require(admin)

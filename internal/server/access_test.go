@@ -63,6 +63,7 @@ func trials(t *testing.T, m imxp.Machine) []trial {
 		{viewer, imxp.GetChecksum, imxp.Uint32s(memory, 0, 2), false},
 		{viewer, imxp.ObjectMessage, imxp.Uint32s(lem, imxp.Subscribe), false},
 		{operator, imxp.ObjectMessage, imxp.Uint32s(keyboard, bus.EventKeyDown, 'a'), false},
+		{operator, imxp.ChannelMessage, imxp.Uint32s(0, bus.EventSerial, 1), true},
 		{operator, imxp.Stop, imxp.Uint32s(m.ID), false},
 		{operator, imxp.Start, imxp.Uint32s(m.ID), false},
 		{operator, imxp.CreateObject, imxp.Uint32s(uint32(imxp.ClassDisk)), true},

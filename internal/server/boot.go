@@ -27,5 +27,10 @@ func (s *Server) boot() error {
 			s.log.Info(note)
 		}
 	}
+	for i, link := range s.config.Links {
+		if err := plan.Link(s.registry, link); err != nil {
+			return &config.KeyError{Key: fmt.Sprintf("links[%d]", i), Err: err}
+		}
+	}
 	return nil
 }

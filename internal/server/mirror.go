@@ -34,6 +34,9 @@ func (p *peer) mirrorOn(link session.Link) *mirror {
 }
 
 func (p *peer) subscribe(r *session.Request, id uint32) error {
+	if o, _ := p.reach(id); o.Class == imxp.ClassExchange {
+		return p.listen(r.Link, id)
+	}
 	m := p.mirrorOn(r.Link)
 	return m.viewer.Watch(m.format(), id)
 }

@@ -40,6 +40,9 @@ func (p *peer) create(r *session.Request) error {
 	if err != nil {
 		return err
 	}
+	if request.Class == imxp.ClassExchange && request.Params.Has(tagTemporary) {
+		p.atEnd(id, func() { _ = p.server.registry.Delete(id) }) // it may be gone already
+	}
 	created := imxp.Object{ID: id, Class: request.Class}.Append(nil)
 	p.announceOf(id, imxp.ObjectCreated, created)
 	return succeed(r, imxp.ObjectCreated, created)
@@ -63,6 +66,7 @@ func (p *peer) delete(r *session.Request) error {
 	if err != nil {
 		return err
 	}
+	p.atEnd(o.ID, nil)
 	p.announce(o, imxp.ObjectDeleted, imxp.Uint32s(o.ID))
 	return r.Respond(imxp.ObjectDeleted, r.Payload)
 }
@@ -73,8 +77,8 @@ func (p *peer) attach(r *session.Request) error {
 		return err
 	}
 	child, err := p.reach(request.B)
-	if err == nil && request.PointA == imxp.AtUp {
-		child, err = p.reach(request.A)
+	if a, _ := p.reach(request.A); request.PointA == imxp.AtUp || a.Class == imxp.ClassExchange {
+		child = a // whose class says who may do this
 	}
 	if err == nil {
 		err = p.mayRewire(child.Class)
@@ -100,7 +104,12 @@ func (p *peer) detach(r *session.Request) error {
 	if err == nil {
 		err = p.mayRewire(child.Class)
 	}
-	if err == nil {
+	a, _ := p.reach(request.A)
+	switch {
+	case err != nil:
+	case a.Ports > 0 && request.PointA >= 0:
+		child, err = a, p.server.registry.Unlink(a.ID, request.PointA)
+	default:
 		err = p.server.registry.Detach(child.ID, p.grant.Load().Name)
 	}
 	if err != nil {

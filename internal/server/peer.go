@@ -6,8 +6,10 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"maps"
 	"math"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -50,8 +52,26 @@ type peer struct {
 	grant   atomic.Pointer[access.Grant]
 	outbox  outbox
 
+	exchange atomic.Uint32 // the one whose channels it uses
+
 	mu      sync.Mutex
 	mirrors map[session.Link]*mirror
+	endings map[uint32]func() // by the object that each is about
+}
+
+// atEnd sets what is done about an object when the session ends, or with nil
+// forgets it.
+func (p *peer) atEnd(id uint32, ending func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch {
+	case ending == nil:
+		delete(p.endings, id)
+	case p.endings == nil:
+		p.endings = map[uint32]func(){id: ending}
+	default:
+		p.endings[id] = ending
+	}
 }
 
 func randomNonce() (nonce uint32) {
@@ -101,6 +121,12 @@ func (p *peer) run(serve func() error) {
 
 	cause := serve()
 
+	p.mu.Lock()
+	endings := slices.Collect(maps.Values(p.endings))
+	p.mu.Unlock()
+	for _, ending := range endings {
+		ending()
+	}
 	s := p.server
 	s.mu.Lock()
 	delete(s.peers, p.nonce)

@@ -43,7 +43,8 @@ var routes = map[imxp.Code]route{
 	imxp.LoadObject:    {(*peer).load, admin, general},
 	imxp.LoadObjectICI: {(*peer).load, admin, general},
 
-	imxp.ObjectMessage: {(*peer).objectMessage, viewer, anObject},
+	imxp.ObjectMessage:  {(*peer).objectMessage, viewer, anObject},
+	imxp.ChannelMessage: {(*peer).channelMessage, operator, general},
 
 	imxp.MemoryDelta16: {(*peer).writeMemory, operator, anObject},
 	imxp.MemoryDelta32: {(*peer).writeMemory, operator, anObject},

@@ -1,0 +1,109 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/asm"
+	"github.com/isicpud/isicpud/internal/durable"
+	"github.com/isicpud/isicpud/internal/program"
+)
+
+func newAsm() *cobra.Command {
+	var output, listing, symbols, endian, dialect string
+	cmd := &cobra.Command{
+		Use:   "asm SOURCE",
+		Short: "Assemble a program",
+		Long: `Assemble a program, in the syntax of most DCPU-16 assemblers.
+
+A file called - is standard output. Mistakes give exit status 2.`,
+		Example: "  isicpud asm game.dasm -o game.bin\n  isicpud asm game.dasm --listing - --map game.map",
+		Args:    arguments(1, 1),
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVarP(&output, "output", "o", "", "`file` for the image (default: SOURCE, with .bin)")
+	flags.StringVar(&endian, "endian", program.Big, "byte `order` of the image: big or little")
+	flags.StringVar(&listing, "listing", "", "`file` for the source beside its addresses and words")
+	flags.StringVar(&symbols, "map", "", "`file` for the symbols and source lines, as JSON")
+	dialectFlag(flags, &dialect)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := checkEndian(endian); err != nil {
+			return err
+		}
+		p, err := program.Assemble(args[0], dialect)
+		if err != nil {
+			return err
+		}
+		printNotes(cmd, p.Notes)
+		if output == "" {
+			output = strings.TrimSuffix(args[0], filepath.Ext(args[0])) + ".bin"
+		}
+		for _, path := range []string{output, listing, symbols} {
+			if sameFile(path, args[0]) {
+				return fmt.Errorf("%s is the source, and would be overwritten", path)
+			}
+		}
+		err = writeOutput(cmd, output, program.Image(p.Words, endian))
+		if listing != "" {
+			err = errors.Join(err, writeOutput(cmd, listing, []byte(p.Listing())))
+		}
+		if symbols != "" {
+			err = errors.Join(err, writeOutput(cmd, symbols, append(imxp.JSON(p), '\n')))
+		}
+		return err
+	}
+	return cmd
+}
+
+func newDisasm() *cobra.Command {
+	var output, endian string
+	cmd := &cobra.Command{
+		Use:     "disasm FILE",
+		Short:   "Disassemble an image, into source that assembles to the same words",
+		Example: "  isicpud disasm game.bin\n  isicpud disasm game.bin --endian little -o game.dasm",
+		Args:    arguments(1, 1),
+	}
+	cmd.Flags().StringVarP(&output, "output", "o", "-", "`file` for the source")
+	endianFlag(cmd.Flags(), &endian)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := checkEndian(endian); err != nil {
+			return err
+		}
+		p, err := program.Load(args[0], program.Options{Endian: endian})
+		if err != nil {
+			return err
+		}
+		printNotes(cmd, p.Notes)
+		return writeOutput(cmd, output, []byte(asm.Disassemble(p.Words)))
+	}
+	return cmd
+}
+
+func checkEndian(endian string) error {
+	if endian != "" && endian != program.Big && endian != program.Little {
+		return fmt.Errorf("--endian: %q is not big or little", endian)
+	}
+	return nil
+}
+
+func sameFile(a, b string) bool {
+	first, _ := os.Stat(a) // a missing file is the same as no other
+	second, _ := os.Stat(b)
+	return os.SameFile(first, second)
+}
+
+// writeOutput writes a whole file, or standard output if path is "-".
+func writeOutput(cmd *cobra.Command, path string, data []byte) error {
+	if path == "-" {
+		_, err := cmd.OutOrStdout().Write(data)
+		return err
+	}
+	return durable.WriteFile(path, data)
+}

@@ -1,0 +1,3 @@
+# isicpud --config examples/snake.yaml, and then isicpud view
+machines:
+  - rom: snake.dasm

@@ -1,0 +1,231 @@
+package objects
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/machine"
+)
+
+// An exchange is a client's end of serial cables. Its ports are channels.
+type exchange struct {
+	listener func(channel int32, words []uint16)
+}
+
+// A plug is the far end of a cable. It has no id, since it may be on another server.
+type plug struct {
+	uuid uint64
+	port int32
+}
+
+// A cable carries words one way. Its goroutine lasts while there are any, so that
+// no machine waits for another's lock.
+type cable struct {
+	registry *Registry
+	to       plug
+
+	mu      sync.Mutex
+	words   []uint16
+	busy    bool
+	release func() // set while the sender is held back
+}
+
+func (o *object) ports() int {
+	switch part := o.part.(type) {
+	case *exchange:
+		return limits.AttachPoints
+	case bus.Serial:
+		return part.Ports()
+	}
+	return 0
+}
+
+// freePort checks a port, or for a negative one picks the first that is free and
+// not taken.
+func (o *object) freePort(port, taken int32) (int32, error) {
+	if port < 0 {
+		for port = 0; o.cables[port] != nil || port == taken; {
+			port++
+		}
+	}
+	switch {
+	case int(port) >= o.ports():
+		return port, imxp.Errorf(imxp.ErrInvalid, "object %d has no port %d", o.id, port)
+	case o.cables[port] != nil || port == taken:
+		return port, imxp.Errorf(imxp.ErrPointInUse, "port %d of object %d is in use", port, o.id)
+	}
+	return port, nil
+}
+
+func (r *Registry) link(a, b *object, request imxp.Attachment) (done imxp.Attachment, err error) {
+	if a.class == imxp.ClassExchange && b.class == imxp.ClassExchange {
+		return request, imxp.Errorf(imxp.ErrIncompatible, "a cable needs a serial card at one end")
+	}
+	done, taken := request, int32(-1)
+	if done.PointA, err = a.freePort(request.PointA, taken); a == b {
+		taken = done.PointA
+	}
+	if err == nil {
+		done.PointB, err = b.freePort(request.PointB, taken)
+	}
+	if err != nil {
+		return request, err
+	}
+	r.setCable(a, done.PointA, &cable{registry: r, to: plug{b.uuid, done.PointB}})
+	r.setCable(b, done.PointB, &cable{registry: r, to: plug{a.uuid, done.PointA}})
+	return done, nil
+}
+
+// setCable plugs a cable in, or with nil pulls it out.
+func (r *Registry) setCable(o *object, port int32, c *cable) {
+	_ = r.own(o, changing, func(m *machine.Machine, _ *bus.Bus) error {
+		defer rewired(m)
+		if card, isCard := o.part.(bus.Serial); isCard {
+			card.Plug(int(port), c != nil)
+		}
+		if o.cables == nil {
+			o.cables = map[int32]*cable{}
+		}
+		if o.cables[port] = c; c == nil {
+			delete(o.cables, port)
+		}
+		return nil
+	})
+}
+
+// Unlink takes away the cable at a port.
+func (r *Registry) Unlink(id uint32, port int32) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	o, _, err := r.findCable(id, port)
+	if err == nil {
+		r.unlink(o, port)
+	}
+	return err
+}
+
+func (r *Registry) findCable(id uint32, port int32) (*object, *cable, error) {
+	o, err := r.find(id)
+	if err != nil {
+		return nil, nil, err
+	}
+	if o.cables[port] == nil {
+		return nil, nil, imxp.Errorf(imxp.ErrNotFound, "there is no cable at port %d of object %d", port, id)
+	}
+	return o, o.cables[port], nil
+}
+
+func (r *Registry) unlink(o *object, port int32) {
+	to := o.cables[port].to
+	r.setCable(o, port, nil)
+	if far := r.uuids[to.uuid]; far != nil && far.cables[to.port] != nil && far.cables[to.port].to == (plug{o.uuid, port}) {
+		r.setCable(far, to.port, nil)
+	}
+}
+
+func (r *Registry) linksOf(o *object) (links []imxp.Link) {
+	for _, port := range slices.Sorted(maps.Keys(o.cables)) {
+		to := o.cables[port].to
+		link := imxp.Link{Card: o.id, Port: port, ToPort: to.port}
+		if far := r.uuids[to.uuid]; far != nil {
+			link.To = far.id
+		}
+		links = append(links, link)
+	}
+	return links
+}
+
+// Listen has listener hear the words that reach an exchange, in place of any other.
+// While it blocks, the machine that is sending is held back.
+func (r *Registry) Listen(id uint32, listener func(channel int32, words []uint16)) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	o, err := r.find(id)
+	if err != nil {
+		return err
+	}
+	e, isExchange := o.part.(*exchange)
+	if !isExchange {
+		return imxp.Errorf(imxp.ErrIncompatible, "object %d is not an exchange", id)
+	}
+	e.listener = listener
+	return nil
+}
+
+// Send passes words down the cable at a channel of an exchange: all, or none.
+func (r *Registry) Send(id uint32, channel int32, words []uint16) error {
+	r.mu.RLock()
+	_, c, err := r.findCable(id, channel)
+	r.mu.RUnlock()
+	if err != nil {
+		return err
+	}
+	return r.deliver(c.to, bus.EventSerial, words)
+}
+
+func (r *Registry) deliver(to plug, kind uint32, words []uint16) error {
+	r.mu.RLock()
+	o := r.uuids[to.uuid]
+	var far exchange
+	if o != nil && o.class == imxp.ClassExchange {
+		far = *o.part.(*exchange)
+	}
+	r.mu.RUnlock()
+	switch {
+	case o == nil:
+		return imxp.Errorf(imxp.ErrNotFound, "nothing is at the other end of the cable")
+	case far.listener != nil:
+		far.listener(to.port, words)
+		return nil
+	}
+	event := bus.Event{kind, uint32(to.port)}
+	for _, word := range words {
+		event = append(event, uint32(word))
+	}
+	return r.Input(o.id, event)
+}
+
+// output is the machine's bus.Bus.Output.
+func (c *chassis) output(from bus.Device, port int, word uint16) {
+	m := c.task.Machine
+	if cable := c.points[1+m.Bus.Index(from)].cables[int32(port)]; cable != nil {
+		cable.send(m, word)
+	}
+}
+
+func (c *cable) send(from *machine.Machine, word uint16) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.words = append(c.words, word); len(c.words) >= limits.SerialWords && c.release == nil {
+		c.release = from.Hold()
+	}
+	if !c.busy {
+		c.busy = true
+		go c.drain()
+	}
+}
+
+func (c *cable) drain() {
+	for {
+		c.mu.Lock()
+		words, release := c.words, c.release
+		c.words, c.release, c.busy = nil, nil, len(words) > 0
+		c.mu.Unlock()
+		if release != nil {
+			release()
+		}
+		if len(words) == 0 {
+			return
+		}
+		for burst := range slices.Chunk(words, limits.SerialWords/8) {
+			if errors.Is(c.registry.deliver(c.to, bus.EventSerial, burst), imxp.ErrBusy) {
+				_ = c.registry.deliver(c.to, bus.EventSerialLost, nil) // all that can be done
+			}
+		}
+	}
+}
