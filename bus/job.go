@@ -44,17 +44,18 @@ func (b *Bus) Job() *Job {
 	return b.jobs[0]
 }
 
-// Finish gives the oldest job its reply.
-func (b *Bus) Finish(r *Registers, reply []uint16) error {
-	job := b.Job()
-	if job == nil {
-		return nil
+// Finish gives a client the reply to its oldest job, if it has one. A nil client
+// stands for any that has been detached.
+func (b *Bus) Finish(client Device, r *Registers, reply []uint16) error {
+	for i, job := range b.jobs {
+		if attached := b.Index(job.Client) >= 0; Device(job.Client) == client || client == nil && !attached {
+			if b.jobs = slices.Delete(b.jobs, i, i+1); attached {
+				return job.Client.Reply(b, r, reply)
+			}
+			break
+		}
 	}
-	b.jobs = slices.Delete(b.jobs, 0, 1)
-	if b.Index(job.Client) < 0 {
-		return nil // it has been detached since
-	}
-	return job.Client.Reply(b, r, reply)
+	return nil
 }
 
 // DropJobs forgets the jobs without replies, before all state is replaced.

@@ -43,6 +43,7 @@ type Client struct {
 	changed chan struct{}
 	ports   []*Port // by channel
 
+	transfer sync.Mutex // a session has one upload or backup at a time
 	opening  sync.Mutex
 	exchange uint32
 }

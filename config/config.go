@@ -11,6 +11,7 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/isicpud/isicpud/imxp"
 )
@@ -22,8 +23,10 @@ type Config struct {
 	TLS    TLS    `mapstructure:"tls"`
 	Access Access `mapstructure:"access"`
 	Data   string `mapstructure:"data"` // "" keeps nothing
-	Media  string `mapstructure:"media"`
-	Engine string `mapstructure:"engine"` // "native", "portable", or "" for the fastest
+	// Checkpoint is the time between saves, or 0 to save only at shutdown.
+	Checkpoint time.Duration `mapstructure:"checkpoint"`
+	Media      string        `mapstructure:"media"`
+	Engine     string        `mapstructure:"engine"` // "native", "portable", or "" for the fastest
 	// Machines is nil if there is no such key, which asks for the demo.
 	Machines []Machine `mapstructure:"machines"`
 	Links    []Link    `mapstructure:"links"`
@@ -31,7 +34,7 @@ type Config struct {
 
 // Default is the configuration when nothing is set.
 func Default() Config {
-	return Config{Listen: net.JoinHostPort("127.0.0.1", strconv.Itoa(imxp.Port)), Data: defaultData(), Media: "media"}
+	return Config{Listen: net.JoinHostPort("127.0.0.1", strconv.Itoa(imxp.Port)), Data: defaultData(), Checkpoint: 30 * time.Second, Media: "media"}
 }
 
 // defaultData is under the user's state folder, or "" if there is none.
@@ -106,6 +109,7 @@ func (c *Config) Validate() error {
 	}
 	top.require("tls", (c.TLS.Cert == "") == (c.TLS.Key == ""), "set both cert and key, or neither")
 	c.Access.check(top.under("access."))
+	top.require("checkpoint", c.Checkpoint >= 0, "a time cannot be negative")
 	top.oneOf("engine", c.Engine, "native", "portable")
 	checkMachines(top, c.Machines, c.Links)
 	return errors.Join(errs...)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/isicpud/isicpud/bus"
@@ -118,15 +119,23 @@ func checkMachines(top checker, machines []Machine, links []Link) {
 			entryOf[name] = i
 		}
 	}
+	taken := map[string]bool{}
 	for i, link := range links {
 		c := top.under("links[%d].", i)
-		for _, end := range []struct {
-			key, name string
-			port      uint32
-		}{{"from", link.From, link.FromPort}, {"to", link.To, link.ToPort}} {
-			_, known := entryOf[end.name]
-			c.require(end.key, known, "there is no machine %q", end.name)
-			c.require(end.key+"_port", end.port < hic.Ports, "a card has ports 0 to %d", hic.Ports-1)
+		end := func(key, name string, port uint32) {
+			entry, known := entryOf[name]
+			c.require(key, known, "there is no machine %q", name)
+			c.require(key, !known || slices.ContainsFunc(machines[entry].Devices, isSerial), "%s has no serial card among its devices", name)
+			c.require(key+"_port", port < hic.Ports, "a card has ports 0 to %d", hic.Ports-1)
+			c.require(key+"_port", !taken[fmt.Sprint(name, " ", port)], "port %d of %s already has a cable", port, name)
+			taken[fmt.Sprint(name, " ", port)] = true
 		}
+		end("from", link.From, link.FromPort)
+		end("to", link.To, link.ToPort)
 	}
+}
+
+func isSerial(name string) bool {
+	class, _ := devices.Builtin().ByName(name, false) // an unknown one is no serial card
+	return class.ID == devices.Serial
 }

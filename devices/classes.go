@@ -30,8 +30,11 @@ type Class struct {
 	New func(legacy bool) bus.Device
 }
 
-// ROM is the class of the boot ROM.
-const ROM = 0x05000006
+// Classes that are treated apart.
+const (
+	ROM    = 0x05000006
+	Serial = 0x0500000a
+)
 
 var classes = []Class{
 	{0x05000000, "txc_gen_keyboard", "keyboard", "Generic keyboard", func(legacy bool) bus.Device { return &keyboard.Keyboard{Legacy: legacy} }},
@@ -44,7 +47,7 @@ var classes = []Class{
 	{0x05000007, "trk_mei_imva", "imva", "IMVA bitmap display", func(bool) bus.Device { return &imva.IMVA{} }},
 	{0x05000008, "trk_gen_speaker", "speaker", "Speaker with two channels", func(bool) bus.Device { return &speaker.Speaker{} }},
 	{0x05000009, "trk_vpp_daca", "joystick", "DACA joystick adapter", func(bool) bus.Device { return &daca.DACA{} }},
-	{0x0500000a, "tcm_kai_hic32", "serial", "KaiComm HIC with 32 ports", func(bool) bus.Device { return &hic.Card{} }},
+	{Serial, "tcm_kai_hic32", "serial", "KaiComm HIC with 32 ports", func(bool) bus.Device { return &hic.Card{} }},
 	{0x0500000b, "tcm_gen_clock", "clock", "Generic clock, TC id and calendar", func(bool) bus.Device { return &clock.Clock{TC: true} }},
 	{0x0500000c, "trk_mei_edc", "edc", "EDC text display with keypad", func(bool) bus.Device { return &edc.EDC{} }},
 	{0x0500000d, "trk_mack_525hd", "harddisk", "M525HD hard drive", func(bool) bus.Device { return &disk.M525HD{} }},

@@ -70,7 +70,7 @@ func TestAnyStateAndAnyCommandIsSafe(t *testing.T) {
 			g := guest.New(t, hammer, device)
 			g.CPU.Lenient, g.CPU.StopOnBreak = true, false
 			if drive, ok := device.(disk.Drive); ok {
-				require.NoError(t, drive.Insert(g.Bus, &disk.Disk{Backing: new(disk.Overlay)}))
+				require.NoError(t, drive.Insert(g.Bus, new(disk.Disk)))
 			}
 			state := bus.Save(nil, g.Bus, device)
 			for i := range state {

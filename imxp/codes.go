@@ -77,11 +77,12 @@ const (
 	ExtensionAccess   Extension = 1
 	ExtensionMachines Extension = 2
 	ExtensionChecksum Extension = 3
+	ExtensionStorage  Extension = 4
 )
 
 // AllExtensions lists our extensions.
 func AllExtensions() []Extension {
-	return []Extension{ExtensionAccess, ExtensionMachines, ExtensionChecksum}
+	return []Extension{ExtensionAccess, ExtensionMachines, ExtensionChecksum, ExtensionStorage}
 }
 
 // Messages of the extensions. Extension n has the 16 codes from 0x3f0 + 16n.
@@ -96,6 +97,19 @@ const (
 
 	GetChecksum Code = 0x420 // a memory's id, then pairs of byte offset and length
 	Checksum    Code = 0x421 // the 64-bit xxhash of those bytes together
+
+	ListSnapshots   Code = 0x430 // a SnapshotRequest, as are the next five
+	SaveSnapshot    Code = 0x431
+	RestoreSnapshot Code = 0x432
+	CloneSnapshot   Code = 0x433
+	DeleteSnapshot  Code = 0x434
+	ExportSnapshot  Code = 0x435
+	Upload          Code = 0x436 // an offset, and that part of a snapshot file
+	StartRecording  Code = 0x437 // the id of a bus
+	FinishRecording Code = 0x438 // the same
+	Backup          Code = 0x439 // a 64-bit offset in the store's file; 0 takes a new copy
+	SnapshotList    Code = 0x43e // a list of Snapshot
+	File            Code = 0x43f // 1 if there is more than this, or else 0; then the bytes
 )
 
 // Extension is the extension to which the code belongs, or 0.
@@ -173,6 +187,13 @@ var rules = map[Code]rule{
 	MachineList:   {0, unbounded, true},
 	GetChecksum:   {4, MaxPayload, false},
 	Checksum:      {8, 8, true},
+
+	Upload:          {4, unbounded, false},
+	StartRecording:  {4, 4, false},
+	FinishRecording: {4, 4, false},
+	Backup:          {8, 8, false},
+	SnapshotList:    {0, unbounded, true},
+	File:            {4, unbounded, true},
 }
 
 func (c Code) String() string { return fmt.Sprintf("0x%03x", uint16(c)) }

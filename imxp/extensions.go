@@ -1,6 +1,26 @@
 package imxp
 
+import (
+	"encoding/json"
+	"fmt"
+	"strconv"
+	"time"
+)
+
 // The payloads of our extensions are JSON, so that they can grow.
+
+// A UUID is 16 hex digits in JSON, whose numbers cannot hold it.
+type UUID uint64
+
+// MarshalText implements encoding.TextMarshaler.
+func (u UUID) MarshalText() ([]byte, error) { return fmt.Appendf(nil, "%016x", uint64(u)), nil }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (u *UUID) UnmarshalText(text []byte) error {
+	n, err := strconv.ParseUint(string(text), 16, 64)
+	*u = UUID(n)
+	return err
+}
 
 // A Role is how much a session may do. Each includes those before it.
 type Role string
@@ -43,6 +63,7 @@ type Listing struct {
 // A Machine is a bus and its parts.
 type Machine struct {
 	ID         uint32  `json:"id"`
+	UUID       UUID    `json:"uuid"`
 	Name       string  `json:"name"`
 	State      string  `json:"state"` // stopped, running, paused or faulted
 	Fault      string  `json:"fault,omitempty"`
@@ -64,6 +85,7 @@ type Link struct {
 // A Part is one object.
 type Part struct {
 	ID    uint32  `json:"id"`
+	UUID  UUID    `json:"uuid"`
 	Class ClassID `json:"class"`
 	Kind  string  `json:"kind"` // such as memory, cpu, lem or disk
 	Up    uint32  `json:"up,omitempty"`
@@ -88,16 +110,18 @@ type MachineSpec struct {
 	Name string `json:"name,omitempty"`
 	// Program is an image, hex words or source. File is its name, whose extension
 	// helps to say which.
-	Program []byte   `json:"program"`
-	File    string   `json:"file,omitempty"`
-	Endian  string   `json:"endian,omitempty"`
-	Dialect string   `json:"dialect,omitempty"`
-	Rate    *uint32  `json:"rate,omitempty"`
-	Devices []string `json:"devices"` // nil for the defaults
-	IDs     string   `json:"ids,omitempty"`
-	Legacy  bool     `json:"legacy,omitempty"`
-	Lenient bool     `json:"lenient,omitempty"`
-	Debug   bool     `json:"debug,omitempty"`
+	Program []byte `json:"program"`
+	File    string `json:"file,omitempty"`
+	// Map is the symbols and source lines of an image, as "isicpud asm --map" writes them.
+	Map     json.RawMessage `json:"map,omitempty"`
+	Endian  string          `json:"endian,omitempty"`
+	Dialect string          `json:"dialect,omitempty"`
+	Rate    *uint32         `json:"rate,omitempty"`
+	Devices []string        `json:"devices"` // nil for the defaults
+	IDs     string          `json:"ids,omitempty"`
+	Legacy  bool            `json:"legacy,omitempty"`
+	Lenient bool            `json:"lenient,omitempty"`
+	Debug   bool            `json:"debug,omitempty"`
 }
 
 // A SourceError is a mistake in assembly source.
@@ -106,4 +130,23 @@ type SourceError struct {
 	Line   int    `json:"line"`
 	Column int    `json:"column"`
 	Cause  string `json:"cause"`
+}
+
+// A Snapshot labels one that a server keeps.
+type Snapshot struct {
+	Machine string    `json:"machine"` // its name, or its uuid if it has none
+	Name    string    `json:"name"`
+	UUID    UUID      `json:"uuid"` // loads a copy, with the class of a bus
+	Time    time.Time `json:"time"`
+	Bytes   int       `json:"bytes"`
+}
+
+// A SnapshotRequest is the payload of each request about snapshots.
+type SnapshotRequest struct {
+	Machine string `json:"machine,omitempty"`
+	// Name picks one of the machine's snapshots. Without it, a request that needs a
+	// snapshot uses the file that was uploaded, or else the machine as it is now.
+	Name     string `json:"name,omitempty"`
+	Uploaded bool   `json:"uploaded,omitempty"`
+	As       string `json:"as,omitempty"` // the name of a clone
 }

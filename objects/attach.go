@@ -13,6 +13,7 @@ import (
 // Attach joins B to A, and returns the points that they took. If PointA is AtUp,
 // it is A that joins B. Two objects with serial ports are joined by a cable.
 func (r *Registry) Attach(request imxp.Attachment) (imxp.Attachment, error) {
+	defer r.commit()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	parent, err := r.find(request.A)
@@ -45,8 +46,7 @@ func (r *Registry) attach(parent, child *object, point int32) error {
 	if child.up != nil {
 		return imxp.Errorf(imxp.ErrPointInUse, "object %d is already attached to object %d", child.id, child.up.id)
 	}
-	err := r.own(parent, changing, func(m *machine.Machine, b *bus.Bus) error {
-		defer rewired(m)
+	err := r.own(parent, rewiring, func(m *machine.Machine, b *bus.Bus) error {
 		switch holder := parent.part.(type) {
 		case *chassis:
 			return holder.attach(m, child, point)
@@ -57,17 +57,9 @@ func (r *Registry) attach(parent, child *object, point int32) error {
 	})
 	if err == nil {
 		child.up = parent
-		r.version.Add(1)
+		r.changed(child)
 	}
 	return err
-}
-
-// rewired follows a change that is not an input.
-func rewired(m *machine.Machine) {
-	if m != nil {
-		m.Changes++
-		m.Bus.Reschedule()
-	}
 }
 
 func insert(b *bus.Bus, parent *object, drive disk.Drive, child *object) error {
@@ -182,6 +174,7 @@ func (r *Registry) At(id uint32, point int32) (Info, error) {
 // Detach takes an object from whatever it is attached to, and gives it to owner.
 // Other devices keep their indexes. A machine that loses its memory or CPU stops.
 func (r *Registry) Detach(id uint32, owner string) error {
+	defer r.commit()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	o, err := r.find(id)
@@ -221,8 +214,7 @@ func (o *object) at(point int32) *object {
 
 func (r *Registry) detach(child *object) {
 	parent := child.up
-	_ = r.own(parent, changing, func(m *machine.Machine, b *bus.Bus) error {
-		defer rewired(m)
+	_ = r.own(parent, rewiring, func(m *machine.Machine, b *bus.Bus) error {
 		switch holder := parent.part.(type) {
 		case disk.Drive:
 			holder.Eject(b)
@@ -236,7 +228,7 @@ func (r *Registry) detach(child *object) {
 		r.resetOnBench(device) // its deadlines were in the old machine's time
 	}
 	child.up = nil
-	r.version.Add(1)
+	r.changed(parent, child)
 }
 
 func (c *chassis) detach(m *machine.Machine, child *object) {

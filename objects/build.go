@@ -17,77 +17,118 @@ type Blueprint struct {
 	Owner   string
 	Rate    uint32   // in Hz, or 0 for as fast as it goes
 	ROM     []uint16 // shared between machines, and never changed
+	Map     []byte   // the ROM's symbols and source lines, for debuggers
 	Devices []string // names or aliases of classes; nil for the defaults
 	// Disk goes in the first drive, and HardDisk in the first hard drive. Any other
 	// hard drive gets a blank disk.
 	Disk, HardDisk Image
-	TC             bool // aliases stand for the classes with TC's ids
+	Cables         []Cable // only for Configure
+	TC             bool    // aliases stand for the classes with TC's ids
 	Legacy         bool
 	Lenient        bool
 	Debug          bool
 }
 
-// An Image is the file of a disk, if Path is set.
-type Image struct {
-	Path string
-	// Shared leaves the file as it is, and gives the machine its own overlay.
-	Shared bool
-}
-
-// Build makes a machine and starts it, and returns the id of its bus. The bus has
-// the lowest id of the machine's objects, and the ROM is the last device.
+// Build makes a machine and starts it, and returns the id of its bus. The ROM is the
+// last device.
 func (r *Registry) Build(plan Blueprint) (uint32, error) {
+	defer r.commit()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	b := builder{registry: r, owner: plan.Owner}
-	root := b.create(imxp.ClassBus, imxp.Params{tagBusName: []byte(plan.Name)})
-	b.attach(root, b.create(imxp.ClassMemory, nil))
-	cpu := imxp.Params{tagCPURate: binary.LittleEndian.AppendUint32(nil, plan.Rate)}
-	b.attach(root, b.create(imxp.ClassCPU, flag(flag(cpu, tagCPUDebug, plan.Debug), tagCPULenient, plan.Lenient)))
-
-	if plan.Devices == nil {
-		plan.Devices = devices.Defaults()
-	}
-	var drives []*object
-	for _, name := range plan.Devices {
-		class, err := r.classes.ByName(name, plan.TC)
-		if err != nil {
-			b.fail(imxp.Errorf(imxp.ErrNotFound, "%v", err))
-		}
-		device := b.create(imxp.ClassID(class.ID), flag(nil, tagDeviceLegacy, plan.Legacy && class.ID != devices.ROM))
-		if b.attach(root, device); b.err == nil {
-			if _, isDrive := device.part.(disk.Drive); isDrive {
-				drives = append(drives, device)
-			}
-		}
-	}
-	b.attach(root, b.add(devices.ROM, rom.New(plan.ROM)))
-
-	b.insertDisks(drives, plan.Disk, plan.HardDisk)
-	if b.err == nil {
-		b.fail(r.own(root, changing, func(m *machine.Machine, _ *bus.Bus) error { return root.part.(*chassis).start(m) }))
-	}
-	return b.finish(root)
+	return b.build(&plan, b.disksFor(&plan, func(Image, imxp.ClassID) *object { return nil }), false)
 }
 
-func (b *builder) insertDisks(drives []*object, first, firstHard Image) {
-	for _, drive := range drives {
-		_, hard := drive.part.(*disk.M525HD)
+// A builder makes several objects or none. After an error its steps do nothing.
+type builder struct {
+	registry *Registry
+	owner    string
+	made     []*object
+	err      error
+}
+
+func (b *builder) classes(plan *Blueprint) (classes []devices.Class) {
+	names := plan.Devices
+	if names == nil {
+		names = devices.Defaults()
+	}
+	for _, name := range names {
+		class, err := b.registry.classes.ByName(name, plan.TC)
+		if err != nil {
+			b.fail(imxp.Errorf(imxp.ErrNotFound, "%v", err))
+			return nil
+		}
+		classes = append(classes, class)
+	}
+	return classes
+}
+
+// disksFor returns the disk for each device, or nil. It opens those for which
+// existing has none. They get their ids later, so that the bus has the lowest.
+func (b *builder) disksFor(plan *Blueprint, existing func(Image, imxp.ClassID) *object) (disks []*object) {
+	first, firstHard := plan.Disk, plan.HardDisk
+	for _, class := range b.classes(plan) {
+		device := class.New(false)
+		_, hard := device.(*disk.M525HD)
 		var image Image
-		if hard && firstHard.Path != "" {
-			image, firstHard = firstHard, image
-		} else {
-			image, first = first, image
+		var medium *object
+		if _, isDrive := device.(disk.Drive); isDrive && b.err == nil {
+			if hard && firstHard.Path != "" {
+				image, firstHard = firstHard, image
+			} else {
+				image, first = first, image
+			}
+			if medium = existing(image, imxp.ClassID(class.ID)); medium == nil && (hard || image.Path != "") {
+				medium = &object{image: image, owner: b.owner}
+				b.keep(medium, b.registry.openDisk(medium, nil))
+			}
 		}
-		if b.err == nil && (hard || image.Path != "") {
-			medium, err := b.registry.openDisk(image)
-			b.fail(err)
-			b.attach(drive, b.add(imxp.ClassDisk, medium))
-		}
+		disks = append(disks, medium)
 	}
 	if first.Path != "" || firstHard.Path != "" {
 		b.fail(imxp.Errorf(imxp.ErrPrerequisite, "the machine has no drive for its disk"))
 	}
+	return disks
+}
+
+func (b *builder) build(plan *Blueprint, disks []*object, configured bool) (uint32, error) {
+	root, cardID := &object{class: imxp.ClassBus, owner: b.owner}, uint64(0)
+	if configured {
+		root.uuid, cardID = UUIDOf(plan.Name), cardUUID(plan.Name)
+	}
+	b.createAs(root, imxp.Params{tagBusName: []byte(plan.Name)})
+	b.attach(root, b.create(imxp.ClassMemory, nil))
+	cpu := imxp.Params{tagCPURate: binary.LittleEndian.AppendUint32(nil, plan.Rate)}
+	b.attach(root, b.create(imxp.ClassCPU, flag(flag(cpu, tagCPUDebug, plan.Debug), tagCPULenient, plan.Lenient)))
+
+	cables := plan.Cables
+	for i, class := range b.classes(plan) {
+		device := &object{class: imxp.ClassID(class.ID), owner: b.owner}
+		if class.ID == devices.Serial {
+			device.uuid, cardID = cardID, 0
+		}
+		b.createAs(device, flag(nil, tagDeviceLegacy, plan.Legacy && class.ID != devices.ROM))
+		for ; b.err == nil && class.ID == devices.Serial && len(cables) > 0; cables = cables[1:] {
+			device.plug(cables[0].Port, &cable{registry: b.registry, to: plug{cardUUID(cables[0].To), cables[0].ToPort}})
+		}
+		if b.attach(root, device); b.err == nil && disks[i] != nil {
+			if disks[i].id == 0 {
+				_, b.err = b.registry.add(disks[i])
+			}
+			b.attach(device, disks[i])
+		}
+	}
+	if b.err == nil {
+		b.attach(root, b.keep(b.registry.add(&object{class: devices.ROM, part: rom.New(plan.ROM), owner: b.owner})))
+	}
+	if b.err == nil {
+		c := root.part.(*chassis)
+		if c.sourceMap = plan.Map; configured {
+			c.definition = plan.definition()
+		}
+		b.fail(b.registry.own(root, rewiring, func(m *machine.Machine, _ *bus.Bus) error { return c.start(m) }))
+	}
+	return b.finish(root)
 }
 
 func flag(params imxp.Params, tag uint8, on bool) imxp.Params {
@@ -98,14 +139,6 @@ func flag(params imxp.Params, tag uint8, on bool) imxp.Params {
 		params[tag] = nil
 	}
 	return params
-}
-
-// A builder makes several objects or none. After an error its steps do nothing.
-type builder struct {
-	registry *Registry
-	owner    string
-	made     []*object
-	err      error
 }
 
 func (b *builder) fail(err error) {
@@ -122,22 +155,21 @@ func (b *builder) keep(o *object, err error) *object {
 }
 
 func (b *builder) create(class imxp.ClassID, params imxp.Params) *object {
+	return b.createAs(&object{class: class, owner: b.owner}, params)
+}
+
+func (b *builder) createAs(o *object, params imxp.Params) *object {
 	if b.err != nil {
 		return nil
 	}
-	return b.keep(b.registry.create(class, params, b.owner))
+	return b.keep(b.registry.create(o, params))
 }
 
-func (b *builder) add(class imxp.ClassID, part any) *object {
-	if b.err != nil {
-		return nil
-	}
-	return b.keep(b.registry.add(class, part, b.owner))
-}
+func (b *builder) attach(parent, child *object) { b.attachAt(parent, child, imxp.AtEnd) }
 
-func (b *builder) attach(parent, child *object) {
+func (b *builder) attachAt(parent, child *object, point int32) {
 	if b.err == nil {
-		b.err = b.registry.attach(parent, child, imxp.AtEnd)
+		b.err = b.registry.attach(parent, child, point)
 	}
 }
 
@@ -146,7 +178,11 @@ func (b *builder) finish(root *object) (uint32, error) {
 		return root.id, nil
 	}
 	for _, o := range b.made {
-		b.registry.remove(o)
+		if b.registry.objects[o.id] == o {
+			b.registry.drop(o)
+		} else if o.id == 0 {
+			b.registry.dispose(o)
+		}
 	}
 	return 0, b.err
 }

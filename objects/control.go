@@ -7,8 +7,8 @@ import (
 )
 
 // control calls change with the machine of a bus or a CPU.
-func (r *Registry) control(id uint32, change func(*chassis, *machine.Machine) error) error {
-	return r.with(id, changing, func(o *object, m *machine.Machine, _ *bus.Bus) error {
+func (r *Registry) control(id uint32, how access, change func(*chassis, *machine.Machine) error) error {
+	return r.with(id, how, func(o *object, m *machine.Machine, _ *bus.Bus) error {
 		if o.class != imxp.ClassBus && o.class != imxp.ClassCPU {
 			return imxp.Errorf(imxp.ErrIncompatible, "object %d is not a bus or a CPU", id)
 		}
@@ -22,7 +22,7 @@ func (r *Registry) control(id uint32, change func(*chassis, *machine.Machine) er
 
 // Start resets the machine of a bus or a CPU, and runs it. A CPU in debug mode
 // waits before its first instruction.
-func (r *Registry) Start(id uint32) error { return r.control(id, (*chassis).start) }
+func (r *Registry) Start(id uint32) error { return r.control(id, rewiring, (*chassis).start) }
 
 func (c *chassis) start(m *machine.Machine) error {
 	switch {
@@ -34,23 +34,27 @@ func (c *chassis) start(m *machine.Machine) error {
 	if m.Reset(); c.points[0].part.(*processor).debug {
 		m.Status = machine.Paused
 	}
-	rewired(m)
 	return nil
 }
 
 // Stop halts the machine of a bus or a CPU. Its state stays readable.
 func (r *Registry) Stop(id uint32) error {
-	return r.control(id, func(_ *chassis, m *machine.Machine) error {
+	return r.control(id, rewiring, func(_ *chassis, m *machine.Machine) error {
 		m.Status = machine.Stopped
-		rewired(m)
 		return nil
 	})
+}
+
+// stop is Stop for a bus, and returns the status that it had.
+func stop(root *object) (before machine.Status) {
+	rewiring(root.part.(*chassis).task, func(m *machine.Machine) { before, m.Status = m.Status, machine.Stopped })
+	return before
 }
 
 // Drive gives the machine of a bus or a CPU to use, between its slices. use must
 // not call the registry.
 func (r *Registry) Drive(id uint32, use func(*machine.Machine) error) error {
-	return r.control(id, func(_ *chassis, m *machine.Machine) error { return use(m) })
+	return r.control(id, changing, func(_ *chassis, m *machine.Machine) error { return use(m) })
 }
 
 // Input gives an event to a device of a running machine.

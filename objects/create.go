@@ -11,6 +11,7 @@ import (
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/devices/rom"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
 )
@@ -53,25 +54,25 @@ func UsesMedia(class imxp.ClassID, params imxp.Params) bool {
 
 // Create makes an object that is attached to nothing, and returns its id.
 func (r *Registry) Create(class imxp.ClassID, params imxp.Params, owner string) (uint32, error) {
+	defer r.commit()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	o, err := r.create(class, params, owner)
+	o, err := r.create(&object{class: class, owner: owner}, params)
 	if err != nil {
 		return 0, err
 	}
 	return o.id, nil
 }
 
-func (r *Registry) create(class imxp.ClassID, params imxp.Params, owner string) (*object, error) {
-	part, err := r.newPart(class, params)
-	if err != nil {
+// create completes an object that has its class, and registers it.
+func (r *Registry) create(o *object, params imxp.Params) (_ *object, err error) {
+	if o.params = knownParams(params); o.class == imxp.ClassDisk {
+		return r.createDisk(o, params)
+	}
+	if o.part, err = r.newPart(o.class, params); err != nil {
 		return nil, err
 	}
-	o, err := r.add(class, part, owner)
-	if err == nil {
-		o.params = knownParams(params)
-	}
-	return o, err
+	return r.add(o)
 }
 
 // knownParams leaves out the tags that no class has, which would only take room.
@@ -100,8 +101,6 @@ func (r *Registry) newPart(class imxp.ClassID, params imxp.Params) (any, error) 
 		rate, err := params.Uint(tagCPURate, bus.DefaultHz, math.MaxUint32)
 		cpu := dcpu.CPU{Engine: r.options.Engine, Lenient: params.Has(tagCPULenient)}
 		return &processor{cpu, uint32(rate), params.Has(tagCPUDebug)}, err
-	case imxp.ClassDisk:
-		return r.newDisk(params)
 	case devices.ROM:
 		return r.newROM(params)
 	}
@@ -136,9 +135,10 @@ func (r *Registry) newChassis(name string) (*chassis, error) {
 	return &chassis{task: r.scheduler.NewTask(), name: name, points: make([]*object, 1)}, nil
 }
 
-// add registers a part, or disposes of it if there is no room.
-func (r *Registry) add(class imxp.ClassID, part any, owner string) (*object, error) {
-	o := &object{id: r.lastID + 1, class: class, owner: owner, part: part}
+// add registers an object that has its part, or disposes of it if there is no room.
+// It gets a new uuid unless it has one that is free.
+func (r *Registry) add(o *object) (*object, error) {
+	o.id = r.lastID + 1
 	if err := r.usage.admit(o); err != nil {
 		r.dispose(o)
 		return nil, err
@@ -147,9 +147,9 @@ func (r *Registry) add(class imxp.ClassID, part any, owner string) (*object, err
 		o.uuid = rand.Uint64()
 	}
 	r.lastID, r.objects[o.id], r.uuids[o.uuid] = o.id, o, o
-	r.version.Add(1)
+	r.changed(o)
 
-	switch part := part.(type) {
+	switch part := o.part.(type) {
 	case *chassis:
 		if r.buses[o.id] = o; part.name != "" {
 			r.names[part.name] = o
@@ -160,10 +160,35 @@ func (r *Registry) add(class imxp.ClassID, part any, owner string) (*object, err
 		}
 	case *disk.Disk:
 		part.Failed = func(err error) { r.options.Log.Error("disk failed", "id", o.id, "cause", err) }
+		if r.options.Store != nil && part.Journal == nil {
+			part.Journal = journal{r, o.uuid}
+		}
+	case *rom.ROM:
+		part.Flashed = func() {
+			r.touch(o)
+			r.commit()
+		}
 	case bus.Device:
 		r.resetOnBench(part)
 	}
 	return o, nil
+}
+
+// changed follows the making, moving or deleting of objects.
+func (r *Registry) changed(objects ...*object) {
+	r.version.Add(1)
+	r.touch(objects...)
+}
+
+// printable makes text from outside fit to show.
+func printable(text string) string {
+	const longest = 200
+	return strings.Map(func(r rune) rune {
+		if !unicode.IsPrint(r) {
+			return ' '
+		}
+		return r
+	}, text[:min(len(text), longest)])
 }
 
 // resetOnBench gives a device its power-on state without touching any machine.
@@ -178,6 +203,7 @@ func (r *Registry) resetOnBench(device bus.Device) {
 
 // Delete removes one object. Whatever was attached to it is left unattached.
 func (r *Registry) Delete(id uint32) error {
+	defer r.commit()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	o, err := r.find(id)
@@ -191,6 +217,11 @@ func (r *Registry) remove(o *object) {
 	for port := range o.cables {
 		r.unlink(o, port)
 	}
+	r.drop(o)
+}
+
+// drop is remove, but leaves the far ends of cables for a successor to take up.
+func (r *Registry) drop(o *object) {
 	for _, child := range o.children() {
 		r.detach(child)
 	}
@@ -204,8 +235,7 @@ func (r *Registry) remove(o *object) {
 	delete(r.objects, o.id)
 	delete(r.uuids, o.uuid)
 	r.usage.release(o)
-	r.dispose(o)
-	r.version.Add(1)
+	r.changed(o) // saving that disposes of it
 }
 
 func (r *Registry) dispose(o *object) {

@@ -22,7 +22,7 @@ func (r *Registry) Part(info Info) imxp.Part {
 	if class, isDevice := r.classes.ByID(uint32(info.Class)); isDevice {
 		kind = class.Alias
 	}
-	return imxp.Part{ID: info.ID, Class: info.Class, Kind: kind, Up: info.Up, Point: info.Point}
+	return imxp.Part{ID: info.ID, UUID: imxp.UUID(info.UUID), Class: info.Class, Kind: kind, Up: info.Up, Point: info.Point}
 }
 
 // Buses describes the bus of every machine, in the order of their ids.
@@ -76,7 +76,7 @@ func (r *Registry) Machine(id uint32) (imxp.Machine, error) {
 	if err != nil {
 		return imxp.Machine{}, err
 	}
-	described := imxp.Machine{ID: id, Name: c.name, Parts: []imxp.Part{}}
+	described := imxp.Machine{ID: id, UUID: imxp.UUID(root.uuid), Name: c.name, Parts: []imxp.Part{}}
 	for _, o := range root.descendants() {
 		described.Parts = append(described.Parts, r.Part(o.info()))
 		described.Links = append(described.Links, r.linksOf(o)...)
@@ -94,6 +94,7 @@ func (r *Registry) Machine(id uint32) (imxp.Machine, error) {
 
 // DeleteMachine removes a bus and all its parts, and describes them as they were.
 func (r *Registry) DeleteMachine(id uint32) ([]Info, error) {
+	defer r.commit()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	root, _, err := r.findBus(id)

@@ -1,6 +1,7 @@
 package objects
 
 import (
+	"errors"
 	"math"
 	"os"
 	"path/filepath"
@@ -89,13 +90,13 @@ func (r *Registry) readROM(params imxp.Params) ([]uint16, error) {
 	return program.Words(data, endian), nil
 }
 
-func (r *Registry) newDisk(params imxp.Params) (*disk.Disk, error) {
+func (r *Registry) createDisk(o *object, params imxp.Params) (*object, error) {
 	if !params.Has(tagDiskMedia) {
-		blank := &disk.Disk{Backing: new(disk.Overlay), Sectors: disk.FloppySectors}
-		if params.Has(tagDiskHard) {
-			blank.Sectors = disk.HardSectors
+		_, err := r.addDisk(o, nil)
+		if err == nil && params.Has(tagDiskHard) {
+			o.part.(*disk.Disk).Sectors = disk.HardSectors
 		}
-		return blank, nil
+		return o, err
 	}
 	path, exists, err := r.mediaPath(params, tagDiskMedia, ".idi")
 	if err != nil {
@@ -109,23 +110,13 @@ func (r *Registry) newDisk(params imxp.Params) (*disk.Disk, error) {
 			return nil, imxp.Errorf(imxp.ErrFile, "the media folder cannot be made")
 		}
 	}
-	d, err := disk.Open(path)
-	if err != nil {
+	o.image.Path = path
+	switch _, err := r.addDisk(o, nil); {
+	case errors.Is(err, disk.ErrInUse):
+		return nil, imxp.Errorf(imxp.ErrLoaded, "%s is already in use", filepath.Base(path))
+	case imxp.ErrnoOf(err) == imxp.ErrFailed:
 		return nil, r.mediaError(err)
+	default:
+		return o, err
 	}
-	return d, nil
-}
-
-func (r *Registry) openDisk(image Image) (*disk.Disk, error) {
-	switch {
-	case image.Path == "":
-		return r.newDisk(nil)
-	case !image.Shared:
-		return disk.Open(image.Path)
-	}
-	base, err := disk.OpenProtected(image.Path)
-	if err != nil {
-		return nil, err
-	}
-	return &disk.Disk{Backing: &disk.Overlay{Base: base}, Sectors: base.Sectors}, nil
 }

@@ -21,6 +21,7 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/machine"
 	"github.com/isicpud/isicpud/internal/scheduler"
+	"github.com/isicpud/isicpud/internal/store"
 )
 
 // Options configure a Registry.
@@ -31,6 +32,8 @@ type Options struct {
 	Workers int
 	Media   string // the folder in which media ids are looked up
 	Log     *slog.Logger
+	// Store, if set, keeps every object. The caller closes it after the registry.
+	Store store.Store
 }
 
 // A Registry holds objects, and runs the machines among them.
@@ -42,13 +45,17 @@ type Registry struct {
 
 	// mu guards which objects there are and how they are attached. It is taken
 	// before any machine's lock.
-	mu      sync.RWMutex
-	objects map[uint32]*object
-	uuids   map[uint64]*object
-	buses   map[uint32]*object
-	names   map[string]*object // of buses
-	lastID  uint32
-	usage   usage
+	mu        sync.RWMutex
+	objects   map[uint32]*object
+	uuids     map[uint64]*object
+	buses     map[uint32]*object
+	names     map[string]*object // of buses
+	lastID    uint32
+	usage     usage
+	lastImage []uint16 // of a ROM that was revived
+
+	keeper
+	shared sharedImages
 
 	// A part that is in no machine sits on the bench, a bus of its own.
 	benchMu sync.Mutex
@@ -62,7 +69,9 @@ type object struct {
 	params imxp.Params
 	owner  string
 	// part is a *chassis, *bus.Memory, *processor, *disk.Disk, *exchange or bus.Device.
-	part any
+	part  any
+	image Image // of a disk
+	kept  keeping
 
 	up     *object
 	point  int32
@@ -76,6 +85,10 @@ type chassis struct {
 	name   string
 	memory *object
 	points []*object // the CPU, then the devices; nil where a point is free
+
+	definition uint64 // of a configured machine
+	sourceMap  []byte
+	mapKept    bool
 }
 
 // A processor is a CPU with the settings that go with it from bus to bus.
@@ -95,16 +108,22 @@ func New(options Options) *Registry {
 		objects: map[uint32]*object{}, uuids: map[uint64]*object{},
 		buses: map[uint32]*object{}, names: map[string]*object{}, bench: bus.New(),
 	}
-	r.bench.Memory = new(bus.Memory)
+	r.bench.Memory, r.touched, r.shared.byPath = new(bus.Memory), map[*object]struct{}{}, map[string]*sharedImage{}
 	return r
 }
 
-// Close stops every machine where it stands, and closes the disks.
+// Close stops every machine where it stands, saves it, and closes the disks.
 func (r *Registry) Close() error {
 	r.scheduler.Close()
+	for _, root := range r.Buses() {
+		if release, err := r.hold(root.ID); err == nil {
+			release()
+			_ = r.with(root.ID, looking, func(_ *object, m *machine.Machine, _ *bus.Bus) error { m.Deliver(); return nil })
+		}
+	}
+	errs := []error{r.Checkpoint()}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	var errs []error
 	for _, o := range r.objects {
 		if d, isDisk := o.part.(*disk.Disk); isDisk {
 			errs = append(errs, d.Close())
@@ -187,7 +206,7 @@ func (o *object) machine() (*object, *chassis) {
 	return o, c
 }
 
-// access is scheduler.Task's Do or Peek.
+// An access is a way to own a machine.
 type access func(*scheduler.Task, func(*machine.Machine))
 
 // own calls use while nothing else can touch o. m is nil if o is in no machine.
@@ -216,4 +235,8 @@ func (r *Registry) with(id uint32, how access, use func(o *object, m *machine.Ma
 var (
 	changing access = (*scheduler.Task).Do
 	looking  access = (*scheduler.Task).Peek
+	// rewiring is for a change that is not an input.
+	rewiring access = func(t *scheduler.Task, change func(*machine.Machine)) {
+		t.Do(func(m *machine.Machine) { m.Rewire(func() { change(m) }) })
+	}
 )

@@ -10,6 +10,7 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/snapshot"
 )
 
 // An exchange is a client's end of serial cables. Its ports are channels.
@@ -28,6 +29,7 @@ type plug struct {
 type cable struct {
 	registry *Registry
 	to       plug
+	toClient bool
 
 	mu      sync.Mutex
 	words   []uint16
@@ -76,30 +78,43 @@ func (r *Registry) link(a, b *object, request imxp.Attachment) (done imxp.Attach
 	if err != nil {
 		return request, err
 	}
-	r.setCable(a, done.PointA, &cable{registry: r, to: plug{b.uuid, done.PointB}})
-	r.setCable(b, done.PointB, &cable{registry: r, to: plug{a.uuid, done.PointA}})
+	r.setCable(a, done.PointA, &cable{registry: r, to: plug{b.uuid, done.PointB}, toClient: b.class == imxp.ClassExchange})
+	r.setCable(b, done.PointB, &cable{registry: r, to: plug{a.uuid, done.PointA}, toClient: a.class == imxp.ClassExchange})
 	return done, nil
 }
 
 // setCable plugs a cable in, or with nil pulls it out.
 func (r *Registry) setCable(o *object, port int32, c *cable) {
-	_ = r.own(o, changing, func(m *machine.Machine, _ *bus.Bus) error {
-		defer rewired(m)
-		if card, isCard := o.part.(bus.Serial); isCard {
-			card.Plug(int(port), c != nil)
-		}
-		if o.cables == nil {
-			o.cables = map[int32]*cable{}
-		}
-		if o.cables[port] = c; c == nil {
-			delete(o.cables, port)
-		}
+	_ = r.own(o, rewiring, func(*machine.Machine, *bus.Bus) error {
+		o.plug(port, c)
 		return nil
 	})
+	r.touch(o)
+}
+
+// plug is setCable for the object's owner.
+func (o *object) plug(port int32, c *cable) {
+	if card, isCard := o.part.(bus.Serial); isCard {
+		card.Plug(int(port), c != nil)
+	}
+	if o.cables == nil {
+		o.cables = map[int32]*cable{}
+	}
+	if o.cables[port] = c; c == nil {
+		delete(o.cables, port)
+	}
+}
+
+func (c *cable) capture(port int32) snapshot.Cable {
+	if c.toClient {
+		return snapshot.Cable{Port: port}
+	}
+	return snapshot.Cable{Port: port, To: c.to.uuid, ToPort: c.to.port}
 }
 
 // Unlink takes away the cable at a port.
 func (r *Registry) Unlink(id uint32, port int32) error {
+	defer r.commit()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	o, _, err := r.findCable(id, port)
@@ -193,7 +208,7 @@ func (r *Registry) deliver(to plug, kind uint32, words []uint16) error {
 // output is the machine's bus.Bus.Output.
 func (c *chassis) output(from bus.Device, port int, word uint16) {
 	m := c.task.Machine
-	if cable := c.points[1+m.Bus.Index(from)].cables[int32(port)]; cable != nil {
+	if cable := c.points[1+m.Bus.Index(from)].cables[int32(port)]; cable != nil && !m.Rewound {
 		cable.send(m, word)
 	}
 }

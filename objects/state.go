@@ -99,17 +99,25 @@ func (r *Registry) diskError(id uint32, err error) error {
 
 // WriteState stores a part of an object's state.
 func (r *Registry) WriteState(part imxp.StatePart) error {
-	var medium *disk.Disk
-	offset := int(min(part.Offset, 1<<30))
-	err := r.with(part.ID, changing, func(o *object, m *machine.Machine, b *bus.Bus) error {
+	var medium *disk.Disk // written after the machine is let go, since a disk can be slow
+	offset, how := int(min(part.Offset, 1<<30)), changing
+	switch part.Kind {
+	case imxp.SessionState:
+		how = rewiring
+	case imxp.NonVolatile:
+		defer r.commit()
+	}
+	err := r.with(part.ID, how, func(o *object, m *machine.Machine, b *bus.Bus) error {
+		if o.class != imxp.ClassDisk && part.Kind == imxp.NonVolatile || m == nil {
+			r.touch(o)
+		}
 		input := machine.Input{Index: o.index(), Offset: offset, Data: part.Data}
 		switch state := o.stateOf(part.Kind).(type) {
 		case *disk.Disk:
-			if state.Protected {
+			if medium = state; state.Protected {
 				return imxp.Errorf(imxp.ErrNotAllowed, "disk %d is write-protected", o.id)
 			}
-			medium = &disk.Disk{Backing: state.Backing, Sectors: state.Sectors}
-			return nil
+			return machine.Fits(state, offset, part.Data)
 		case bus.Storage:
 			if m == nil {
 				return machine.Write(state, offset, part.Data)
@@ -128,8 +136,9 @@ func (r *Registry) WriteState(part imxp.StatePart) error {
 		}
 		return m.Apply(input)
 	})
-	if medium != nil {
-		return r.diskError(part.ID, machine.Write(medium, offset, part.Data))
+	if err == nil && medium != nil {
+		_, err = medium.WriteAt(part.Data, int64(offset))
+		err = r.diskError(part.ID, err)
 	}
 	return err
 }
@@ -138,7 +147,6 @@ func (o *object) settingsChanged(m *machine.Machine) {
 	if cpu, isCPU := o.part.(*processor); isCPU && m != nil {
 		cpu.configure(m)
 	}
-	rewired(m)
 }
 
 // WriteMemory applies a message in any of the memory encodings.
@@ -155,6 +163,7 @@ func (r *Registry) WriteMemory(message imxp.Message) error {
 		for _, block := range blocks {
 			var err error
 			if m == nil {
+				r.touch(o)
 				err = machine.Write(memory, block.Address, block.Data)
 			} else {
 				err = m.Apply(machine.Input{Kind: machine.WriteMemory, Offset: block.Address, Data: block.Data})

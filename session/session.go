@@ -55,6 +55,9 @@ var (
 	ErrTerminated = errors.New("the peer ended the session")
 )
 
+// ErrPanic is why a session ends when its handler panics.
+var ErrPanic = errors.New("panic")
+
 // New returns a session with no links.
 func New(config Config) *Session {
 	s := &Session{config: config, settings: map[imxp.Option]uint32{}, calls: map[uint32]chan imxp.Message{}}
@@ -138,7 +141,7 @@ func (s *Session) Close(cause error) {
 func (s *Session) dispatch(r *Request) (fatal error) {
 	defer func() {
 		if failure := recover(); failure != nil {
-			fatal = fmt.Errorf("panic in message %s: %v\n%s", r.Code, failure, debug.Stack())
+			fatal = fmt.Errorf("%w in message %s: %v\n%s", ErrPanic, r.Code, failure, debug.Stack())
 		}
 	}()
 	switch {

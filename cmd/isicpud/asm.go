@@ -3,15 +3,12 @@ package main
 import (
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/asm"
-	"github.com/isicpud/isicpud/internal/durable"
 	"github.com/isicpud/isicpud/internal/program"
 )
 
@@ -55,7 +52,7 @@ A file called - is standard output. Mistakes give exit status 2.`,
 			err = errors.Join(err, writeOutput(cmd, listing, []byte(p.Listing())))
 		}
 		if symbols != "" {
-			err = errors.Join(err, writeOutput(cmd, symbols, append(imxp.JSON(p), '\n')))
+			err = errors.Join(err, writeOutput(cmd, symbols, append(p.Map(), '\n')))
 		}
 		return err
 	}
@@ -91,19 +88,4 @@ func checkEndian(endian string) error {
 		return fmt.Errorf("--endian: %q is not big or little", endian)
 	}
 	return nil
-}
-
-func sameFile(a, b string) bool {
-	first, _ := os.Stat(a) // a missing file is the same as no other
-	second, _ := os.Stat(b)
-	return os.SameFile(first, second)
-}
-
-// writeOutput writes a whole file, or standard output if path is "-".
-func writeOutput(cmd *cobra.Command, path string, data []byte) error {
-	if path == "-" {
-		_, err := cmd.OutOrStdout().Write(data)
-		return err
-	}
-	return durable.WriteFile(path, data)
 }

@@ -9,6 +9,8 @@ import (
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/asm"
+	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/program"
 )
 
@@ -62,15 +64,17 @@ func createMachine(cmd *cobra.Command, c *client.Client, entry *config.Machine) 
 	}
 
 	ctx := cmd.Context()
+	sourceMap := p.Map()
+	if len(sourceMap) > limits.RequestBytes/2 {
+		sourceMap = (&asm.Program{Symbols: p.Symbols}).Map() // isicpud debug --map can supply the lines
+	}
 	m, err = c.CreateMachine(ctx, imxp.MachineSpec{
+		Map:  sourceMap,
 		Name: entry.BaseName(), Program: program.Image(p.Words, program.Big), File: "program.bin", Endian: program.Big,
 		Rate: &entry.Rate, Devices: entry.AllDevices(), IDs: entry.IDs, Legacy: entry.Legacy, Lenient: entry.Lenient, Debug: entry.Debug,
 	})
-	if errors.Is(err, imxp.ErrLoaded) {
-		return m, fmt.Errorf("%w; choose another name with --name", err)
-	}
 	if err != nil || len(images) == 0 {
-		return m, err
+		return m, suggestName(err)
 	}
 	for drive, image := range images {
 		if blank, missing := findDisk(m, drive); missing == nil {
@@ -86,4 +90,11 @@ func createMachine(cmd *cobra.Command, c *client.Client, entry *config.Machine) 
 		return m, errors.Join(err, c.DeleteMachine(ctx, m.ID))
 	}
 	return c.Machine(ctx, label(m))
+}
+
+func suggestName(err error) error {
+	if errors.Is(err, imxp.ErrLoaded) {
+		return fmt.Errorf("%w; choose another name with --name", err)
+	}
+	return err
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/text"
 )
 
 func newDisk() *cobra.Command {
@@ -133,13 +134,16 @@ func insertImage(ctx context.Context, c *client.Client, m imxp.Machine, drive st
 
 // readDiskImage returns an image's contents in the wire's byte order.
 func readDiskImage(path string) ([]byte, error) {
-	d, err := disk.OpenProtected(path)
+	image, err := text.ReadFile(path)
+	if err == nil && len(image) > disk.HardSectors*disk.SectorBytes {
+		err = fmt.Errorf("%s: %d bytes is more than the largest disk holds", path, len(image))
+	}
 	if err != nil {
 		return nil, usageError{err}
 	}
-	image := make([]byte, d.Size())
-	_, err = d.ReadAt(image, 0)
-	return image, errors.Join(err, d.Close())
+	image = append(image, make([]byte, len(image)%2)...)
+	disk.ConvertImage(path, image)
+	return image, nil
 }
 
 func newDiskEject() *cobra.Command {

@@ -10,13 +10,12 @@ import (
 )
 
 // example serves a copy of an example's configuration.
-func example(t *testing.T, name string) *daemon {
+func example(t *testing.T, name string) {
 	folder := t.TempDir()
 	require.NoError(t, os.CopyFS(folder, os.DirFS("../../examples")))
 	_ = os.Remove(filepath.Join(folder, "boot.img")) // left by someone who tried it
 	d := startDaemon(t, "--config", filepath.Join(folder, name))
 	t.Setenv("ISICPUD_SERVER", d.address)
-	return d
 }
 
 func TestSnakeExample(t *testing.T) {

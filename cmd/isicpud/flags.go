@@ -30,6 +30,18 @@ func machineFlags(flags *pflag.FlagSet, m *config.Machine) {
 	flags.BoolVar(&m.Lenient, "lenient", false, "treat undefined opcodes as no-ops, not faults")
 }
 
+// changedMachineFlag names one of the machineFlags that was given, if any was.
+func changedMachineFlag(given *pflag.FlagSet) (name string) {
+	var all pflag.FlagSet
+	machineFlags(&all, new(config.Machine))
+	all.VisitAll(func(f *pflag.Flag) {
+		if given.Changed(f.Name) {
+			name = f.Name
+		}
+	})
+	return name
+}
+
 // asFlagError names the flag in place of the configuration key of the same name.
 func asFlagError(err error) error {
 	if bad := new(config.KeyError); errors.As(err, &bad) {

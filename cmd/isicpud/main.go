@@ -39,10 +39,11 @@ func newRoot() *cobra.Command {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"On this computer:", []*cobra.Command{newRun(), newAsm(), newDisasm()}},
+		{"On this computer:", []*cobra.Command{newRun(), newAsm(), newDisasm(), newReplay()}},
 		{"On a server:", []*cobra.Command{
 			newLs(), newCreate(), newView(), newStart(), newStop(), newRm(), newAttach(), newDetach(),
 			newMem(), newDisk(), newType(), newScreenshot(), newSerial(), newLink(), newUnlink(),
+			newSnapshot(), newRecord(), newStore(),
 		}},
 	} {
 		root.AddGroup(&cobra.Group{ID: g.title, Title: g.title})

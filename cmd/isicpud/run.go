@@ -1,12 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/config"
@@ -15,7 +17,9 @@ import (
 	"github.com/isicpud/isicpud/internal/machine"
 	"github.com/isicpud/isicpud/internal/plan"
 	"github.com/isicpud/isicpud/internal/program"
+	"github.com/isicpud/isicpud/internal/replay"
 	"github.com/isicpud/isicpud/internal/screen"
+	"github.com/isicpud/isicpud/internal/snapshot"
 	"github.com/isicpud/isicpud/objects"
 )
 
@@ -25,12 +29,13 @@ type runOptions struct {
 	engine                 string
 	json                   bool
 	screenshot, dumpMemory string
+	from, snapshot, record string
 }
 
 func newRun() *cobra.Command {
 	var o runOptions
 	cmd := &cobra.Command{
-		Use:   "run PROGRAM",
+		Use:   "run PROGRAM|--from SNAPSHOT",
 		Short: "Run one machine headless, as fast as it goes",
 		Long: `Run one machine headless, as fast as it goes, and print its screen.
 
@@ -44,7 +49,7 @@ for bad usage or input.`,
 		Example: `  isicpud run hello.dasm
   isicpud run admiral.bin --type $'print 6*7\n' --until 42 --cycles 50000000
   isicpud run life.bin --cycles 1000000 --screenshot life.png --json`,
-		Args: arguments(1, 1),
+		Args: arguments(0, 1),
 		RunE: o.run,
 	}
 	flags := cmd.Flags()
@@ -52,12 +57,20 @@ for bad usage or input.`,
 	flags.Uint64Var(&o.Cycles, "cycles", 0, "stop after `N` cycles")
 	flags.StringVar(&o.Until, "until", "", "stop when `text` is on the screen")
 	flags.StringVar(&o.Type, "type", "", "type `text` as the program takes it; a newline is Return")
+	o.outputFlags(flags)
+	flags.StringVar(&o.from, "from", "", "start from a snapshot `file`")
+	flags.StringVar(&o.record, "record", "", "record the run in a `file`, for isicpud replay")
+	machineFlags(flags, &o.machine)
+	return cmd
+}
+
+// outputFlags are shared with replay.
+func (o *runOptions) outputFlags(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
 	flags.StringVar(&o.screenshot, "screenshot", "", "save the screen as a PNG `file`")
 	flags.StringVar(&o.dumpMemory, "dump-memory", "", "save all 65,536 words to a big-endian `file`")
+	flags.StringVar(&o.snapshot, "snapshot", "", "save the machine as it ends to a `file`")
 	flags.StringVar(&o.engine, "engine", "", "`engine`: native or portable (default: the fastest that runs here)")
-	machineFlags(flags, &o.machine)
-	return cmd
 }
 
 // localRegistry is a registry for machines that the command itself runs.
@@ -78,34 +91,65 @@ func (o *runOptions) run(cmd *cobra.Command, args []string) (err error) {
 	if !cmd.Flags().Changed("cycles") {
 		o.Cycles = bus.Never
 	}
-	o.machine.ROM = args[0]
-	if err := o.machine.Validate(); err != nil {
-		return asFlagError(err)
-	}
 	registry, err := localRegistry(cmd, o.engine)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, registry.Close()) }()
-	ids, notes, err := plan.Build(registry, &o.machine)
+	id, err := o.build(cmd, registry, args)
 	if err != nil {
 		return err
 	}
-	printNotes(cmd, notes)
-
-	return registry.Drive(ids[0], func(m *machine.Machine) error {
-		if o.screenshot != "" && headless.Display(m) == nil {
-			return errors.New("--screenshot: the machine has no display")
-		}
-		result, err := headless.Run(cmd.Context(), m, o.Options)
-		if err != nil {
-			return fmt.Errorf("--type: %w", err)
-		}
-		if err := errors.Join(o.print(cmd, result), o.save(cmd, m)); err != nil {
+	var recorder *replay.Recorder
+	if o.record != "" {
+		if recorder, err = replay.Record(registry, id); err != nil {
 			return err
 		}
-		return o.verdict(result)
-	})
+	}
+	var result headless.Result
+	if err := registry.Drive(id, func(m *machine.Machine) (err error) {
+		if o.screenshot != "" && headless.Display(m) == nil {
+			return errNoDisplay
+		}
+		result, err = headless.Run(cmd.Context(), m, o.Options)
+		return err
+	}); err != nil {
+		return err
+	}
+	if recorder != nil {
+		file, whole := recorder.Finish()
+		err = writeRecording(cmd, o.record, file, whole)
+	}
+	return cmp.Or(errors.Join(err, o.print(cmd, result), o.save(cmd, registry, id)), o.verdict(result))
+}
+
+func (o *runOptions) build(cmd *cobra.Command, registry *objects.Registry, args []string) (uint32, error) {
+	if (o.from == "") == (len(args) == 0) {
+		return 0, fmt.Errorf("usage: %s", cmd.UseLine())
+	}
+	if o.from != "" {
+		if name := changedMachineFlag(cmd.Flags()); name != "" {
+			return 0, fmt.Errorf("--%s: a snapshot has its own", name)
+		}
+		saved, err := readFileAs(o.from, snapshot.Decode)
+		if err != nil {
+			return 0, err
+		}
+		id, err := registry.Import(saved, objects.ImportOptions{})
+		if err != nil {
+			err = fmt.Errorf("%s: %w", o.from, err)
+		}
+		return id, err
+	}
+	o.machine.ROM = args[0]
+	if err := o.machine.Validate(); err != nil {
+		return 0, asFlagError(err)
+	}
+	blueprint, notes, err := plan.Load(&o.machine)
+	if printNotes(cmd, notes); err != nil {
+		return 0, err
+	}
+	return registry.Build(blueprint)
 }
 
 func (o *runOptions) print(cmd *cobra.Command, result headless.Result) error {
@@ -128,15 +172,28 @@ func printJSON(cmd *cobra.Command, value any) error {
 	return encoder.Encode(value)
 }
 
-func (o *runOptions) save(cmd *cobra.Command, m *machine.Machine) error {
-	var errs []error
-	if o.screenshot != "" {
-		errs = append(errs, writeOutput(cmd, o.screenshot, screen.PNG(headless.Display(m).Draw(m.Bus.Memory, 0))))
+var errNoDisplay = errors.New("--screenshot: the machine has no display")
+
+func (o *runOptions) save(cmd *cobra.Command, registry *objects.Registry, id uint32) error {
+	err := registry.Drive(id, func(m *machine.Machine) (err error) {
+		if display := headless.Display(m); o.screenshot != "" && display == nil {
+			err = errNoDisplay
+		} else if o.screenshot != "" {
+			err = writeOutput(cmd, o.screenshot, screen.PNG(display.Draw(m.Bus.Memory, 0)))
+		}
+		if o.dumpMemory != "" {
+			err = errors.Join(err, writeOutput(cmd, o.dumpMemory, program.Image(m.Bus.Memory[:], program.Big)))
+		}
+		return err
+	})
+	if o.snapshot == "" {
+		return err
 	}
-	if o.dumpMemory != "" {
-		errs = append(errs, writeOutput(cmd, o.dumpMemory, program.Image(m.Bus.Memory[:], program.Big)))
+	saved, failed := registry.Snapshot(id)
+	if failed == nil {
+		failed = writeOutput(cmd, o.snapshot, saved.Encode())
 	}
-	return errors.Join(errs...)
+	return errors.Join(err, failed)
 }
 
 func (o *runOptions) verdict(result headless.Result) error {

@@ -16,9 +16,9 @@ func newView() *cobra.Command {
 		Short: "Use a machine in this terminal",
 		Long: `Show a machine's screen in this terminal, and type on its keyboard.
 
-With no name it shows the first machine. It reconnects by itself. Ctrl-C leaves,
-and F2 switches a LEM between characters and pixels, which need 140 columns and
-55 rows to be shown whole.`,
+With no name it shows the first machine that is not stopped. It reconnects by
+itself. Ctrl-C leaves, and F2 switches a LEM between characters and pixels,
+which need 140 columns and 55 rows to be shown whole.`,
 		Example: "  isicpud view\n  isicpud view life --server udp://127.0.0.1",
 		Args:    arguments(0, 1),
 	}

@@ -3,7 +3,13 @@
 package disk
 
 import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
 	"sync"
+
+	"github.com/cespare/xxhash/v2"
 
 	"github.com/isicpud/isicpud/bus"
 )
@@ -19,21 +25,197 @@ const (
 // A Sector is the unit in which disks are read and written.
 type Sector [SectorWords]uint16
 
-// A Backing holds a disk's sectors. One that was never written reads as zeros.
-// It is safe for concurrent use.
+// Sectors are some sectors, by index. They are not changed once they are given.
+type Sectors map[int]*Sector
+
+// A Backing is what lies under a disk, such as an image file. It is safe for
+// concurrent use. A write may be lost or torn until Sync has returned.
 type Backing interface {
 	ReadSector(index int, dst *Sector) error
 	WriteSector(index int, src *Sector) error
+	Sync() error
 	Close() error
 }
 
-// A Disk is a medium that a drive can take.
+// A Journal makes sectors durable, each whole or not at all.
+type Journal interface {
+	// Prepare comes before Keep. It may take long, and may read the disk.
+	Prepare() error
+	// Keep forgets the sectors that are nil.
+	Keep(Sectors) error
+}
+
+// A Disk is a medium that a drive can take. The sectors that are written lie over
+// those of its Base. Its methods are safe for concurrent use.
 type Disk struct {
-	Backing
 	Sectors   int
 	Protected bool // drives refuse to write to it
+
+	Base    Backing // nil for a blank disk
+	Through bool    // writes go on to the Base
+	Journal Journal // if nil, only writes that go through are durable
 	// Failed, if set, hears of host errors that the guest sees as drive errors.
 	Failed func(error)
+
+	writing         sync.Mutex
+	closed, suspect bool // after a failure, what is stored may not be what is read
+
+	mu          sync.Mutex
+	written     Sectors // nil for one that is known to be lost
+	fingerprint uint64
+}
+
+// hash is 0 for a blank sector, so that a disk's size does not matter.
+func (s *Sector) hash(index int) uint64 {
+	if s == nil || *s == (Sector{}) {
+		return 0
+	}
+	return xxhash.Sum64(bus.Bytes(s[:])) * uint64(2*index+1)
+}
+
+// Fingerprint is the same for two disks with the same contents, given that each
+// was told its Base's.
+func (d *Disk) Fingerprint() uint64 {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.fingerprint
+}
+
+// Survey returns the fingerprint of a backing.
+func Survey(base Backing, sectors int) (fingerprint uint64, err error) {
+	var sector Sector
+	for index := 0; index < sectors && err == nil; index++ {
+		err = base.ReadSector(index, &sector)
+		fingerprint += sector.hash(index)
+	}
+	return fingerprint, err
+}
+
+// Recover readies a new disk, given its Base's fingerprint and what its Journal
+// holds.
+func (d *Disk) Recover(base uint64, kept Sectors) {
+	d.fingerprint = base
+	d.overlay(kept)
+}
+
+// ReadSector reads one sector.
+func (d *Disk) ReadSector(index int, dst *Sector) error {
+	d.mu.Lock()
+	sector, written := d.written[index]
+	d.mu.Unlock()
+	switch {
+	case sector != nil:
+		*dst = *sector
+	case written:
+		return fmt.Errorf("sector %d is damaged in the store", index)
+	case d.Base != nil:
+		return d.Base.ReadSector(index, dst)
+	default:
+		*dst = Sector{}
+	}
+	return nil
+}
+
+// Write returns once the sectors are durable. If it fails, each is as it was or as
+// given.
+func (d *Disk) Write(sectors Sectors) (err error) {
+	if d.Journal != nil {
+		if err := d.Journal.Prepare(); err != nil {
+			return err
+		}
+	}
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	defer func() { d.suspect = d.suspect || err != nil }()
+	if d.closed {
+		return fs.ErrClosed
+	}
+	sectors = maps.Clone(sectors)
+	maps.DeleteFunc(sectors, func(index int, sector *Sector) bool {
+		var old Sector
+		return !d.suspect && d.ReadSector(index, &old) == nil && old == *sector
+	})
+	if d.Journal != nil && len(sectors) > 0 {
+		if err := d.Journal.Keep(sectors); err != nil {
+			return err
+		}
+	}
+	if d.overlay(sectors); d.Journal == nil {
+		return d.flush()
+	}
+	return d.writeThrough(sectors)
+}
+
+func (d *Disk) overlay(sectors Sectors) {
+	var change uint64
+	for index, sector := range sectors {
+		var old Sector
+		_ = d.ReadSector(index, &old) // one that cannot be read counts as blank
+		change += sector.hash(index) - old.hash(index)
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.written == nil {
+		d.written = Sectors{}
+	}
+	maps.Copy(d.written, sectors)
+	d.fingerprint += change
+}
+
+func (d *Disk) writeThrough(sectors Sectors) error {
+	for index, sector := range sectors {
+		if d.Through && sector != nil {
+			if err := d.Base.WriteSector(index, sector); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// Flush makes what has gone through to the Base durable there, so that the Journal
+// need not hold it.
+func (d *Disk) Flush() error {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	return d.flush()
+}
+
+// flush writes each sector again, which mends any that a crash tore or a failed
+// sync dropped.
+func (d *Disk) flush() error {
+	if !d.Through || d.closed || len(d.written) == 0 {
+		return nil
+	}
+	err := d.writeThrough(d.written)
+	if err == nil {
+		err = d.Base.Sync()
+	}
+	if err == nil && d.Journal != nil {
+		forgotten := Sectors{}
+		for index := range d.written {
+			forgotten[index] = nil
+		}
+		err = d.Journal.Keep(forgotten)
+	}
+	if err == nil {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.written = nil
+	}
+	return err
+}
+
+// Close flushes the disk, and refuses any more writes.
+func (d *Disk) Close() error {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	err := d.flush()
+	if d.Base != nil && !d.closed {
+		err = errors.Join(err, d.Base.Close())
+	}
+	d.closed = true
+	return err
 }
 
 // Size implements bus.Storage.
@@ -41,77 +223,32 @@ func (d *Disk) Size() int { return d.Sectors * SectorBytes }
 
 // ReadAt implements bus.Storage.
 func (d *Disk) ReadAt(p []byte, offset int64) (int, error) {
-	return d.eachSector(p, int(offset), func(_ int, _ *Sector, inSector, inP []byte) error {
-		copy(inP, inSector)
-		return nil
-	})
-}
-
-// WriteAt implements bus.Storage.
-func (d *Disk) WriteAt(p []byte, offset int64) (int, error) {
-	return d.eachSector(p, int(offset), func(index int, sector *Sector, inSector, inP []byte) error {
-		before := *sector
-		if copy(inSector, inP); *sector == before {
-			return nil
-		}
-		return d.WriteSector(index, sector)
-	})
-}
-
-// eachSector reads the sectors that p spans, and gives visit the bytes where
-// each meets p.
-func (d *Disk) eachSector(p []byte, offset int, visit func(index int, sector *Sector, inSector, inP []byte) error) (int, error) {
 	var sector Sector
 	for done := 0; done < len(p); {
-		index, start := (offset+done)/SectorBytes, (offset+done)%SectorBytes
-		length := min(SectorBytes-start, len(p)-done)
-		if err := d.ReadSector(index, &sector); err != nil {
+		at := int(offset) + done
+		if err := d.ReadSector(at/SectorBytes, &sector); err != nil {
 			return done, err
 		}
-		if err := visit(index, &sector, bus.Bytes(sector[:])[start:][:length], p[done:][:length]); err != nil {
-			return done, err
-		}
-		done += length
+		done += copy(p[done:], bus.Bytes(sector[:])[at%SectorBytes:])
 	}
 	return len(p), nil
 }
 
-// An Overlay keeps written sectors in memory, on top of a Base that it only
-// reads. With no Base it is a blank disk.
-type Overlay struct {
-	Base Backing
-
-	mu      sync.Mutex
-	written map[int]Sector
-}
-
-// ReadSector implements Backing.
-func (o *Overlay) ReadSector(index int, dst *Sector) error {
-	o.mu.Lock()
-	sector, written := o.written[index]
-	o.mu.Unlock()
-	if !written && o.Base != nil {
-		return o.Base.ReadSector(index, dst)
+// WriteAt implements bus.Storage.
+func (d *Disk) WriteAt(p []byte, offset int64) (int, error) {
+	sectors := Sectors{}
+	for done := 0; done < len(p); {
+		at, sector := int(offset)+done, new(Sector)
+		if partial := at%SectorBytes != 0 || len(p)-done < SectorBytes; partial {
+			if err := d.ReadSector(at/SectorBytes, sector); err != nil {
+				return 0, err
+			}
+		}
+		done += copy(bus.Bytes(sector[:])[at%SectorBytes:], p[done:])
+		sectors[at/SectorBytes] = sector
 	}
-	*dst = sector
-	return nil
-}
-
-// WriteSector implements Backing.
-func (o *Overlay) WriteSector(index int, src *Sector) error {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if o.written == nil {
-		o.written = map[int]Sector{}
+	if err := d.Write(sectors); err != nil {
+		return 0, err
 	}
-	o.written[index] = *src
-	return nil
-}
-
-// Close implements Backing.
-func (o *Overlay) Close() error {
-	if o.Base == nil {
-		return nil
-	}
-	return o.Base.Close()
+	return len(p), nil
 }

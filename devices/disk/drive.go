@@ -134,11 +134,14 @@ func (m *mechanism) submit(b *bus.Bus, drive bus.Client) {
 	copy(sector[:], m.outgoing)
 	job := &bus.Job{Client: drive}
 	job.Do = func() []uint16 {
-		transfer, length := disk.ReadSector, SectorWords
+		var err error
+		length := 0
 		if writing {
-			transfer, length = disk.WriteSector, 0
+			err = disk.Write(Sectors{index: &sector})
+		} else {
+			length, err = SectorWords, disk.ReadSector(index, &sector)
 		}
-		if err := transfer(index, &sector); err != nil {
+		if err != nil {
 			if disk.Failed != nil {
 				disk.Failed(err)
 			}

@@ -11,14 +11,18 @@ import (
 	"syscall"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/internal/durable"
 )
 
 // An image is a disk in a file. It is big-endian unless its name ends in .idi,
 // and reads as zeros past its end.
 type image struct{ *os.File }
 
-// Open returns the disk in an image file, which it makes if there is none. The
-// disk is protected if the file cannot be written.
+// ErrInUse means that an image would have a second writer, or a writer and a reader.
+var ErrInUse = errors.New("another machine is using the image")
+
+// Open returns the disk in an image file, which it makes if there is none, and is
+// its only writer. The disk is protected if the file cannot be written.
 func Open(path string) (*Disk, error) {
 	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o666)
 	if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) {
@@ -29,24 +33,28 @@ func Open(path string) (*Disk, error) {
 	if err != nil {
 		return nil, err
 	}
-	return fromFile(file, false)
+	durable.SyncFolder(path)
+	return fromFile(file, true)
 }
 
-// OpenProtected returns the disk in an image file that it will only read.
+// OpenProtected returns the disk in an image file that nobody may write meanwhile.
 func OpenProtected(path string) (*Disk, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	return fromFile(file, true)
+	return fromFile(file, false)
 }
 
-func fromFile(file *os.File, protected bool) (*Disk, error) {
+func fromFile(file *os.File, writable bool) (*Disk, error) {
 	sectors, err := sectorsOf(file)
+	if err == nil && !lock(file, writable) {
+		err = fmt.Errorf("%s: %w", file.Name(), ErrInUse)
+	}
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
-	return &Disk{Backing: image{file}, Sectors: sectors, Protected: protected}, nil
+	return &Disk{Base: image{file}, Through: writable, Sectors: sectors, Protected: !writable}, nil
 }
 
 func sectorsOf(file *os.File) (int, error) {

@@ -30,7 +30,7 @@ wait:	hw(0, 0, 0)
 .endmacro
 `
 
-func blank() *disk.Disk { return &disk.Disk{Backing: new(disk.Overlay), Sectors: disk.FloppySectors} }
+func blank() *disk.Disk { return &disk.Disk{Sectors: disk.FloppySectors} }
 
 func withDisk(t *testing.T, drive disk.Drive, medium *disk.Disk, source string) *guest.Guest {
 	g := guest.New(t, macros+source, drive)
@@ -81,9 +81,9 @@ func TestFloppyTimingAndInterrupts(t *testing.T) {
 	require.EqualValues(t, 10*240+1668, g.LogTime[1]-g.LogTime[0])
 }
 
-type broken struct{ disk.Overlay }
+type broken struct{ disk.Journal }
 
-func (*broken) WriteSector(int, *disk.Sector) error { return errors.New("no space") }
+func (broken) Prepare() error { return errors.New("no space") }
 
 func TestFloppyErrors(t *testing.T) {
 	protected := blank()
@@ -97,7 +97,7 @@ func TestFloppyErrors(t *testing.T) {
 		"busy":       {blank(), "transfer(2, 0, 0x1000) \n LOG B \n transfer(2, 1, 0x1000) \n LOG B \n poll()", []uint16{1, 0, 3, 1}},
 		"protected":  {protected, "transfer(3, 0, 0) \n poll()", []uint16{2, 3}},
 		"bad sector": {blank(), "transfer(2, 1440, 0) \n poll()", []uint16{1, 5}},
-		"host fails": {&disk.Disk{Backing: new(broken)}, "transfer(3, 0, 0) \n settle() \n LOG C", []uint16{0xffff}},
+		"host fails": {&disk.Disk{Journal: broken{}}, "transfer(3, 0, 0) \n settle() \n LOG C", []uint16{0xffff}},
 		"geometry":   {blank(), "hw(0, 4, 0) \n LOG X \n LOG Y \n LOG Z", []uint16{1, 80, 18}},
 	} {
 		require.Equal(t, c.want, withDisk(t, &disk.M35FD{}, c.medium, c.source+"\n BRK").ToBreak().Log, name)

@@ -18,6 +18,9 @@ const (
 
 // A ROM is one boot ROM.
 type ROM struct {
+	// Flashed, if set, makes new contents last. The machine waits for it.
+	Flashed func()
+
 	words  []uint16
 	shared bool // words must be copied before they are changed
 }
@@ -38,10 +41,23 @@ func (r *ROM) Command(b *bus.Bus, registers *bus.Registers) int {
 	case load:
 		b.Write(0, r.words)
 	case flash:
-		b.Read(registers[bus.B], r.writable())
+		before := slices.Clone(r.words)
+		if b.Read(registers[bus.B], r.writable()); !slices.Equal(before, r.words) {
+			b.Submit(&bus.Job{Client: r, Do: r.keep})
+		}
 	}
 	return 0
 }
+
+func (r *ROM) keep() []uint16 {
+	if r.Flashed != nil {
+		r.Flashed()
+	}
+	return nil
+}
+
+// Reply implements bus.Client.
+func (*ROM) Reply(*bus.Bus, *bus.Registers, []uint16) error { return nil }
 
 // State is empty: a ROM has only its contents.
 func (*ROM) State(*bus.Bus, *bus.Codec) {}

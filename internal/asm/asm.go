@@ -6,6 +6,8 @@
 package asm
 
 import (
+	"encoding/json"
+
 	"github.com/isicpud/isicpud/internal/text"
 )
 
@@ -23,6 +25,15 @@ type Program struct {
 	Lines   []Line            `json:"lines"`
 	// Notes are warnings, and the choices made where dialects differ.
 	Notes []string `json:"-"`
+}
+
+// Map is the symbols and lines as JSON, or nil if there are none.
+func (p *Program) Map() []byte {
+	if len(p.Symbols)+len(p.Lines) == 0 {
+		return nil
+	}
+	encoded, _ := json.Marshal(p) // it has only strings and numbers
+	return encoded
 }
 
 // A Line is a statement that produced words.

@@ -2,6 +2,7 @@
 package guest
 
 import (
+	"math/rand/v2"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -36,20 +37,14 @@ type Guest struct {
 	Log     []uint16 // the operands of LOG
 	LogTime []uint64 // and the cycle of each
 
-	tb   testing.TB
-	mail chan struct{}
+	tb testing.TB
 }
 
 // New returns a machine that is about to run source.
 func New(tb testing.TB, source string, devices ...bus.Device) *Guest {
 	tb.Helper()
-	g := &Guest{Machine: machine.New(), tb: tb, mail: make(chan struct{}, 1)}
-	g.Wake = func() {
-		select {
-		case g.mail <- struct{}{}:
-		default:
-		}
-	}
+	g := &Guest{Machine: machine.New(), tb: tb}
+	g.Wake = func() {}
 	g.CPU = &dcpu.CPU{StopOnBreak: true, Log: func(value uint16) {
 		g.Log, g.LogTime = append(g.Log, value), append(g.LogTime, g.Bus.Cycles)
 	}}
@@ -62,15 +57,76 @@ func New(tb testing.TB, source string, devices ...bus.Device) *Guest {
 
 // For runs for some cycles, or to a BRK or a fault.
 func (g *Guest) For(cycles uint64) *Guest {
-	until := g.Bus.Cycles + cycles
-	for g.Status == machine.Running && (g.Bus.Cycles < until || g.Waiting()) {
-		if g.Deliver(); g.Waiting() {
-			<-g.mail
-		} else {
-			g.Run(until)
+	RunTo(g.Machine, g.Bus.Cycles+cycles)
+	return g
+}
+
+// RunTo runs a machine that no scheduler is running, and waits for its jobs.
+func RunTo(m *machine.Machine, until uint64) {
+	for m.Deliver(); m.Status == machine.Running; m.Deliver() {
+		if m.Run(until); m.Working() != nil {
+			<-m.Working()
+		} else if m.Bus.Cycles >= until {
+			return
 		}
 	}
-	return g
+}
+
+// Hammer gives pseudo-random commands to every device, with interrupts on, and goes
+// through long chains of skips. It keeps devices' writes away from its own code.
+const Hammer = `
+	IAS handler
+next:	MUL [seed], 25173
+	ADD [seed], 13849
+	HWN I
+	SUB I, 1
+	SET J, [seed]
+	SHR J, 5
+	MOD J, I
+	SET A, [seed]
+	SHR A, 13
+	IFG A, 3
+	  IFB [seed], 0x01f0
+	    IFN A, 9
+	      IFN A, 10
+	        AND A, 3
+	SET B, [seed]
+	AND B, 0x7fff
+	BOR B, 0x4000
+	IFC [seed], 0x0300
+	  IFE A, 0
+	    SET B, 1
+	SET C, [seed]
+	SHR C, 3
+	AND C, 1
+	SET X, [seed]
+	SHR X, 11
+	SET Y, B
+	HWI J
+	ADD [0x4000+X], C
+	XOR [0x5000+X], B
+	SET PC, next
+handler: ADD [0x3000], A
+	RFI
+seed:	DAT 1
+`
+
+// HammerDevices has a device of every kind.
+func HammerDevices() []string {
+	return []string{"keyboard", "serial", "joystick", "edc", "lem", "clock", "tcm_gen_clock", "floppy", "harddisk", "imva", "speaker"}
+}
+
+// Poke is a random input for a machine with the HammerDevices.
+func Poke(rng *rand.Rand) machine.Input {
+	n := rng.Uint32N(16)
+	return [...]machine.Input{
+		machine.EventInput(0, bus.Event{bus.EventKeyDown, 'a' + n}),
+		machine.EventInput(0, bus.Event{bus.EventType, 'a' + n, 'z'}),
+		machine.EventInput(1, bus.Event{bus.EventSerial, n & 1, n, 2, 3}),
+		machine.EventInput(2, bus.Event{bus.EventKeyDown + n&1, n / 2}),
+		machine.EventInput(3, bus.Event{bus.EventKeyDown + n&1, n / 2}),
+		{Kind: machine.WriteMemory, Offset: 0x8000 + int(n), Data: []byte{byte(n)}},
+	}[rng.IntN(6)]
 }
 
 // ToBreak runs to the next BRK, which must come within a minute of guest time.

@@ -2,6 +2,7 @@
 package headless
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -61,8 +62,11 @@ type run struct {
 // Run runs a machine that no scheduler is running.
 func Run(ctx context.Context, m *machine.Machine, options Options) (Result, error) {
 	event, err := keyboard.TypeEvent(options.Type)
-	if err != nil {
+	if err = cmp.Or(err, Complete(m)); err != nil {
 		return Result{}, err
+	}
+	if m.Status == machine.Paused || m.Status == machine.Stopped { // as a snapshot's may be
+		m.Rewire(func() { m.Status = machine.Running })
 	}
 	r := &run{Result: Result{Log: []uint16{}}, m: m, keys: event[1:], watcher: newWatcher(m, options.Until)}
 	if keyboards := machine.Devices[*keyboard.Keyboard](m); len(keyboards) > 0 {
@@ -70,7 +74,7 @@ func Run(ctx context.Context, m *machine.Machine, options Options) (Result, erro
 	} else if len(r.keys) > 0 {
 		return Result{}, errors.New("the machine has no keyboard to type on")
 	}
-	m.CPU.StopOnBreak, m.CPU.Log = true, r.log
+	m.CPU.StopOnBreak, m.CPU.Log = true, r.Record
 	mail := make(chan struct{}, 1)
 	m.Wake = func() {
 		select {
@@ -92,10 +96,20 @@ func Run(ctx context.Context, m *machine.Machine, options Options) (Result, erro
 			m.Run(min(limit, r.nextLook()))
 		}
 	}
-	return r.finish(), nil
+	r.Finish(m)
+	return r.Result, nil
 }
 
-func (r *run) log(value uint16) {
+// Complete says why a machine from a file has no Result, if it has none.
+func Complete(m *machine.Machine) error {
+	if m.CPU == nil || m.Bus.Memory == nil {
+		return errors.New("the machine has no CPU, or no memory")
+	}
+	return nil
+}
+
+// Record adds an operand of LOG.
+func (r *Result) Record(value uint16) {
 	if len(r.Log) < limits.LoggedValues {
 		r.Log = append(r.Log, value)
 	} else {
@@ -148,8 +162,8 @@ func (r *run) nextLook() uint64 {
 	return now + stride
 }
 
-func (r *run) finish() Result {
-	m := r.m
+// Finish fills in how the machine stands.
+func (r *Result) Finish(m *machine.Machine) {
 	r.Cycles, r.Registers, r.Screen = m.Bus.Cycles, map[string]uint16{}, []string{}
 	for i, name := range bus.RegisterNames {
 		r.Registers[name] = m.CPU.Reg[i]
@@ -160,7 +174,6 @@ func (r *run) finish() Result {
 	if r.Stop == Fault {
 		r.Fault = m.CPU.Fault().Error()
 	}
-	return r.Result
 }
 
 // Display is the first display that the program has turned on, or failing that

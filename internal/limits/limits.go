@@ -27,6 +27,13 @@ const (
 	Backlog = 250 * time.Millisecond
 )
 
+// Snapshots and recordings.
+const (
+	SnapshotBytes  = 64 << 20 // the contents of one, or one recording
+	Snapshots      = 256      // of one machine
+	RecordedInputs = 1 << 20
+)
+
 // Sessions.
 const (
 	Sessions        = 4096
@@ -35,9 +42,9 @@ const (
 	WriteTimeout    = 10 * time.Second // a peer that reads nothing for this long is dropped
 	PartialMessages = 16
 	PartialAge      = 30 * time.Second
-	RequestBytes    = 2 << 20  // partial messages that a server holds for one session
-	ReplyBytes      = 64 << 20 // the same for a client
-	Notices         = 16384    // unsolicited messages that wait for one session
+	RequestBytes    = 2 << 20   // partial messages that a server holds for one session
+	ReplyBytes      = 128 << 20 // the same for a client
+	Notices         = 16384     // unsolicited messages that wait for one session
 
 	MinSyncInterval = 10 * time.Millisecond
 	MaxSyncInterval = time.Minute

@@ -16,7 +16,7 @@ const (
 	WriteMemory                       // at Offset
 	WriteState                        // of a device or the CPU, at Offset
 	WriteStorage                      // of a ROM, at Offset
-	Reply                             // Data is the reply to the oldest job
+	Reply                             // Data is the reply to a device's job
 )
 
 // TheCPU is the Index of an input that is meant for the CPU.
@@ -24,7 +24,8 @@ const TheCPU = -1
 
 // An Input is one change from outside the machine.
 type Input struct {
-	Cycle  uint64 // set by Apply
+	_      struct{} `cbor:",toarray"`
+	Cycle  uint64   // set by Apply
 	Kind   InputKind
 	Index  int // the hardware index of a device
 	Offset int // in bytes
@@ -39,7 +40,14 @@ func EventInput(index int, event bus.Event) Input {
 // Apply carries out an input at the present cycle, or changes nothing and says
 // why not. It checks everything, since a recording may hold any input at all.
 func (m *Machine) Apply(in Input) error {
-	in.Cycle = m.Bus.Cycles
+	if in.Cycle = m.Bus.Cycles; m.Tap != nil {
+		return m.Tap.Apply(in)
+	}
+	return m.Take(in)
+}
+
+// Take is Apply without the Tap.
+func (m *Machine) Take(in Input) error {
 	if err := m.apply(in); err != nil {
 		return err
 	}
@@ -71,7 +79,7 @@ func (m *Machine) apply(in Input) error {
 			return Write(storage, in.Offset, in.Data)
 		}
 	case Reply:
-		m.finishJob(in.Data)
+		m.finishJob(device, in.Data)
 		return nil
 	}
 	return imxp.Errorf(imxp.ErrNotFound, "the machine has no part that takes this input")
@@ -97,10 +105,18 @@ func (m *Machine) deliverEvent(device bus.Device, data []byte) error {
 	return err
 }
 
-// Write stores data whole, or not at all if it runs past the end.
-func Write(storage bus.Storage, offset int, data []byte) error {
+// Fits says why data cannot be stored at an offset, if it cannot.
+func Fits(storage bus.Storage, offset int, data []byte) error {
 	if offset < 0 || len(data) > storage.Size()-offset {
 		return pastTheEnd(offset, data, storage.Size())
+	}
+	return nil
+}
+
+// Write stores data whole, or not at all if it runs past the end.
+func Write(storage bus.Storage, offset int, data []byte) error {
+	if err := Fits(storage, offset, data); err != nil {
+		return err
 	}
 	_, err := storage.WriteAt(data, int64(offset))
 	return err

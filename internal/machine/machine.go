@@ -4,6 +4,8 @@
 package machine
 
 import (
+	"fmt"
+
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu"
 )
@@ -31,10 +33,28 @@ type Machine struct {
 	Changes uint64
 	// OnFault, if set, hears of a fault.
 	OnFault func(*dcpu.Fault)
+	// Own calls use as the machine's owner. It is for those who are not that now.
+	Own func(use func())
+	Tap Tap
+	// Rewound is true while a run is being repeated. Jobs are then not done, and
+	// nothing is sent, since that has happened already.
+	Rewound bool
 
 	mailbox
-	started *bus.Job // the job whose reply is on its way
+	working chan struct{}
 	holds   int
+}
+
+// A Tap comes between a machine and all that changes it, to record or to debug. Its
+// String says which, as "recorded" does.
+type Tap interface {
+	fmt.Stringer
+	Run(until uint64)
+	Apply(in Input) error
+	// Due is the cycle by which it must be run even if the machine is idle, or bus.Never.
+	Due() uint64
+	// Rewiring comes before any change that is neither running nor an input.
+	Rewiring()
 }
 
 // New returns a stopped machine with no parts.
@@ -59,6 +79,25 @@ func (m *Machine) Reset() {
 // Run executes up to the first step boundary at or past the cycle until. It
 // returns sooner if the status changes, or if the machine must wait for a job.
 func (m *Machine) Run(until uint64) {
+	if m.Tap != nil && m.Status == Running {
+		m.Tap.Run(until)
+	} else {
+		m.Execute(until)
+	}
+}
+
+// Rewire makes a change that is not an input.
+func (m *Machine) Rewire(change func()) {
+	if m.Tap != nil {
+		m.Tap.Rewiring()
+	}
+	change()
+	m.Changes++
+	m.Bus.Reschedule()
+}
+
+// Execute is Run without the Tap.
+func (m *Machine) Execute(until uint64) {
 	if m.Status != Running {
 		return
 	}
@@ -92,7 +131,7 @@ func (m *Machine) Fail(cause string) {
 }
 
 // Waiting reports whether the machine can go no further until it has mail.
-func (m *Machine) Waiting() bool { return m.started != nil || m.holds > 0 }
+func (m *Machine) Waiting() bool { return m.working != nil || m.holds > 0 }
 
 // Hold stops the machine's time, from the end of this Run until release is called
 // from any goroutine. The guest cannot tell.
@@ -108,6 +147,9 @@ func (m *Machine) NextWork() uint64 {
 	case m.Status != Running || m.Waiting():
 		return bus.Never
 	case m.Bus.Job() == nil && !m.Bus.Overflowed() && m.CPU.Idle(m.Bus):
+		if m.Tap != nil {
+			return min(m.Bus.NextEvent(), m.Tap.Due())
+		}
 		return m.Bus.NextEvent()
 	}
 	return m.Bus.Cycles

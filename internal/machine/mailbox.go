@@ -49,31 +49,39 @@ func (b *mailbox) Deliver() bool {
 // startJob hands the oldest job to a goroutine, which ends with the job.
 func (m *Machine) startJob() {
 	job := m.Bus.Job()
-	if job == nil || m.started != nil {
+	if job == nil || m.working != nil || m.Rewound {
 		return
 	}
-	m.started = job
+	done := make(chan struct{})
+	m.working = done
 	go func() {
 		var reply []uint16
+		defer close(done)
 		defer func() {
 			if recover() != nil {
 				reply = nil // which devices take for a failure
 			}
-			m.Post(func() { _ = m.Apply(Input{Kind: Reply, Data: bus.Bytes(reply)}) })
+			m.Post(func() {
+				if m.working = nil; m.Bus.Job() == job { // or all state has been replaced since
+					_ = m.Apply(Input{Kind: Reply, Index: m.Bus.Index(job.Client), Data: bus.Bytes(reply)})
+				}
+			})
 		}()
 		reply = job.Do()
 	}()
 }
 
-func (m *Machine) finishJob(data []byte) {
-	m.started = nil
+// Working is nil unless a job is under way. It is closed once the reply is posted.
+func (m *Machine) Working() <-chan struct{} { return m.working }
+
+func (m *Machine) finishJob(client bus.Device, data []byte) {
 	if m.CPU == nil || m.Bus.Memory == nil {
 		m.Bus.DropJobs()
 		return
 	}
 	reply := make([]uint16, min(len(data)/2, 2*bus.MemoryWords))
 	copy(bus.Bytes(reply), data)
-	if err := m.Bus.Finish(&m.CPU.Reg, reply); err != nil {
+	if err := m.Bus.Finish(client, &m.CPU.Reg, reply); err != nil {
 		m.Fail(err.Error())
 	}
 }

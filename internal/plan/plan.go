@@ -1,64 +1,71 @@
-// Package plan turns a machine entry of the configuration into machines.
+// Package plan turns the configuration's entries into blueprints.
 package plan
 
 import (
 	"fmt"
-	"slices"
+	"path/filepath"
 
 	"github.com/isicpud/isicpud/config"
-	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/asm"
+	"github.com/isicpud/isicpud/internal/demo"
 	"github.com/isicpud/isicpud/internal/program"
 	"github.com/isicpud/isicpud/objects"
 )
 
-// Blueprint is one of an entry's machines.
-func Blueprint(entry *config.Machine, name string, p *asm.Program) objects.Blueprint {
+// Blueprint is an entry's machine, given its program.
+func Blueprint(entry *config.Machine, p *asm.Program) objects.Blueprint {
+	image := func(path string) objects.Image {
+		if path == "" {
+			return objects.Image{}
+		}
+		if absolute, err := filepath.Abs(path); err == nil { // it outlasts the working folder
+			path = absolute
+		}
+		return objects.Image{Path: path, Shared: entry.Count > 1}
+	}
 	return objects.Blueprint{
-		Name: name, Rate: entry.Rate, ROM: p.Words, Devices: entry.AllDevices(),
-		Disk: objects.Image{Path: entry.Disk, Shared: entry.Count > 1}, HardDisk: objects.Image{Path: entry.HardDisk, Shared: entry.Count > 1},
+		Name: entry.BaseName(), Rate: entry.Rate, ROM: p.Words, Map: p.Map(), Devices: entry.AllDevices(),
+		Disk: image(entry.Disk), HardDisk: image(entry.HardDisk),
 		TC: entry.IDs == "tc", Legacy: entry.Legacy, Lenient: entry.Lenient, Debug: entry.Debug,
 	}
 }
 
-// Build starts an entry's machines, and returns their ids and any notes on
-// their program.
-func Build(registry *objects.Registry, entry *config.Machine) (ids []uint32, notes []string, err error) {
+// Load reads an entry's program, and returns its machine and any notes on it.
+func Load(entry *config.Machine) (objects.Blueprint, []string, error) {
 	p, err := program.Load(entry.ROM, program.Options{Endian: entry.Endian, Dialect: entry.Dialect})
 	if err != nil {
-		return nil, nil, err
+		return objects.Blueprint{}, nil, err
 	}
-	for _, name := range entry.Names() {
-		id, err := registry.Build(Blueprint(entry, name, p))
+	return Blueprint(entry, p), p.Notes, nil
+}
+
+// All is every machine of a configuration, or else the demo.
+func All(c *config.Config) (blueprints []objects.Blueprint, notes []string, err error) {
+	if c.Machines == nil {
+		p, err := demo.Program()
 		if err != nil {
 			return nil, nil, err
 		}
-		ids = append(ids, id)
+		entry := config.DefaultMachine()
+		entry.Name = demo.Name
+		return []objects.Blueprint{Blueprint(&entry, p)}, nil, nil
 	}
-	return ids, p.Notes, nil
-}
-
-// Link joins the first serial cards of two machines, unless they are so joined
-// already.
-func Link(registry *objects.Registry, link config.Link) error {
-	var ends [2]imxp.Machine
-	var cards [2]imxp.Part
-	for i, name := range []string{link.From, link.To} {
-		root, err := registry.FindMachine(name)
-		if err == nil {
-			ends[i], err = registry.Machine(root.ID)
-		}
-		if err == nil {
-			cards[i], err = ends[i].Part("serial")
-		}
+	cables := map[string][]objects.Cable{}
+	for _, link := range c.Links {
+		from, to := int32(link.FromPort), int32(link.ToPort)
+		cables[link.From] = append(cables[link.From], objects.Cable{Port: from, To: link.To, ToPort: to})
+		cables[link.To] = append(cables[link.To], objects.Cable{Port: to, To: link.From, ToPort: from})
+	}
+	for i := range c.Machines {
+		blueprint, more, err := Load(&c.Machines[i])
 		if err != nil {
-			return fmt.Errorf("%s: %w", name, err)
+			return nil, nil, &config.KeyError{Key: fmt.Sprintf("machines[%d]", i), Err: err}
+		}
+		notes = append(notes, more...)
+		for _, name := range c.Machines[i].Names() {
+			blueprint.Name, blueprint.Cables = name, cables[name]
+			blueprints = append(blueprints, blueprint)
 		}
 	}
-	cable := imxp.Link{Card: cards[0].ID, Port: int32(link.FromPort), To: cards[1].ID, ToPort: int32(link.ToPort)}
-	if slices.Contains(ends[0].Links, cable) {
-		return nil
-	}
-	_, err := registry.Attach(imxp.Attachment{A: cable.Card, B: cable.To, PointA: cable.Port, PointB: cable.ToPort})
-	return err
+	return blueprints, notes, nil
 }

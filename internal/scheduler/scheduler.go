@@ -31,7 +31,7 @@ const (
 // A Scheduler owns its workers from New until Close.
 type Scheduler struct {
 	epoch   time.Time
-	paced   bool // it has workers
+	paced   atomic.Bool // it has workers
 	wake    chan struct{}
 	closed  chan struct{}
 	workers sync.WaitGroup
@@ -45,7 +45,8 @@ type Scheduler struct {
 
 // New starts workers. With none, machines run only when their owner runs them.
 func New(workers int) *Scheduler {
-	s := &Scheduler{epoch: time.Now(), paced: workers > 0, wake: make(chan struct{}, 1), closed: make(chan struct{})}
+	s := &Scheduler{epoch: time.Now(), wake: make(chan struct{}, 1), closed: make(chan struct{})}
+	s.paced.Store(workers > 0)
 	for range workers {
 		s.workers.Go(s.work)
 	}
@@ -54,6 +55,7 @@ func New(workers int) *Scheduler {
 
 // Close stops the workers, each at the end of its slice.
 func (s *Scheduler) Close() {
+	s.paced.Store(false)
 	close(s.closed)
 	s.workers.Wait()
 }

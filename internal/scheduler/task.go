@@ -47,6 +47,7 @@ type instant struct {
 func (s *Scheduler) NewTask() *Task {
 	t := &Task{Machine: machine.New(), scheduler: s, due: never}
 	t.Machine.Wake = func() { s.enqueue(t, &s.timed, 0) }
+	t.Machine.Own = func(use func()) { t.Do(func(*machine.Machine) { use() }) }
 	return t
 }
 
@@ -63,7 +64,7 @@ func (t *Task) Do(change func(*machine.Machine)) {
 	defer t.mu.Unlock()
 	m := t.Machine
 	now := t.scheduler.now()
-	if m.Rate != 0 && t.scheduler.paced {
+	if m.Rate != 0 && t.scheduler.paced.Load() {
 		now = t.advance(now)
 	}
 	status, cycles, rate := m.Status, m.Bus.Cycles, m.Rate

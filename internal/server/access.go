@@ -20,7 +20,9 @@ func (p *peer) login(r *session.Request) error {
 			}
 			return err
 		}
-		p.grant.Store(grant)
+		if p.grant.Swap(grant) != grant {
+			p.releaseAll()
+		}
 		p.mu.Lock()
 		mirrors := slices.Collect(maps.Values(p.mirrors))
 		p.mu.Unlock()

@@ -53,6 +53,7 @@ type trial struct {
 func trials(t *testing.T, m imxp.Machine) []trial {
 	viewer, operator, admin := imxp.RoleViewer, imxp.RoleOperator, imxp.RoleAdmin
 	memory, lem, keyboard := st.Part(t, m, "memory"), st.Part(t, m, "lem"), st.Part(t, m, "keyboard")
+	about := imxp.JSON(imxp.SnapshotRequest{Machine: m.Name, Name: "kept", As: m.Name + "-3"})
 	all := []trial{
 		{imxp.RoleNone, imxp.Login, nil, true},
 		{viewer, imxp.GetObjects, nil, true},
@@ -71,6 +72,16 @@ func trials(t *testing.T, m imxp.Machine) []trial {
 		{admin, imxp.LoadObject, imxp.Uint32s(classClock, 1, 0), true},
 		{admin, imxp.LoadObjectICI, imxp.Uint32s(0, classClock, 1, 0), true},
 		{admin, imxp.CreateMachine, imxp.JSON(imxp.MachineSpec{Name: m.Name + "-2", Program: []byte{0, 0}}), false},
+		{viewer, imxp.ListSnapshots, about, false},
+		{viewer, imxp.ExportSnapshot, about, false},
+		{operator, imxp.SaveSnapshot, about, false},
+		{operator, imxp.RestoreSnapshot, about, false},
+		{admin, imxp.CloneSnapshot, about, false},
+		{operator, imxp.DeleteSnapshot, about, false},
+		{admin, imxp.Upload, imxp.Uint32s(0, 0), true},
+		{operator, imxp.StartRecording, imxp.Uint32s(m.ID), false},
+		{operator, imxp.FinishRecording, imxp.Uint32s(m.ID), false},
+		{admin, imxp.Backup, imxp.Uint32s(0, 0), true},
 		{admin, imxp.Attach, imxp.Uint32s(m.ID, lem), false},
 		{admin, imxp.AttachAt, imxp.Uint32s(m.ID, lem, 9, 0), false},
 	}
@@ -112,9 +123,10 @@ func TestEveryMessageUnderEveryRole(t *testing.T) {
 	require.Empty(t, untried, "these messages need a trial")
 
 	tenant := login(t, s, "tenant")
+	wholeServer := []imxp.Code{imxp.Backup, imxp.LoadObject, imxp.LoadObjectICI} // the uuid is not its own
 	for _, name := range []string{"own", "other"} {
 		for _, tr := range trials(t, st.Create(t, admin, name, st.Typewriter)) {
-			require.Equal(t, name == "other" && !tr.general, tr.forbidden(t, tenant), "%s on %s", tr.code, name)
+			require.Equal(t, name == "other" && !tr.general || slices.Contains(wholeServer, tr.code), tr.forbidden(t, tenant), "%s on %s", tr.code, name)
 		}
 	}
 }

@@ -100,20 +100,30 @@ func (p *peer) createMachine(r *session.Request) error {
 		return imxp.Errorf(imxp.ErrInvalid, "%v", err)
 	}
 
-	blueprint := plan.Blueprint(&entry, spec.Name, assembled)
-	blueprint.Owner = grant.Name
+	blueprint := plan.Blueprint(&entry, assembled)
+	if blueprint.Name, blueprint.Owner = spec.Name, grant.Name; spec.Map != nil {
+		blueprint.Map = spec.Map
+	}
 	id, err := p.server.registry.Build(blueprint)
 	if err != nil {
 		return err
 	}
-	return p.created(r, id, assembled.Notes)
-}
-
-// created announces a whole machine, and describes it to the peer that made it.
-func (p *peer) created(r *session.Request, id uint32, notes []string) error {
-	m, err := p.server.registry.Machine(id)
+	m, err := p.announceMachine(id)
 	if err != nil {
 		return err
+	}
+	return r.Respond(imxp.MachineList, listingOf(m, assembled.Notes).Payload)
+}
+
+func listingOf(m imxp.Machine, notes []string) imxp.Message {
+	return imxp.Message{Code: imxp.MachineList, Payload: imxp.JSON(imxp.Listing{Machines: []imxp.Machine{m}, Total: 1, Notes: notes})}
+}
+
+// announceMachine tells others of a whole new machine, and describes it.
+func (p *peer) announceMachine(id uint32) (imxp.Machine, error) {
+	m, err := p.server.registry.Machine(id)
+	if err != nil {
+		return m, err
 	}
 	for _, part := range append([]imxp.Part{{ID: id, Class: imxp.ClassBus}}, m.Parts...) {
 		p.announceOf(id, imxp.ObjectCreated, imxp.Object{ID: part.ID, Class: part.Class}.Append(nil))
@@ -123,7 +133,7 @@ func (p *peer) created(r *session.Request, id uint32, notes []string) error {
 		}
 	}
 	p.announceOf(id, imxp.Started, imxp.Uint32s(id))
-	return r.Respond(imxp.MachineList, imxp.JSON(imxp.Listing{Machines: []imxp.Machine{m}, Total: 1, Notes: notes}))
+	return m, nil
 }
 
 func (p *peer) deleteMachine(r *session.Request) error {

@@ -2,6 +2,8 @@ package server
 
 import (
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/snapshot"
+	"github.com/isicpud/isicpud/objects"
 	"github.com/isicpud/isicpud/session"
 )
 
@@ -41,7 +43,7 @@ func (p *peer) create(r *session.Request) error {
 		return err
 	}
 	if request.Class == imxp.ClassExchange && request.Params.Has(tagTemporary) {
-		p.atEnd(id, func() { _ = p.server.registry.Delete(id) }) // it may be gone already
+		p.swap(holding{imxp.CreateObject, id}, releaseFunc(func() { _ = p.server.registry.Delete(id) })) // it may be gone already
 	}
 	created := imxp.Object{ID: id, Class: request.Class}.Append(nil)
 	p.announceOf(id, imxp.ObjectCreated, created)
@@ -66,7 +68,7 @@ func (p *peer) delete(r *session.Request) error {
 	if err != nil {
 		return err
 	}
-	p.atEnd(o.ID, nil)
+	p.swap(holding{imxp.CreateObject, o.ID}, nil)
 	p.announce(o, imxp.ObjectDeleted, imxp.Uint32s(o.ID))
 	return r.Respond(imxp.ObjectDeleted, r.Payload)
 }
@@ -136,4 +138,32 @@ func (p *peer) power(r *session.Request, change func(id uint32) error, reply imx
 	return succeed(r, reply, r.Payload)
 }
 
-func (p *peer) load(*session.Request) error { return imxp.ErrUnsupported }
+// load returns an object that is attached to nothing. Of one that is part of
+// another, or of a snapshot, it makes a copy.
+func (p *peer) load(r *session.Request) error {
+	request, err := imxp.ParseLoad(r.Message)
+	if err != nil {
+		return err
+	}
+	registry := p.server.registry
+	o, err := p.vet(registry.FindUUID(request.Class, request.UUID))
+	if err != nil || o.Up != 0 {
+		var saved *snapshot.Object
+		if err == nil {
+			saved, err = registry.Snapshot(o.ID)
+		} else if request.Class == imxp.ClassBus && !p.grant.Load().Limited() { // the copy has no name
+			saved, err = p.server.snapshotByUUID(request.UUID)
+		}
+		if err == nil {
+			o.ID, err = registry.Import(saved, objects.ImportOptions{Owner: p.grant.Load().Name})
+		}
+		if err == nil {
+			o, err = registry.Describe(o.ID)
+		}
+		if err != nil {
+			return err
+		}
+		p.announce(o, imxp.ObjectCreated, imxp.Object{ID: o.ID, Class: o.Class}.Append(nil))
+	}
+	return succeed(r, imxp.ObjectLoaded, imxp.Load{Class: o.Class, UUID: o.UUID}.Append(imxp.Uint32s(o.ID)))
+}

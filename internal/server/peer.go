@@ -52,25 +52,47 @@ type peer struct {
 	grant   atomic.Pointer[access.Grant]
 	outbox  outbox
 
+	handling sync.RWMutex  // read-locked during each request
 	exchange atomic.Uint32 // the one whose channels it uses
 
 	mu      sync.Mutex
 	mirrors map[session.Link]*mirror
-	endings map[uint32]func() // by the object that each is about
+	// holdings are what the session must give up when it ends.
+	holdings map[holding]releaser
+	uploaded []byte
 }
 
-// atEnd sets what is done about an object when the session ends, or with nil
-// forgets it.
-func (p *peer) atEnd(id uint32, ending func()) {
+// A holding is something of one kind that a session has of an object.
+type holding struct {
+	kind imxp.Code // the request that made it
+	id   uint32
+}
+
+type releaser interface{ release() }
+
+type releaseFunc func()
+
+func (f releaseFunc) release() { f() }
+
+// swap puts in a holding, or with nil takes it out, and returns what was there.
+func (p *peer) swap(h holding, with releaser) releaser {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	switch {
-	case ending == nil:
-		delete(p.endings, id)
-	case p.endings == nil:
-		p.endings = map[uint32]func(){id: ending}
-	default:
-		p.endings[id] = ending
+	before := p.holdings[h]
+	if p.holdings[h] = with; with == nil {
+		delete(p.holdings, h)
+	}
+	return before
+}
+
+func (p *peer) releaseAll() {
+	p.mu.Lock()
+	holdings := slices.Collect(maps.Keys(p.holdings))
+	p.mu.Unlock()
+	for _, h := range holdings {
+		if held := p.swap(h, nil); held != nil {
+			held.release()
+		}
 	}
 }
 
@@ -84,7 +106,7 @@ func randomNonce() (nonce uint32) {
 // admit makes a session for a link. If there is no room, it says so on the link,
 // closes it, and returns nil.
 func (s *Server) admit(link session.Link, from origin) *peer {
-	p := &peer{origin: from, server: s, outbox: outbox{link: link}, mirrors: map[session.Link]*mirror{}}
+	p := &peer{origin: from, server: s, outbox: outbox{link: link}, mirrors: map[session.Link]*mirror{}, holdings: map[holding]releaser{}}
 	p.grant.Store(s.gate.Anonymous())
 	if !s.register(p) {
 		link.Close(&imxp.Message{Code: imxp.SessionTerminate, Payload: imxp.Terminate{Errno: imxp.ErrBusy}.Append(nil)})
@@ -121,12 +143,9 @@ func (p *peer) run(serve func() error) {
 
 	cause := serve()
 
-	p.mu.Lock()
-	endings := slices.Collect(maps.Values(p.endings))
-	p.mu.Unlock()
-	for _, ending := range endings {
-		ending()
-	}
+	p.handling.Lock() // a request on a second link may still be under way
+	defer p.handling.Unlock()
+	p.releaseAll()
 	s := p.server
 	s.mu.Lock()
 	delete(s.peers, p.nonce)
@@ -134,6 +153,8 @@ func (p *peer) run(serve func() error) {
 	level := slog.LevelInfo
 	if errors.Is(cause, io.EOF) || errors.Is(cause, session.ErrClosed) || errors.Is(cause, session.ErrTerminated) {
 		level = slog.LevelDebug
+	} else if errors.Is(cause, session.ErrPanic) {
+		level = slog.LevelError
 	}
 	s.log.Log(p.session.Context(), level, "session ended", "peer", p.address, "cause", cause)
 }

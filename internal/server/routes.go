@@ -1,6 +1,8 @@
 package server
 
 import (
+	"cmp"
+
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/session"
 )
@@ -66,6 +68,17 @@ var routes = map[imxp.Code]route{
 	imxp.CreateMachine: {(*peer).createMachine, admin, general},
 	imxp.DeleteMachine: {(*peer).deleteMachine, admin, anObject},
 	imxp.GetChecksum:   {(*peer).checksum, viewer, anObject},
+
+	imxp.ListSnapshots:   {shelved((*peer).listSnapshots), viewer, general},
+	imxp.ExportSnapshot:  {shelved((*peer).exportSnapshot), viewer, general},
+	imxp.SaveSnapshot:    {shelved((*peer).saveSnapshot), operator, general},
+	imxp.RestoreSnapshot: {shelved((*peer).restoreSnapshot), operator, general},
+	imxp.DeleteSnapshot:  {shelved((*peer).deleteSnapshot), operator, general},
+	imxp.CloneSnapshot:   {shelved((*peer).cloneSnapshot), admin, general},
+	imxp.Upload:          {(*peer).upload, admin, general},
+	imxp.StartRecording:  {(*peer).startRecording, operator, anObject},
+	imxp.FinishRecording: {(*peer).finishRecording, operator, anObject},
+	imxp.Backup:          {(*peer).backup, admin, general},
 }
 
 func (p *peer) handle(r *session.Request) error {
@@ -79,7 +92,9 @@ func (p *peer) handle(r *session.Request) error {
 	if e := r.Code.Extension(); e != 0 && !p.session.Active(e) {
 		return imxp.Errorf(imxp.ErrUnsupported, "message %s needs extension %d to be enabled", r.Code, e)
 	}
-	err := p.grant.Load().Require(route.role)
+	p.handling.RLock()
+	defer p.handling.RUnlock()
+	err := cmp.Or(p.session.Context().Err(), p.grant.Load().Require(route.role))
 	if err == nil && route.about == anObject {
 		_, err = p.reach(imxp.ObjectID(r.Payload))
 	}

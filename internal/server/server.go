@@ -7,7 +7,6 @@ import (
 	"io"
 	"log/slog"
 	"maps"
-	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -15,6 +14,7 @@ import (
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/internal/access"
+	"github.com/isicpud/isicpud/internal/store"
 	"github.com/isicpud/isicpud/objects"
 	isisync "github.com/isicpud/isicpud/sync"
 )
@@ -26,15 +26,19 @@ type Server struct {
 	config   config.Config
 	log      *slog.Logger
 	engine   dcpu.Engine
+	store    store.Store // nil if nothing is kept
 	registry *objects.Registry
 	hub      *isisync.Hub
 	gate     *access.Gate
 	started  time.Time
 	// assembling admits one client's source at a time, since one can be costly.
 	assembling sync.Mutex
+	// shelving does the same for snapshots, and keeps their names unique.
+	shelving sync.Mutex
+	closing  chan struct{}
 
 	sockets  []io.Closer    // closed last, since sessions share them
-	loops    sync.WaitGroup // the goroutines that read those
+	loops    sync.WaitGroup // the goroutines that read those, or keep time
 	sessions sync.WaitGroup
 
 	mu     sync.Mutex
@@ -83,14 +87,14 @@ func newServer(c config.Config, log *slog.Logger) *Server {
 	if err != nil {
 		log.Warn("using the portable engine", "cause", err)
 	}
-	s := &Server{config: c, log: log, engine: engine, gate: access.NewGate(c.Access), started: time.Now(), peers: map[uint32]*peer{}}
-	s.registry = objects.New(objects.Options{Engine: engine, Workers: runtime.GOMAXPROCS(0), Media: c.Media, Log: log})
-	s.hub = isisync.NewHub(s.registry.Observe)
-	return s
+	return &Server{
+		config: c, log: log, engine: engine, gate: access.NewGate(c.Access),
+		started: time.Now(), closing: make(chan struct{}), peers: map[uint32]*peer{},
+	}
 }
 
 func (s *Server) logStart() {
-	s.log.Info("serving", "imxp", s.Addresses.IMXP, "machines", len(s.registry.Buses()), "engine", s.engine.String())
+	s.log.Info("serving", "imxp", s.Addresses.IMXP, "machines", len(s.registry.Buses()), "engine", s.engine.String(), "data", s.config.Data)
 	if s.Addresses.QUIC != "" {
 		s.log.Info("serving QUIC", "address", s.Addresses.QUIC, "fingerprint", s.Addresses.Fingerprint)
 	}
@@ -99,11 +103,12 @@ func (s *Server) logStart() {
 	}
 }
 
-// Close ends every session with 0x003, and then stops the machines.
+// Close ends every session with 0x003, and then stops and saves the machines.
 func (s *Server) Close() error {
 	s.mu.Lock()
 	s.closed = true
 	s.mu.Unlock()
+	close(s.closing)
 	var farewells sync.WaitGroup
 	for _, p := range s.allPeers() {
 		farewells.Go(func() { p.session.Close(nil) })
@@ -114,7 +119,14 @@ func (s *Server) Close() error {
 		_ = socket.Close() // nothing is left to send
 	}
 	s.loops.Wait()
-	return s.registry.Close()
+	var errs []error
+	if s.registry != nil {
+		errs = append(errs, s.registry.Close())
+	}
+	if s.store != nil {
+		errs = append(errs, s.store.Close())
+	}
+	return errors.Join(errs...)
 }
 
 // spawn runs work as part of a session, unless the server is closing.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/gdamore/tcell/v2"
@@ -14,6 +15,7 @@ import (
 )
 
 const (
+	candidates    = 100 // machines among which to look for one that is not stopped
 	retryInterval = 500 * time.Millisecond
 	pollInterval  = time.Second            // of the machine's state
 	frameInterval = 100 * time.Millisecond // so that blinking goes on while nothing changes
@@ -68,19 +70,20 @@ func connect(ctx context.Context, dial Dialer, name string) (*connection, error)
 	if err != nil {
 		return nil, err
 	}
-	listing, err := c.Machines(ctx, imxp.MachineQuery{Machine: name, Limit: 1})
+	listing, err := c.Machines(ctx, imxp.MachineQuery{Machine: name, Limit: candidates})
 	if err == nil && len(listing.Machines) == 0 {
 		err = errors.New("the server has no machines; make one with isicpud create")
 	}
 	var screen *client.Screen
+	first := max(0, slices.IndexFunc(listing.Machines, func(m imxp.Machine) bool { return m.State != "stopped" }))
 	if err == nil {
-		screen, err = c.Watch(ctx, listing.Machines[0])
+		screen, err = c.Watch(ctx, listing.Machines[first])
 	}
 	if err != nil {
 		c.Close()
 		return nil, err
 	}
-	return &connection{c, listing.Machines[0], screen}, nil
+	return &connection{c, listing.Machines[first], screen}, nil
 }
 
 func stayConnected(ctx context.Context, current *connection, dial Dialer, keys <-chan keystroke, updates chan<- update) {

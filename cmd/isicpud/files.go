@@ -1,0 +1,43 @@
+package main
+
+import (
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/isicpud/isicpud/internal/durable"
+	"github.com/isicpud/isicpud/internal/limits"
+)
+
+func sameFile(a, b string) bool {
+	first, _ := os.Stat(a) // a missing file is the same as no other
+	second, _ := os.Stat(b)
+	return os.SameFile(first, second)
+}
+
+// writeOutput writes a whole file, or standard output if path is "-".
+func writeOutput(cmd *cobra.Command, path string, data []byte) error {
+	if path == "-" {
+		_, err := cmd.OutOrStdout().Write(data)
+		return err
+	}
+	return durable.WriteFile(path, data)
+}
+
+// readFileAs decodes a snapshot or a recording, and names the file if that fails.
+func readFileAs[T any](path string, decode func([]byte) (T, error)) (decoded T, err error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return decoded, err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, 2*limits.SnapshotBytes))
+	if err != nil {
+		return decoded, err
+	}
+	if decoded, err = decode(data); err != nil {
+		err = usagef("%s: %w", path, err)
+	}
+	return decoded, err
+}

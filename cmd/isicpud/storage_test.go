@@ -1,0 +1,181 @@
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/imxp"
+	st "github.com/isicpud/isicpud/internal/servertest"
+	"github.com/isicpud/isicpud/internal/store"
+)
+
+func serve(t *testing.T, c config.Config) *st.Server {
+	s := st.Start(t, c)
+	t.Setenv("ISICPUD_SERVER", s.URL("tcp"))
+	return s
+}
+
+func diskOf(t *testing.T, machine string) string {
+	return strings.TrimRight(isicpud(t, "disk", "save", machine, "-").ok(t), "\x00")
+}
+
+func TestMachinesOutliveARestartAndABackup(t *testing.T) {
+	c := st.Config(t)
+	s := serve(t, c)
+	isicpud(t, "create", source(t, st.Typewriter), "--disk", st.File(t, "a.img", "my work!")).ok(t)
+	isicpud(t, "type", "test", "before").ok(t)
+	awaitScreen(t, "test", ">before")
+	isicpud(t, "detach", "test", "clock").ok(t)
+	before := listed(t)
+	isicpud(t, "--data", c.Data, "--listen", "127.0.0.1:0").fails(t, exitUsage, "another isicpud is using it")
+	isicpud(t, "store", "check", c.Data).fails(t, exitFailure, "isicpud store backup")
+	restored := st.Config(t)
+	isicpud(t, "store", "backup", filepath.Join(restored.Data, store.FileName)).ok(t)
+	s.Stop()
+
+	for _, c := range []config.Config{c, restored} {
+		require.Contains(t, isicpud(t, "store", "check", c.Data).ok(t), "2 machines and loose parts, 1 sectors")
+		serve(t, c)
+		after := listed(t)
+		require.Equal(t, before.Machines[0].UUID, after.Machines[0].UUID)
+		require.Equal(t, before.Loose[0].UUID, after.Loose[0].UUID)
+		require.Equal(t, "my work!", diskOf(t, "test"))
+		isicpud(t, "type", "test", ", after").ok(t)
+		awaitScreen(t, "test", ">before, after")
+	}
+}
+
+func TestSnapshotCommands(t *testing.T) {
+	serving(t, "tcp")
+	file := filepath.Join(t.TempDir(), "theirs.snap")
+	isicpud(t, "create", source(t, st.Typewriter), "--disk", st.File(t, "a.img", "old.")).ok(t)
+	isicpud(t, "type", "test", "one").ok(t)
+	awaitScreen(t, "test", ">one")
+	require.Equal(t, "save-1\n", isicpud(t, "snapshot", "save", "test").ok(t))
+	isicpud(t, "snapshot", "save", "test", "save-1").fails(t, exitFailure, "already has a snapshot")
+	isicpud(t, "type", "test", "two").ok(t)
+	awaitScreen(t, "test", ">onetwo")
+	isicpud(t, "disk", "eject", "test").ok(t)
+	isicpud(t, "disk", "insert", "test", st.File(t, "b.img", "new.")).ok(t)
+
+	isicpud(t, "snapshot", "clone", "test").ok(t)
+	isicpud(t, "snapshot", "restore", "test", "save-1").ok(t)
+	require.Len(t, listed(t).Loose, 2, "no disk is thrown away")
+	isicpud(t, "snapshot", "export", "test", "save-1", file).ok(t)
+	isicpud(t, "snapshot", "import", file).ok(t)
+	for name, want := range map[string][2]string{"test": {">one\n", "old."}, "theirs": {">one\n", "old."}, "test-copy": {">onetwo\n", "new."}} {
+		awaitScreen(t, name, want[0])
+		require.Equal(t, want[1], diskOf(t, name))
+	}
+	require.Equal(t, ">one!\n", isicpud(t, "run", "--from", file, "--type", "!", "--until", "!", "--snapshot", file).ok(t))
+	require.Equal(t, ">one!\n", isicpud(t, "run", "--from", file, "--cycles", "0").ok(t))
+
+	isicpud(t, "rm", "test").ok(t)
+	require.Contains(t, isicpud(t, "snapshot", "ls", "test").ok(t), "save-1")
+	isicpud(t, "snapshot", "clone", "test", "save-1", "--name", "test").ok(t)
+	isicpud(t, "snapshot", "rm", "test", "save-1").ok(t)
+	require.Equal(t, "[]\n", isicpud(t, "snapshot", "ls", "--json").ok(t))
+}
+
+func TestLoadingByUUID(t *testing.T) {
+	c, ctx := serving(t, "tcp").Client(), st.Context(t)
+	m := st.Create(t, c, "a", st.Typewriter, "harddisk")
+	disk, _ := m.Part("disk")
+	require.NoError(t, c.WriteState(ctx, disk.ID, imxp.NonVolatile, 0, []byte("mine")))
+	load := func(class imxp.ClassID, uuid imxp.UUID) (uint32, imxp.UUID) {
+		id, loaded, err := c.Load(ctx, class, uuid)
+		require.NoError(t, err)
+		return id, loaded
+	}
+	id, uuid := load(imxp.ClassBus, m.UUID)
+	require.Equal(t, []any{m.ID, m.UUID}, []any{id, uuid})
+
+	id, uuid = load(imxp.ClassDisk, disk.UUID)
+	require.NotEqual(t, disk.UUID, uuid, "it is in use, so this is a copy")
+	contents, err := c.ReadState(ctx, id, imxp.NonVolatile, 0, 4)
+	require.NoError(t, err)
+	require.Equal(t, "mine", string(contents))
+
+	saved, err := c.SaveSnapshot(ctx, "a", "")
+	require.NoError(t, err)
+	load(imxp.ClassBus, saved.UUID)
+	require.Len(t, listed(t).Machines, 2)
+	_, _, err = c.Load(ctx, imxp.ClassMemory, disk.UUID)
+	require.ErrorIs(t, err, imxp.ErrNotFound)
+}
+
+func TestBadFilesAreRefusedByName(t *testing.T) {
+	good := read(t, "../../testdata/v1/boot.snap")
+	for cause, file := range map[string][]byte{
+		"this is not an isicpud snapshot":   []byte("SET A, 1"),
+		"this is a recording":               read(t, "../../testdata/v1/snake.rec"),
+		"the snapshot is cut short":         good[:len(good)-1],
+		"the snapshot is damaged":           slices.Concat(good[:99], []byte{^good[99]}, good[100:]),
+		"the snapshot has format 200, from": slices.Concat(good[:8], []byte{200}, good[9:]),
+	} {
+		isicpud(t, "run", "--from", st.File(t, "bad.snap", string(file))).fails(t, exitUsage, "bad.snap: "+cause)
+	}
+
+	good = read(t, "../../testdata/v1/store.db")
+	for cause, file := range map[string]string{
+		"checksum is wrong": strings.ReplaceAll(string(good), "ISICSNAP", "ISICSNIP"),
+		"newer isicpud":     strings.ReplaceAll(string(good), "version1", "version9"),
+		"store.db":          "not a store at all",
+		"isicpud: ":         string(good[:len(good)/8]),
+	} {
+		isicpud(t, "store", "check", st.File(t, "store.db", file)).fails(t, exitFailure, cause)
+	}
+}
+
+func TestRecordingAServersMachine(t *testing.T) {
+	c := serving(t, "tcp").Client()
+	m, path := st.Create(t, c, "a", st.Typewriter), filepath.Join(t.TempDir(), "a.rec")
+	require.NoError(t, c.StartRecording(st.Context(t), m.ID))
+	isicpud(t, "record", "a", path).fails(t, exitFailure, "already being recorded")
+	isicpud(t, "type", "a", "bug").ok(t)
+	awaitScreen(t, "a", ">bug")
+	isicpud(t, "mem", "write", "a", "0", "0x18").ok(t)
+	file, _, err := c.FinishRecording(st.Context(t), m.ID)
+	require.NoError(t, err)
+	require.Equal(t, ">bug\n", isicpud(t, "replay", st.File(t, "a.rec", string(file))).ok(t))
+
+	isicpud(t, "record", "a", path, "--reset", "--for", "1ms").ok(t)
+	require.NotContains(t, isicpud(t, "replay", path).ok(t), "bug")
+}
+
+func TestReplayOfAFault(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "a.rec")
+	want := resultOf(t, isicpud(t, "run", source(t, "LOG 5 \n DAT 0x18"), "--record", path, "--json"))
+	require.Equal(t, "fault", want.Stop)
+	require.Equal(t, want, resultOf(t, isicpud(t, "replay", path, "--json")))
+}
+
+// These files are never made again: every later version must open them.
+func TestVersion1Opens(t *testing.T) {
+	require.Contains(t, isicpud(t, "run", "--from", "../../testdata/v1/boot.snap").ok(t), "Boots from this disk: 0001")
+	for _, engine := range []string{"native", "portable"} {
+		require.Contains(t, isicpud(t, "replay", "../../testdata/v1/snake.rec", "--engine", engine).ok(t), "GAME OVER")
+		require.Contains(t, isicpud(t, "replay", "../../testdata/v1/boot.rec", "--engine", engine).ok(t), "disk: 0001")
+	}
+
+	c := st.Config(t)
+	require.NoError(t, os.WriteFile(filepath.Join(c.Data, store.FileName), read(t, "../../testdata/v1/store.db"), 0o600))
+	c.Machines = []config.Machine{st.Entry(t, "configured", "ADD A, 1 \n HLT")}
+	serve(t, c)
+	require.Greater(t, listed(t, "configured").Machines[0].Cycles, uint64(100_000), "it resumes, and does not boot")
+	require.Len(t, listed(t, "everything").Machines[0].Links, 2)
+	require.Len(t, listed(t).Loose, 1)
+	isicpud(t, "type", "everything", " on").ok(t)
+	awaitScreen(t, "everything", ">version one on")
+	isicpud(t, "start", "boot").ok(t)
+	awaitScreen(t, "boot", "disk: 0003")
+	isicpud(t, "snapshot", "restore", "boot", "first").ok(t)
+	isicpud(t, "start", "boot").ok(t)
+	awaitScreen(t, "boot", "disk: 0002")
+}

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/isicpud/isicpud/client"
+	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/internal/durable"
+	"github.com/isicpud/isicpud/internal/snapshot"
+	"github.com/isicpud/isicpud/internal/store"
+)
+
+func newStore() *cobra.Command {
+	return group("store", "Check and back up what a server keeps", newStoreCheck(), newStoreBackup())
+}
+
+// openStore opens a data folder or a backup to read, or with no path the default folder.
+func openStore(path string) (*store.Bolt, error) {
+	c, err := config.Load("", nil)
+	if err != nil {
+		return nil, err
+	}
+	s, err := store.OpenFile(cmp.Or(path, c.Data))
+	if errors.Is(err, store.ErrInUse) {
+		err = fmt.Errorf("%w; stop that, or use a copy from isicpud store backup", err)
+	}
+	return s, blame(err)
+}
+
+func newStoreCheck() *cobra.Command {
+	return &cobra.Command{
+		Use:     "check [FOLDER|FILE]",
+		Short:   "Check every record of a data folder that is not in use, or of a backup",
+		Example: "  isicpud store check ./data\n  isicpud store check backup.db",
+		Args:    arguments(0, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			s, err := openStore(optional(args, 0))
+			if err != nil {
+				return err
+			}
+			defer s.Close()
+			counts, err := snapshot.CheckStore(s)
+			if err == nil {
+				err = s.CheckPages()
+			}
+			return blame(printLine(cmd, fmt.Sprintf("The store is sound: %d machines and loose parts, %d sectors, %d snapshots.",
+				counts[store.Trees], counts[store.Sectors], counts[store.Labels]), err))
+		},
+	}
+}
+
+func newStoreBackup() *cobra.Command {
+	return withClient(&cobra.Command{
+		Use:   "backup FILE",
+		Short: "Copy the store of a running server",
+		Long: `Copy the store of a running server, after a checkpoint.
+
+To go back to the copy, stop the server, and put it in the data folder as
+` + store.FileName + `. Disk image files are not in the store: copy them too.`,
+		Example:           "  isicpud store backup backup.db",
+		Args:              arguments(1, 1),
+		ValidArgsFunction: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault),
+	}, func(cmd *cobra.Command, c *client.Client, args []string) error {
+		return durable.Create(args[0], func(w io.Writer) error { return c.Backup(cmd.Context(), w) })
+	})
+}

@@ -1,0 +1,125 @@
+package server
+
+import (
+	"encoding/binary"
+	"errors"
+	"io"
+	"os"
+	"slices"
+
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/replay"
+	"github.com/isicpud/isicpud/internal/store"
+	"github.com/isicpud/isicpud/session"
+)
+
+func fileMessage(data []byte, more bool) imxp.Message {
+	header := imxp.Uint32s(0)
+	if more {
+		header[0] = 1
+	}
+	return imxp.Message{Code: imxp.File, Payload: slices.Concat(header, data)}
+}
+
+func respondFile(r *session.Request, data []byte, more bool) error {
+	return r.Respond(imxp.File, fileMessage(data, more).Payload)
+}
+
+func (p *peer) upload(r *session.Request) error {
+	offset, data := imxp.ObjectID(r.Payload), r.Payload[4:]
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch {
+	case uint64(offset) > uint64(len(p.uploaded)):
+		return imxp.Errorf(imxp.ErrInvalid, "the upload has only %d bytes so far", len(p.uploaded))
+	case int(offset)+len(data) > limits.SnapshotBytes:
+		return imxp.Errorf(imxp.ErrNoMemory, "a snapshot has at most %d MiB", limits.SnapshotBytes>>20)
+	}
+	p.uploaded = append(p.uploaded[:offset], data...)
+	return nil
+}
+
+func (p *peer) takeUpload() (file []byte) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	file, p.uploaded = p.uploaded, nil
+	return file
+}
+
+type recording struct{ *replay.Recorder }
+
+func (r recording) release() { r.Finish() }
+
+func (p *peer) startRecording(r *session.Request) error {
+	id := imxp.ObjectID(r.Payload)
+	recorder, err := replay.Record(p.server.registry, id)
+	if err == nil {
+		p.swap(holding{imxp.StartRecording, id}, recording{recorder})
+	}
+	return err
+}
+
+func (p *peer) finishRecording(r *session.Request) error {
+	held, has := p.swap(holding{imxp.StartRecording, imxp.ObjectID(r.Payload)}, nil).(recording)
+	if !has {
+		return imxp.Errorf(imxp.ErrNotFound, "the session is not recording that machine")
+	}
+	file, whole := held.Finish()
+	return respondFile(r, file, !whole)
+}
+
+// A backup is a copy of the store in the data folder. Sending the store itself would
+// keep a transaction open for as long as the client cared to take.
+type backup struct{ *os.File }
+
+func (b backup) release() { _, _ = b.Close(), os.Remove(b.Name()) }
+
+func (p *peer) backup(r *session.Request) error {
+	const chunk = 1 << 20
+	if p.grant.Load().Limited() {
+		return errOutOfReach
+	}
+	offset := int64(binary.LittleEndian.Uint64(r.Payload))
+	held, has := p.swap(holding{kind: imxp.Backup}, nil).(backup)
+	if offset == 0 || !has {
+		if has {
+			held.release()
+		}
+		var err error
+		if held, err = p.server.copyStore(offset); err != nil {
+			return err
+		}
+	}
+	data := make([]byte, chunk)
+	n, err := held.ReadAt(data, offset)
+	if err != nil {
+		held.release()
+	} else {
+		p.swap(holding{kind: imxp.Backup}, held)
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	return respondFile(r, data[:n], err == nil)
+}
+
+func (s *Server) copyStore(offset int64) (backup, error) {
+	file, isFile := s.store.(*store.Bolt)
+	switch {
+	case offset != 0:
+		return backup{}, imxp.Errorf(imxp.ErrPrerequisite, "a backup starts at offset 0")
+	case !isFile:
+		return backup{}, imxp.Errorf(imxp.ErrPrerequisite, "the server has no store in a data folder")
+	}
+	if err := s.registry.Checkpoint(); err != nil {
+		return backup{}, err
+	}
+	copied, err := os.CreateTemp(s.config.Data, "backup-*.tmp")
+	if err == nil {
+		if err = file.Backup(copied); err != nil {
+			backup{copied}.release()
+		}
+	}
+	return backup{copied}, err
+}

@@ -1,0 +1,147 @@
+package snapshot
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"github.com/cespare/xxhash/v2"
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/limits"
+)
+
+// Version is the newest format that this package reads, and the one that it writes.
+const Version = 1
+
+// A file is a magic number, the version, the length of the body, the body in
+// CBOR, and the xxhash of all that.
+const (
+	snapshotMagic  = "ISICSNAP"
+	recordingMagic = "ISICRECD"
+	headerSize     = 16
+	checksumSize   = 8
+)
+
+var (
+	le       = binary.LittleEndian
+	kindName = map[string]string{snapshotMagic: "snapshot", recordingMagic: "recording"}
+
+	// These fail only for options that are out of range.
+	encoder, _ = cbor.EncOptions{}.UserBufferEncMode()
+	decoder, _ = cbor.DecOptions{MaxArrayElements: limits.RecordedInputs, UTF8: cbor.UTF8DecodeInvalid}.DecMode()
+)
+
+// Encode returns the object as a snapshot file.
+func (o *Object) Encode() []byte {
+	size := 0
+	for _, part := range o.All() {
+		size += 128 + len(part.State) + len(part.Map)
+		for _, run := range part.Runs {
+			size += 16 + len(run.Data)
+		}
+	}
+	return encode(snapshotMagic, o, size)
+}
+
+// Encode returns the recording as a file.
+func (r *Recording) Encode() []byte { return encode(recordingMagic, r, 0) }
+
+func encode(magic string, body any, sizeHint int) []byte {
+	header := append(make([]byte, 0, headerSize+sizeHint), magic...)
+	buffer := bytes.NewBuffer(le.AppendUint32(le.AppendUint32(header, Version), 0))
+	if err := encoder.MarshalToBuffer(body, buffer); err != nil {
+		panic(err) // only for a type that has no CBOR form
+	}
+	file := buffer.Bytes()
+	le.PutUint32(file[12:], uint32(len(file)-headerSize))
+	return le.AppendUint64(file, xxhash.Sum64(file))
+}
+
+// Decode reads a snapshot file, and trusts nothing in it.
+func Decode(file []byte) (*Object, error) {
+	o := new(Object)
+	if err := decode(snapshotMagic, file, o); err != nil {
+		return nil, err
+	}
+	return o, refusal(snapshotMagic, o.check())
+}
+
+// DecodeRecording is Decode for a recording.
+func DecodeRecording(file []byte) (*Recording, error) {
+	r := new(Recording)
+	if err := decode(recordingMagic, file, r); err != nil {
+		return nil, err
+	}
+	if len(r.Stretches) == 0 {
+		return nil, refusal(recordingMagic, errors.New("is empty"))
+	}
+	for _, stretch := range r.Stretches {
+		if err := stretch.Start.check(); err != nil {
+			return nil, refusal(recordingMagic, err)
+		}
+	}
+	return r, nil
+}
+
+func refusal(magic string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return imxp.Errorf(imxp.ErrFile, "the %s %v", kindName[magic], err)
+}
+
+func decode(magic string, file []byte, body any) error {
+	if found := string(file[:min(len(file), len(magic))]); kindName[found] != "" && found != magic {
+		return imxp.Errorf(imxp.ErrFile, "this is a %s, not a %s", kindName[found], kindName[magic])
+	} else if found != magic[:len(found)] {
+		return imxp.Errorf(imxp.ErrFile, "this is not an isicpud %s", kindName[magic])
+	}
+	end := len(file) - checksumSize
+	switch {
+	case end >= headerSize && le.Uint32(file[8:]) > Version:
+		return refusal(magic, fmt.Errorf("has format %d, from a newer isicpud; this one reads up to %d", le.Uint32(file[8:]), Version))
+	case end < headerSize || uint64(end-headerSize) < uint64(le.Uint32(file[12:])):
+		return refusal(magic, errors.New("is cut short"))
+	case le.Uint64(file[end:]) != xxhash.Sum64(file[:end]):
+		return refusal(magic, errors.New("is damaged: its checksum is wrong"))
+	}
+	if err := decoder.Unmarshal(file[headerSize:end], body); err != nil {
+		return refusal(magic, fmt.Errorf("is malformed: %w", err))
+	}
+	return nil
+}
+
+// check makes sure that Fill is safe, and that the object is of a bearable size.
+// Whether its parts fit together is found out by attaching them.
+func (o *Object) check() error {
+	total := 0
+	var visit func(o *Object) error
+	visit = func(o *Object) error {
+		if o == nil || o.Size < 0 || o.Size%2 != 0 || o.Size > disk.HardSectors*disk.SectorBytes || o.Class != imxp.ClassDisk && o.Size > bus.MemoryBytes {
+			return errors.New("has a part that is missing, or of an impossible size")
+		}
+		if total += 1024; o.Class != imxp.ClassDisk {
+			total += o.Size
+		}
+		if total > limits.SnapshotBytes {
+			return errors.New("has too many parts")
+		}
+		for _, run := range o.Runs {
+			if run.Offset < 0 || run.Offset > o.Size-len(run.Data) {
+				return errors.New("has contents that run past their end")
+			}
+		}
+		for _, part := range o.Parts {
+			if err := visit(part); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	return visit(o)
+}

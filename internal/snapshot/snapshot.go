@@ -1,0 +1,103 @@
+// Package snapshot is the format of saved objects and of recordings.
+// docs/storage.md describes it. A field's number is never reused.
+package snapshot
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/machine"
+)
+
+// An Object is one object, and whatever is attached to it.
+type Object struct {
+	Class    imxp.ClassID `cbor:"1,keyasint"`
+	UUID     uint64       `cbor:"2,keyasint"`
+	Params   imxp.Params  `cbor:"3,keyasint,omitempty"`
+	Owner    string       `cbor:"4,keyasint,omitempty"`
+	Point    int32        `cbor:"5,keyasint,omitempty"`
+	State    []byte       `cbor:"6,keyasint,omitempty"` // for a bus, the time and the interrupts
+	Settings []byte       `cbor:"7,keyasint,omitempty"` // its session state
+	Parts    []*Object    `cbor:"8,keyasint,omitempty"`
+	Cables   []Cable      `cbor:"9,keyasint,omitempty"`
+
+	// A memory, ROM or disk has Size bytes, all zero but for Runs.
+	Size int   `cbor:"10,keyasint,omitempty"`
+	Runs []Run `cbor:"11,keyasint,omitempty"`
+
+	// Of a bus.
+	Status machine.Status `cbor:"12,keyasint,omitempty"`
+	Fault  string         `cbor:"13,keyasint,omitempty"`
+	Map    []byte         `cbor:"14,keyasint,omitempty"` // symbols and source lines
+
+	// Only in a store, where a disk has no Runs.
+	Order       uint32 `cbor:"15,keyasint,omitempty"` // in which to load
+	Definition  uint64 `cbor:"16,keyasint,omitempty"` // of a configured machine
+	Image       string `cbor:"17,keyasint,omitempty"`
+	Shared      bool   `cbor:"18,keyasint,omitempty"`
+	Fingerprint uint64 `cbor:"19,keyasint,omitempty"` // of a disk's contents
+}
+
+// A Run is bytes at an offset.
+type Run struct {
+	_      struct{} `cbor:",toarray"`
+	Offset int
+	Data   []byte
+}
+
+// A Cable runs from a port. To is 0 if a client is at the other end.
+type Cable struct {
+	_      struct{} `cbor:",toarray"`
+	Port   int32
+	To     uint64
+	ToPort int32
+}
+
+// RunsOf copies the parts of data that are not blank.
+func RunsOf(data []byte) (runs []Run) {
+	var blank [512]byte
+	for start, end := 0, 0; start < len(data); start = end + len(blank) {
+		for end = start; end < len(data); end += len(blank) {
+			if block := data[end:min(end+len(blank), len(data))]; bytes.Equal(block, blank[:len(block)]) {
+				break
+			}
+		}
+		if end > start {
+			runs = append(runs, Run{Offset: start, Data: bytes.Clone(data[start:min(end, len(data))])})
+		}
+	}
+	return runs
+}
+
+// Fill copies the runs into blank contents of the object's Size.
+func (o *Object) Fill(contents []byte) {
+	for _, run := range o.Runs {
+		copy(contents[run.Offset:], run.Data)
+	}
+}
+
+// All is the object and then its parts, each followed by its own.
+func (o *Object) All() []*Object {
+	all := []*Object{o}
+	for _, part := range o.Parts {
+		all = slices.Concat(all, part.All())
+	}
+	return all
+}
+
+// A Recording is a run, in stretches during which a machine changed only by
+// running and by inputs.
+type Recording struct {
+	Stretches []Stretch `cbor:"1,keyasint"`
+}
+
+// A Stretch is a machine, what came to it, and how it ended. Its disks have no
+// contents, since every sector that was read is among the inputs.
+type Stretch struct {
+	Start   *Object         `cbor:"1,keyasint"`
+	Inputs  []machine.Input `cbor:"2,keyasint,omitempty"`
+	End     uint64          `cbor:"3,keyasint"`
+	Faulted bool            `cbor:"4,keyasint,omitempty"`
+	Digest  uint64          `cbor:"5,keyasint"`
+}

@@ -1,0 +1,210 @@
+package objects
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/snapshot"
+	"github.com/isicpud/isicpud/internal/store"
+)
+
+// checkpointBatch is how many machines a checkpoint saves before it lets others in.
+const checkpointBatch = 64
+
+// A keeper knows what the store has yet to be told. The store has one record for
+// each object that is attached to nothing, holding all its parts.
+type keeper struct {
+	// saving is held from capture to write, so that records are written in order. It
+	// is taken before the registry's lock, and guards each object's kept.
+	saving sync.Mutex
+	kept   atomic.Uint64 // how many touches have been saved
+
+	touching sync.Mutex
+	touches  atomic.Uint64
+	touched  map[*object]struct{} // made, moved, deleted or rewritten
+}
+
+// A keeping is what the store has of an object that is attached to nothing.
+type keeping struct {
+	recorded bool
+	changes  uint64 // the machine's, when it was saved
+}
+
+func (k *keeper) touch(objects ...*object) {
+	k.touching.Lock()
+	defer k.touching.Unlock()
+	for _, o := range objects {
+		k.touched[o] = struct{}{}
+	}
+	k.touches.Add(1)
+}
+
+func (k *keeper) takeTouched() ([]*object, uint64) {
+	k.touching.Lock()
+	defer k.touching.Unlock()
+	touched := slices.Collect(maps.Keys(k.touched))
+	k.touched = map[*object]struct{}{}
+	return touched, k.touches.Load()
+}
+
+// Commit makes durable which objects there are, and how they are attached.
+func (r *Registry) Commit() error {
+	if r.kept.Load() == r.touches.Load() {
+		return nil
+	}
+	return r.save(nil)
+}
+
+// commit follows a change that has been made, whatever the store says of it.
+func (r *Registry) commit() {
+	if err := r.Commit(); err != nil {
+		r.options.Log.Error("cannot save a change; the next checkpoint will try again", "cause", err)
+	}
+}
+
+// Checkpoint saves every machine that has changed.
+func (r *Registry) Checkpoint() error {
+	r.mu.RLock()
+	roots := slices.Collect(maps.Values(r.buses))
+	var disks []*disk.Disk
+	for _, o := range r.objects {
+		if d, isDisk := o.part.(*disk.Disk); isDisk && d.Through {
+			disks = append(disks, d)
+		}
+	}
+	r.mu.RUnlock()
+
+	errs := []error{r.Commit()}
+	for batch := range slices.Chunk(roots, checkpointBatch) {
+		errs = append(errs, r.save(batch))
+	}
+	for _, d := range disks {
+		errs = append(errs, d.Flush())
+	}
+	return cmp.Or(errs...)
+}
+
+// A revision is one write to the store. Loose objects are written before machines,
+// and deletions come last, so that however little of it lasts, nothing is lost.
+type revision struct {
+	loose, machines, deletions []store.Entry
+	deleted                    []*object
+	kept                       map[*object]keeping
+	maps                       map[*object][]byte
+}
+
+// save writes whatever has been touched, and those of the machines that have changed.
+func (r *Registry) save(machines []*object) error {
+	r.saving.Lock()
+	defer r.saving.Unlock()
+	v := revision{kept: map[*object]keeping{}, maps: map[*object][]byte{}}
+	r.mu.RLock()
+	touched, touches := r.takeTouched()
+	for _, o := range touched {
+		r.revise(&v, o, true)
+	}
+	for _, o := range machines {
+		r.revise(&v, o, false)
+	}
+	r.mu.RUnlock()
+
+	for _, o := range v.deleted {
+		r.dispose(o) // so that no write to it comes after its deletion
+	}
+	if err := r.write(&v); err != nil {
+		r.touch(touched...)
+		return err
+	}
+	for o, kept := range v.kept {
+		o.kept = kept
+	}
+	r.kept.Store(touches)
+	return nil
+}
+
+func (r *Registry) revise(v *revision, o *object, touched bool) {
+	exists, successor := r.objects[o.id] == o, r.uuids[o.uuid]
+	if !exists && touched {
+		v.deleted = append(v.deleted, o)
+	}
+	if r.options.Store == nil || o.class == imxp.ClassExchange || !exists && !touched {
+		return
+	}
+	if o.kept.recorded && (o.up != nil || !exists) && (successor == nil || successor.up != nil) {
+		v.deletions, v.kept[o] = append(v.deletions, store.Entry{Key: store.Key{Kind: store.Trees, UUID: o.uuid}}), keeping{}
+	}
+	root, c := o.machine()
+	if _, done := v.kept[root]; done || !exists {
+		return
+	}
+	var saved *snapshot.Object
+	_ = r.own(root, looking, func(m *machine.Machine, b *bus.Bus) error {
+		kept := keeping{recorded: true}
+		if m != nil {
+			kept.changes = m.Changes
+		}
+		if touched || kept != root.kept && !m.Rewound {
+			saved, v.kept[root] = root.capture(b, func(o *object, saved *snapshot.Object) { o.annotate(saved, m) }), kept
+		}
+		if saved != nil && c != nil && c.definition == 0 && c.sourceMap != nil && (!c.mapKept || !root.kept.recorded) {
+			v.maps[root], c.mapKept = c.sourceMap, true
+		}
+		return nil
+	})
+	if saved != nil {
+		list := &v.loose
+		if saved.Order = root.id; c != nil {
+			list, saved.Definition = &v.machines, c.definition
+		}
+		*list = append(*list, store.Entry{Key: store.Key{Kind: store.Trees, UUID: root.uuid}, Value: saved.Encode()})
+	}
+}
+
+// annotate adds what only a store holds.
+func (o *object) annotate(saved *snapshot.Object, m *machine.Machine) {
+	saved.Owner = o.owner
+	if d, isDisk := o.part.(*disk.Disk); isDisk {
+		saved.Image, saved.Shared, saved.Fingerprint = o.image.Path, o.image.Shared, d.Fingerprint()
+		if m != nil && m.Rewound {
+			saved.Fingerprint++ // the disk is newer than this memory
+		}
+		if d.Base != nil && !d.Through && !o.image.Shared {
+			saved.Settings = nil // the file protects it, for as long as that is so
+		}
+	}
+}
+
+func (r *Registry) write(v *revision) error {
+	if r.options.Store == nil {
+		return nil
+	}
+	var contents []store.Entry
+	forget := func(kind store.Kind, o *object) error {
+		deletions, err := store.Deletions(r.options.Store, kind, o.uuid)
+		contents = append(contents, deletions...)
+		return err
+	}
+	var err error
+	for _, o := range v.deleted {
+		if kind, has := map[imxp.ClassID]store.Kind{imxp.ClassDisk: store.Sectors, imxp.ClassBus: store.Maps}[o.class]; has && err == nil {
+			err = forget(kind, o)
+		}
+	}
+	for o, sourceMap := range v.maps {
+		if o.kept.recorded && err == nil {
+			err = forget(store.Maps, o)
+		}
+		contents = append(contents, store.Chunks(store.Maps, o.uuid, sourceMap)...)
+	}
+	if entries := slices.Concat(v.loose, v.machines, contents, v.deletions); err == nil && len(entries) > 0 {
+		err = r.options.Store.Put(entries...)
+	}
+	return err
+}

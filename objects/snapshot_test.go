@@ -1,0 +1,241 @@
+package objects_test
+
+import (
+	"encoding/binary"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/guest"
+	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/replay"
+	"github.com/isicpud/isicpud/internal/snapshot"
+	"github.com/isicpud/isicpud/objects"
+)
+
+func ok[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// A rig is a machine with every device, that runs only when told to.
+type rig struct {
+	*objects.Registry
+	tb testing.TB
+	id uint32
+}
+
+func newRegistry(tb testing.TB, options objects.Options) *objects.Registry {
+	r := objects.New(options)
+	tb.Cleanup(func() { require.NoError(tb, r.Close()) })
+	return r
+}
+
+// newRig has a slow clock, so that the hard drive spins up within a test.
+func newRig(tb testing.TB, seed uint64) *rig {
+	r := &rig{Registry: newRegistry(tb, objects.Options{}), tb: tb}
+	words := guest.Assemble(tb, guest.Hammer)
+	words[len(words)-1] = uint16(seed)
+	r.id = ok(r.Build(objects.Blueprint{Rate: 2000, ROM: words, Devices: guest.HammerDevices(), Legacy: seed%2 == 0}))
+	m := ok(r.Machine(r.id))
+	ok(r.Attach(imxp.Attachment{A: ok(m.Part("floppy")).ID, B: ok(r.Create(imxp.ClassDisk, nil, ""))}))
+	ok(r.Attach(imxp.Attachment{A: ok(m.Part("serial")).ID, B: ok(r.Create(imxp.ClassExchange, nil, ""))}))
+	return r
+}
+
+func (r *rig) drive(use func(*machine.Machine)) {
+	require.NoError(r.tb, r.Drive(r.id, func(m *machine.Machine) error { use(m); return nil }))
+}
+
+func (r *rig) state() (digest uint64, disks [][]snapshot.Run) {
+	r.drive(func(m *machine.Machine) { digest = m.Digest() })
+	for _, part := range ok(r.Snapshot(r.id)).All() {
+		if part.Class == imxp.ClassDisk {
+			disks = append(disks, part.Runs)
+		}
+	}
+	return digest, disks
+}
+
+func TestSavingAndRestoringChangesNothing(t *testing.T) {
+	var skipping, transferring, waiting int
+	for seed := range uint64(6) {
+		rng := rand.New(rand.NewPCG(seed, 0))
+		steady, interrupted := newRig(t, seed), newRig(t, seed)
+		for cycle := uint64(0); cycle < 60_000; {
+			cycle += rng.Uint64N(1500)
+			input := guest.Poke(rng)
+			interrupted.drive(func(m *machine.Machine) {
+				if m.Run(cycle - rng.Uint64N(cycle-min(cycle, m.Bus.Cycles)+1)); m.Waiting() {
+					waiting++
+				}
+				if m.CPU.Skipping() {
+					skipping++
+				}
+				if bus.Save(nil, m.Bus, m.Bus.Device(7))[0] == 3 {
+					transferring++
+				}
+			})
+			saved := ok(snapshot.Decode(ok(interrupted.Snapshot(interrupted.id)).Encode()))
+			if rng.IntN(4) == 0 {
+				interrupted.drive(func(m *machine.Machine) { guest.RunTo(m, cycle+500) }) // which must leave no trace
+				require.NoError(t, interrupted.Restore(interrupted.id, saved, ""))
+			} else {
+				ok(interrupted.DeleteMachine(interrupted.id))
+				interrupted.id = ok(interrupted.Import(saved, objects.ImportOptions{Cables: true}))
+			}
+			for _, r := range []*rig{steady, interrupted} {
+				r.drive(func(m *machine.Machine) {
+					guest.RunTo(m, cycle)
+					require.NoError(t, m.Apply(input))
+				})
+			}
+		}
+		wantDigest, wantDisks := steady.state()
+		digest, disks := interrupted.state()
+		require.Equal(t, wantDigest, digest, "seed %d", seed)
+		require.Equal(t, wantDisks, disks, "seed %d", seed)
+		require.NotEmpty(t, disks[0])
+	}
+	require.NotContains(t, []int{skipping, transferring, waiting}, 0, "the saves must fall in the awkward places")
+}
+
+func record(t *testing.T, seed uint64) (*snapshot.Recording, uint64) {
+	r, rng := newRig(t, seed), rand.New(rand.NewPCG(seed, 1))
+	r.drive(func(m *machine.Machine) { m.Run(5000) }) // up to a job, whose reply is yet to come
+	recorder := ok(replay.Record(r.Registry, r.id))
+	for step := range 60 {
+		r.drive(func(m *machine.Machine) {
+			guest.RunTo(m, m.Bus.Cycles+rng.Uint64N(1500))
+			require.NoError(t, m.Apply(guest.Poke(rng)))
+		})
+		if step == 50 {
+			require.NoError(t, r.Start(r.id))
+		}
+	}
+	file, whole := recorder.Finish()
+	require.True(t, whole)
+	digest, _ := r.state()
+	return ok(snapshot.DecodeRecording(file)), digest
+}
+
+func TestReplayIsExactOnEitherEngine(t *testing.T) {
+	for seed := range uint64(6) {
+		recording, want := record(t, seed)
+		for _, name := range []string{"native", "portable"} {
+			engine, _ := dcpu.NewEngine(name)
+			r := &rig{Registry: newRegistry(t, objects.Options{Engine: engine}), tb: t}
+			r.id = ok(replay.Play(t.Context(), r.Registry, recording, replay.Options{Speed: float64(seed%2) * 1e4}))
+			r.drive(func(m *machine.Machine) { require.Equal(t, want, m.Digest()) })
+		}
+
+		recording.Stretches[0].Inputs = recording.Stretches[0].Inputs[3:]
+		_, err := replay.Play(t.Context(), newRegistry(t, objects.Options{}), recording, replay.Options{})
+		require.ErrorContains(t, err, "differs")
+	}
+}
+
+func TestImportsAreDistrusted(t *testing.T) {
+	r := newRig(t, 1)
+	count := len(r.List())
+	for cause, spoil := range map[string]func(*snapshot.Object){
+		"no class":           func(o *snapshot.Object) { o.Parts[3].Class = 99 },
+		"already has a CPU":  func(o *snapshot.Object) { o.Parts = append(o.Parts, o.Parts[1]) },
+		"no CPU":             func(o *snapshot.Object) { o.Parts = o.Parts[:1] },
+		"impossible":         func(o *snapshot.Object) { o.State[7] = 0xff },
+		"impossible size":    func(o *snapshot.Object) { o.Parts[0].Size = 1 << 30 },
+		"past their end":     func(o *snapshot.Object) { o.Parts[0].Runs[0].Offset = bus.MemoryBytes - 1 },
+		"cannot be attached": func(o *snapshot.Object) { o.Parts = append(o.Parts, &snapshot.Object{Class: imxp.ClassBus}) },
+		"is missing":         func(o *snapshot.Object) { o.Parts[2] = nil },
+	} {
+		saved := ok(r.Snapshot(r.id))
+		spoil(saved)
+		var file []byte
+		if cause == "is missing" {
+			file = (&snapshot.Recording{Stretches: []snapshot.Stretch{{Start: saved}}}).Encode()
+			_, err := snapshot.DecodeRecording(file)
+			require.ErrorContains(t, err, cause)
+			continue
+		}
+		decoded, err := snapshot.Decode(saved.Encode())
+		if err == nil {
+			require.ErrorContains(t, r.Restore(r.id, decoded, ""), cause)
+			_, err = r.Import(decoded, objects.ImportOptions{})
+		}
+		require.ErrorContains(t, err, cause)
+		require.Len(t, r.List(), count, cause)
+	}
+
+	saved, secret := ok(r.Snapshot(r.id)), t.TempDir()+"/secret.img"
+	for _, part := range saved.All() {
+		part.Image, part.Owner = secret, "somebody"
+	}
+	copied := ok(r.Describe(ok(r.Import(saved, objects.ImportOptions{Owner: "me"}))))
+	require.NoFileExists(t, secret)
+	require.Equal(t, "me", copied.Owner)
+	require.NotEqual(t, saved.UUID, copied.UUID)
+}
+
+// FuzzImport goes behind the checksum, which anyone can put right.
+func FuzzImport(f *testing.F) {
+	r := newRig(f, 1)
+	f.Add(ok(r.Snapshot(r.id)).Encode())
+	f.Fuzz(func(t *testing.T, file []byte) {
+		saved, err := snapshot.Decode(resealed(file))
+		if err != nil {
+			require.ErrorIs(t, err, imxp.ErrFile)
+			return
+		}
+		r := &rig{Registry: newRegistry(t, objects.Options{}), tb: t}
+		if r.id, err = r.Import(saved, objects.ImportOptions{}); err != nil {
+			require.Empty(t, r.List())
+		} else if saved.Class == imxp.ClassBus {
+			r.drive(func(m *machine.Machine) { guest.RunTo(m, m.Bus.Cycles+2000) })
+		}
+	})
+}
+
+func resealed(file []byte) []byte {
+	if len(file) < 24 {
+		return file
+	}
+	file = slices.Clone(file[:len(file)-8])
+	binary.LittleEndian.PutUint32(file[12:], uint32(len(file)-16))
+	return binary.LittleEndian.AppendUint64(file, xxhash.Sum64(file))
+}
+
+// BenchmarkSaveAndRestore gives each as a multiple of copying the machine's memory
+// into a new slice, and of copying it over an old one. The memory is full.
+func BenchmarkSaveAndRestore(b *testing.B) {
+	r := &rig{Registry: newRegistry(b, objects.Options{}), tb: b}
+	r.id = ok(r.Build(objects.Blueprint{ROM: guest.Assemble(b, "HLT")}))
+	var memory []byte
+	r.drive(func(m *machine.Machine) {
+		memory = m.Bus.Memory.Bytes()
+		_, _ = rand.NewChaCha8([32]byte{}).Read(memory)
+	})
+	timed := func(work func()) float64 {
+		began := time.Now()
+		for range 5000 {
+			work()
+		}
+		return float64(time.Since(began).Microseconds()) / 5000
+	}
+	file, target := []byte(nil), make([]byte, len(memory))
+	plain := timed(func() { copy(target, memory) })
+	save := timed(func() { file = ok(r.Snapshot(r.id)).Encode() })
+	restore := timed(func() { ok(r.DeleteMachine(ok(r.Import(ok(snapshot.Decode(file)), objects.ImportOptions{})))) })
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(plain, "µs/copy")
+	b.ReportMetric(save/plain, "copies/save")
+	b.ReportMetric(restore/plain, "copies/restore")
+}
