@@ -145,7 +145,7 @@ type Snapshot struct {
 type SnapshotRequest struct {
 	Machine string `json:"machine,omitempty"`
 	// Name picks one of the machine's snapshots. Without it, a request that needs a
-	// snapshot uses the file that was uploaded, or else the machine as it is now.
+	// snapshot uses the session's upload if Uploaded is set, or else the machine as it is now.
 	Name     string `json:"name,omitempty"`
 	Uploaded bool   `json:"uploaded,omitempty"`
 	As       string `json:"as,omitempty"` // the name of a clone

@@ -225,7 +225,7 @@ func (r *Registry) detach(child *object) {
 		return nil
 	})
 	if device, isDevice := child.part.(bus.Device); isDevice {
-		r.resetOnBench(device) // its deadlines were in the old machine's time
+		resetOnBench(device) // its deadlines were in the old machine's time
 	}
 	child.up = nil
 	r.changed(parent, child)

@@ -12,7 +12,7 @@ import (
 )
 
 // capture saves an object and its parts, but not what is on their disks. each, if
-// set, may add to every one. The caller owns the object.
+// set, may add to every one. The result holds only while the caller owns the object.
 func (o *object) capture(b *bus.Bus, each func(*object, *snapshot.Object)) *snapshot.Object {
 	saved := &snapshot.Object{Class: o.class, UUID: o.uuid, Params: o.params, Point: o.point}
 	if settings, has := o.stateOf(imxp.SessionState).(bus.Stateful); has {
@@ -79,39 +79,67 @@ func (r *Registry) hold(id uint32) (release func(), err error) {
 	return release, err
 }
 
-// Snapshot saves an object with its parts and their disks, as of one moment.
-func (r *Registry) Snapshot(id uint32) (saved *snapshot.Object, err error) {
+// Save returns the snapshot file of an object with its parts and their disks, as of
+// one moment. It uses buffer if that has room.
+func (r *Registry) Save(id uint32, buffer []byte) (file []byte, err error) {
 	release, err := r.hold(id)
 	defer release()
-	disks := map[*snapshot.Object]*disk.Disk{}
-	if err == nil {
-		err = r.with(id, looking, func(o *object, m *machine.Machine, b *bus.Bus) error {
-			if m != nil && m.Rewound {
-				return imxp.Errorf(imxp.ErrBusy, "a debugger has the machine in its past")
-			}
-			saved = o.capture(b, func(o *object, saved *snapshot.Object) {
-				switch part := o.part.(type) {
-				case *disk.Disk:
-					disks[saved] = part
-				case *chassis:
-					saved.Map = part.sourceMap
-				}
-			})
-			return nil
-		})
+	if err != nil {
+		return nil, err
 	}
-	for saved, d := range disks {
-		if err == nil {
-			saved.Runs, err = runsOf(d, saved.Size)
-			err = r.diskError(id, err)
+	disks, err := r.readDisks(id)
+	if err != nil {
+		return nil, err
+	}
+	err = r.with(id, looking, func(o *object, m *machine.Machine, b *bus.Bus) (err error) {
+		if m != nil && m.Rewound {
+			return imxp.Errorf(imxp.ErrBusy, "a debugger has the machine in its past")
+		}
+		file = o.capture(b, func(o *object, saved *snapshot.Object) {
+			if c, isBus := o.part.(*chassis); isBus {
+				saved.Map = c.sourceMap
+			} else if runs, read := disks[o]; read {
+				saved.Runs = runs
+			} else if o.class == imxp.ClassDisk {
+				err = imxp.Errorf(imxp.ErrBusy, "a disk was inserted meanwhile; try again")
+			}
+		}).EncodeIn(buffer)
+		return err
+	})
+	return file, err
+}
+
+// readDisks does not own the machine meanwhile, since a disk can be slow.
+func (r *Registry) readDisks(id uint32) (map[*object][]snapshot.Run, error) {
+	contents, sizes := map[*object][]snapshot.Run{}, map[*object]int{}
+	err := r.with(id, looking, func(root *object, _ *machine.Machine, _ *bus.Bus) error {
+		for _, o := range append(root.descendants(), root) {
+			if d, isDisk := o.part.(*disk.Disk); isDisk {
+				sizes[o] = d.Size()
+			}
+		}
+		return nil
+	})
+	for o, size := range sizes {
+		if contents[o], err = runsOf(o.part.(*disk.Disk), size); err != nil {
+			return nil, r.diskError(o.id, err)
 		}
 	}
-	return saved, err
+	return contents, err
+}
+
+// Snapshot is Save, decoded.
+func (r *Registry) Snapshot(id uint32) (*snapshot.Object, error) {
+	file, err := r.Save(id, nil)
+	if err != nil {
+		return nil, err
+	}
+	return snapshot.Decode(file)
 }
 
 // Tap gives a machine the tap that start returns. That may use capture, which
 // leaves out what is on the disks, whenever it owns the machine.
-func (r *Registry) Tap(id uint32, start func(m *machine.Machine, capture func() *snapshot.Object) machine.Tap) error {
+func (r *Registry) Tap(id uint32, start func(m *machine.Machine, capture func() []byte) machine.Tap) error {
 	return r.with(id, changing, func(o *object, m *machine.Machine, b *bus.Bus) error {
 		switch {
 		case m == nil:
@@ -120,7 +148,7 @@ func (r *Registry) Tap(id uint32, start func(m *machine.Machine, capture func() 
 			return imxp.Errorf(imxp.ErrBusy, "the machine is already being %s", m.Tap)
 		}
 		root, _ := o.machine()
-		m.Tap = start(m, func() *snapshot.Object { return root.capture(b, nil) })
+		m.Tap = start(m, func() []byte { return root.capture(b, nil).Encode() })
 		return nil
 	})
 }

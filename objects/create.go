@@ -14,6 +14,7 @@ import (
 	"github.com/isicpud/isicpud/devices/rom"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/ram"
 )
 
 // Tags of the parameters that Create takes.
@@ -96,7 +97,7 @@ func (r *Registry) newPart(class imxp.ClassID, params imxp.Params) (any, error) 
 	case imxp.ClassExchange:
 		return new(exchange), nil
 	case imxp.ClassMemory:
-		return new(bus.Memory), nil
+		return ram.New(), nil
 	case imxp.ClassCPU:
 		rate, err := params.Uint(tagCPURate, bus.DefaultHz, math.MaxUint32)
 		cpu := dcpu.CPU{Engine: r.options.Engine, Lenient: params.Has(tagCPULenient)}
@@ -169,7 +170,7 @@ func (r *Registry) add(o *object) (*object, error) {
 			r.commit()
 		}
 	case bus.Device:
-		r.resetOnBench(part)
+		resetOnBench(part)
 	}
 	return o, nil
 }
@@ -192,13 +193,13 @@ func printable(text string) string {
 }
 
 // resetOnBench gives a device its power-on state without touching any machine.
-func (r *Registry) resetOnBench(device bus.Device) {
+func resetOnBench(device bus.Device) {
 	if _, isROM := device.(bus.Storage); isROM {
 		return // it has no state, and would only be copied
 	}
-	r.benchMu.Lock()
-	defer r.benchMu.Unlock()
-	device.Reset(r.bench)
+	bench.Lock()
+	defer bench.Unlock()
+	device.Reset(bench.Bus)
 }
 
 // Delete removes one object. Whatever was attached to it is left unattached.
@@ -238,9 +239,13 @@ func (r *Registry) drop(o *object) {
 	r.changed(o) // saving that disposes of it
 }
 
+// dispose gives up what an object has of the host's.
 func (r *Registry) dispose(o *object) {
-	if d, isDisk := o.part.(*disk.Disk); isDisk {
-		if err := d.Close(); err != nil {
+	switch part := o.part.(type) {
+	case *bus.Memory:
+		o.freed.Do(func() { ram.Free(part) })
+	case *disk.Disk:
+		if err := part.Close(); err != nil {
 			r.options.Log.Error("disk failed to close", "id", o.id, "cause", err)
 		}
 	}

@@ -144,32 +144,36 @@ func (r *Registry) revise(v *revision, o *object, touched bool) {
 	if _, done := v.kept[root]; done || !exists {
 		return
 	}
-	var saved *snapshot.Object
+	var record []byte
 	_ = r.own(root, looking, func(m *machine.Machine, b *bus.Bus) error {
 		kept := keeping{recorded: true}
 		if m != nil {
 			kept.changes = m.Changes
 		}
 		if touched || kept != root.kept && !m.Rewound {
-			saved, v.kept[root] = root.capture(b, func(o *object, saved *snapshot.Object) { o.annotate(saved, m) }), kept
+			saved := root.capture(b, func(o *object, saved *snapshot.Object) { o.annotate(saved, m) })
+			record, v.kept[root] = saved.Encode(), kept
 		}
-		if saved != nil && c != nil && c.definition == 0 && c.sourceMap != nil && (!c.mapKept || !root.kept.recorded) {
+		if record != nil && c != nil && c.definition == 0 && c.sourceMap != nil && (!c.mapKept || !root.kept.recorded) {
 			v.maps[root], c.mapKept = c.sourceMap, true
 		}
 		return nil
 	})
-	if saved != nil {
-		list := &v.loose
-		if saved.Order = root.id; c != nil {
-			list, saved.Definition = &v.machines, c.definition
-		}
-		*list = append(*list, store.Entry{Key: store.Key{Kind: store.Trees, UUID: root.uuid}, Value: saved.Encode()})
+	if entry := (store.Entry{Key: store.Key{Kind: store.Trees, UUID: root.uuid}, Value: record}); record != nil && c != nil {
+		v.machines = append(v.machines, entry)
+	} else if record != nil {
+		v.loose = append(v.loose, entry)
 	}
 }
 
 // annotate adds what only a store holds.
 func (o *object) annotate(saved *snapshot.Object, m *machine.Machine) {
-	saved.Owner = o.owner
+	if saved.Owner = o.owner; o.up == nil {
+		saved.Order = o.id
+	}
+	if c, isBus := o.part.(*chassis); isBus {
+		saved.Definition = c.definition
+	}
 	if d, isDisk := o.part.(*disk.Disk); isDisk {
 		saved.Image, saved.Shared, saved.Fingerprint = o.image.Path, o.image.Shared, d.Fingerprint()
 		if m != nil && m.Rewound {

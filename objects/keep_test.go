@@ -3,14 +3,19 @@ package objects_test
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
+	"runtime"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/guest"
 	"github.com/isicpud/isicpud/internal/machine"
@@ -108,8 +113,9 @@ func TestAFailureAtAnyWriteLosesNothingConfirmed(t *testing.T) {
 			require.Equal(t, bytes.Repeat(got[:1], 1024), got)
 		}
 		if f.recovers {
+			count := len(r.List())
 			require.NoError(t, r.Close())
-			require.Len(t, f.afterCrash(t).List(), len(r.List()))
+			require.Len(t, f.afterCrash(t).List(), count)
 		}
 	}
 }
@@ -203,4 +209,40 @@ func TestADamagedRecordCostsOnlyItself(t *testing.T) {
 	revived := f.afterCrash(t)
 	require.Len(t, revived.Buses(), 1)
 	require.EqualValues(t, 9, sectorOf(revived, ok(revived.FindUUID(imxp.ClassDisk, disk.UUID)).ID, 5000)[0])
+}
+
+// BenchmarkCheckpoint gives the slowest of 1,000 busy machines' share of its rate,
+// with no checkpoint and with one after another.
+func BenchmarkCheckpoint(b *testing.B) {
+	kept := ok(store.Open(b.TempDir()))
+	b.Cleanup(func() { require.NoError(b, kept.Close()) })
+	engine, _ := dcpu.NewEngine("")
+	r := newRegistry(b, objects.Options{Store: kept, Workers: runtime.GOMAXPROCS(0), Engine: engine})
+	plans := make([]objects.Blueprint, 1000)
+	for i := range plans {
+		plans[i] = objects.Blueprint{Name: fmt.Sprint("m", i), Rate: bus.DefaultHz, ROM: guest.Assemble(b, "l: ADD A, 1 \n BOR A, 0x10 \n SET [A], A \n SET PC, l")}
+	}
+	require.NoError(b, r.Open(plans))
+	slowest := func(meanwhile func()) float64 {
+		began, before, least := map[uint32]time.Time{}, map[uint32]uint64{}, 2.0
+		for _, root := range r.Buses() {
+			before[root.ID], began[root.ID] = ok(r.Machine(root.ID)).Cycles, time.Now()
+		}
+		for start := time.Now(); time.Since(start) < 3*time.Second; {
+			meanwhile()
+		}
+		for id := range began {
+			least = min(least, float64(ok(r.Machine(id)).Cycles-before[id])/time.Since(began[id]).Seconds()/bus.DefaultHz)
+		}
+		return least
+	}
+	var took time.Duration
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(slowest(func() { time.Sleep(time.Second) }), "rate-without")
+	b.ReportMetric(slowest(func() {
+		began := time.Now()
+		require.NoError(b, r.Checkpoint())
+		took = time.Since(began)
+	}), "rate-with")
+	b.ReportMetric(took.Seconds(), "s/checkpoint")
 }

@@ -81,7 +81,7 @@ func (r *Registry) readTrees(uuid uint64) (trees []*snapshot.Object, err error) 
 			r.options.Log.Error("a record in the store is damaged, and is passed over", "record", e.Key)
 			return nil
 		}
-		tree, err := snapshot.Decode(e.Value)
+		tree, err := snapshot.Decode(slices.Clone(e.Value))
 		if err != nil {
 			return fmt.Errorf("%s: %w", e.Key, err)
 		}

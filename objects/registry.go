@@ -56,11 +56,15 @@ type Registry struct {
 
 	keeper
 	shared sharedImages
-
-	// A part that is in no machine sits on the bench, a bus of its own.
-	benchMu sync.Mutex
-	bench   *bus.Bus
 }
+
+// A part that is in no machine sits on the bench, a bus that nothing runs.
+var bench = struct {
+	sync.Mutex
+	*bus.Bus
+}{Bus: bus.New()}
+
+func init() { bench.Memory = new(bus.Memory) }
 
 type object struct {
 	id     uint32
@@ -72,6 +76,7 @@ type object struct {
 	part  any
 	image Image // of a disk
 	kept  keeping
+	freed sync.Once
 
 	up     *object
 	point  int32
@@ -106,9 +111,9 @@ func New(options Options) *Registry {
 	r := &Registry{
 		options: options, classes: devices.Builtin(), scheduler: scheduler.New(options.Workers),
 		objects: map[uint32]*object{}, uuids: map[uint64]*object{},
-		buses: map[uint32]*object{}, names: map[string]*object{}, bench: bus.New(),
+		buses: map[uint32]*object{}, names: map[string]*object{},
 	}
-	r.bench.Memory, r.touched, r.shared.byPath = new(bus.Memory), map[*object]struct{}{}, map[string]*sharedImage{}
+	r.touched, r.shared.byPath = map[*object]struct{}{}, map[string]*sharedImage{}
 	return r
 }
 
@@ -127,8 +132,11 @@ func (r *Registry) Close() error {
 	for _, o := range r.objects {
 		if d, isDisk := o.part.(*disk.Disk); isDisk {
 			errs = append(errs, d.Close())
+		} else {
+			r.dispose(o)
 		}
 	}
+	r.objects, r.buses, r.names, r.uuids = map[uint32]*object{}, map[uint32]*object{}, map[string]*object{}, map[uint64]*object{}
 	return errors.Join(errs...)
 }
 
@@ -216,9 +224,9 @@ func (r *Registry) own(o *object, how access, use func(m *machine.Machine, b *bu
 		how(c.task, func(m *machine.Machine) { err = use(m, m.Bus) })
 		return err
 	}
-	r.benchMu.Lock()
-	defer r.benchMu.Unlock()
-	return use(nil, r.bench)
+	bench.Lock()
+	defer bench.Unlock()
+	return use(nil, bench.Bus)
 }
 
 // with is own for an id.

@@ -2,7 +2,6 @@ package objects
 
 import (
 	"cmp"
-	"errors"
 	"slices"
 
 	"github.com/isicpud/isicpud/bus"
@@ -62,14 +61,19 @@ func (r *Registry) imageOf(saved *snapshot.Object) []uint16 {
 	return r.lastImage
 }
 
-// assemble attaches the objects, and gives them their state. A machine is then
-// passed to ready, before it can run.
+// assemble attaches the objects that are loose, and gives all their state. A machine
+// is then passed to ready, before it can run.
 func (v *revival) assemble(root *snapshot.Object, ready func(*machine.Machine)) {
 	all := root.All()
 	for _, saved := range all {
 		for _, part := range saved.Parts {
-			v.attachAt(v.objects[saved], v.objects[part], part.Point)
+			if v.err == nil && v.objects[part].up == nil {
+				v.attachAt(v.objects[saved], v.objects[part], part.Point)
+			}
 		}
+	}
+	if v.err == nil && root.Class == imxp.ClassBus {
+		v.fail(checkResumable(root))
 	}
 	if v.err != nil {
 		return
@@ -79,14 +83,12 @@ func (v *revival) assemble(root *snapshot.Object, ready func(*machine.Machine)) 
 		for _, saved := range slices.Backward(all) { // parts before what holds them
 			v.load(v.objects[saved], saved, m, b)
 		}
-		if m == nil {
-			return nil
+		if m != nil {
+			if resume(m, root); ready != nil {
+				ready(m)
+			}
 		}
-		err := resume(m, root)
-		if err == nil && ready != nil {
-			ready(m)
-		}
-		return err
+		return nil
 	}))
 }
 
@@ -101,7 +103,7 @@ func (v *revival) load(o *object, saved *snapshot.Object, m *machine.Machine, b 
 			part.sourceMap, part.mapKept = saved.Map, false
 		}
 	case *bus.Memory:
-		if !slices.Contains(v.made, o) {
+		if whole := len(saved.Runs) == 1 && len(saved.Runs[0].Data) == bus.MemoryBytes; !whole && !slices.Contains(v.made, o) {
 			part.Clear()
 		}
 		saved.Fill(part.Bytes())
@@ -119,22 +121,27 @@ func (v *revival) load(o *object, saved *snapshot.Object, m *machine.Machine, b 
 	}
 }
 
-func resume(m *machine.Machine, saved *snapshot.Object) error {
+func checkResumable(saved *snapshot.Object) error {
 	const longestLife = 1 << 62 // no sum of cycles may wrap
-	switch {
-	case saved.Status > machine.Faulted || m.Bus.Cycles > longestLife:
+	has := func(class imxp.ClassID) bool {
+		return slices.ContainsFunc(saved.Parts, func(part *snapshot.Object) bool { return part.Class == class })
+	}
+	b := bus.New()
+	switch bus.Load(saved.State, b, b); {
+	case saved.Status > machine.Faulted || b.Cycles > longestLife:
 		return imxp.Errorf(imxp.ErrInvalid, "the saved machine's state or time is impossible")
-	case saved.Status == machine.Stopped:
-		return nil
-	case m.CPU == nil || m.Bus.Memory == nil:
+	case saved.Status != machine.Stopped && (!has(imxp.ClassCPU) || !has(imxp.ClassMemory)):
 		return imxp.Errorf(imxp.ErrInvalid, "the saved machine runs with no CPU or no memory")
-	case saved.Status == machine.Faulted:
+	}
+	return nil
+}
+
+func resume(m *machine.Machine, saved *snapshot.Object) {
+	if m.Status = saved.Status; m.Status == machine.Faulted {
 		m.CPU.Fail(cmp.Or(printable(saved.Fault), "fault"))
-	default:
+	} else if m.CPU != nil {
 		m.CPU.Fail("")
 	}
-	m.Status = saved.Status
-	return nil
 }
 
 // fillDisks writes the saved disks, making those that have not been supplied. That
@@ -185,78 +192,4 @@ func (r *Registry) Import(saved *snapshot.Object, options ImportOptions) (uint32
 	v.makeMissing(&root)
 	v.assemble(&root, nil)
 	return v.finish(v.objects[&root])
-}
-
-// Restore puts a machine back as a snapshot has it. The parts that are in both keep
-// their ids. Of the others, disks are left loose, and the rest are deleted.
-func (r *Registry) Restore(id uint32, saved *snapshot.Object, owner string) error {
-	if err := r.rehearse(saved); err != nil {
-		return err
-	}
-	release, err := r.hold(id)
-	if err != nil {
-		return err
-	}
-	defer release()
-	defer r.commit()
-	v := r.newRevival(owner)
-	v.match(id, saved)
-	v.fillDisks(saved)
-
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	root := v.objects[saved]
-	if v.makeMissing(saved); v.err != nil {
-		if root != nil {
-			stop(root) // its disks may no longer be what its memory says
-		}
-		_, err = v.finish(nil)
-		return err
-	}
-	before := root.descendants()
-	for _, o := range before {
-		r.detach(o)
-	}
-	v.assemble(saved, nil)
-	for _, o := range before {
-		if o.up == nil && o.class == imxp.ClassDisk {
-			o.owner = owner
-		} else if o.up == nil {
-			r.remove(o)
-		}
-	}
-	_, err = v.finish(root)
-	return err
-}
-
-// rehearse finds out whether a saved machine fits together, at no risk to any other.
-func (r *Registry) rehearse(saved *snapshot.Object) error {
-	if saved.Class != imxp.ClassBus {
-		return imxp.Errorf(imxp.ErrIncompatible, "the snapshot is not of a machine")
-	}
-	scratch := New(Options{})
-	scratch.classes = r.classes
-	_, err := scratch.Import(saved, ImportOptions{})
-	return errors.Join(err, scratch.Close())
-}
-
-// match supplies the machine, and those of its parts that were saved.
-func (v *revival) match(id uint32, saved *snapshot.Object) {
-	v.fail(v.registry.with(id, looking, func(root *object, _ *machine.Machine, _ *bus.Bus) error {
-		if root.class != imxp.ClassBus {
-			return imxp.Errorf(imxp.ErrIncompatible, "object %d is not a machine", id)
-		}
-		v.objects[saved] = root
-		unmatched := saved.All()[1:]
-		for _, o := range root.descendants() {
-			storage, hasSize := o.part.(bus.Storage)
-			if i := slices.IndexFunc(unmatched, func(s *snapshot.Object) bool {
-				return s.UUID == o.uuid && s.Class == o.class && (!hasSize || s.Size == storage.Size())
-			}); i >= 0 {
-				v.objects[unmatched[i]] = o
-				unmatched = slices.Delete(unmatched, i, i+1)
-			}
-		}
-		return nil
-	}))
 }

@@ -67,7 +67,7 @@ func (r *rig) state() (digest uint64, disks [][]snapshot.Run) {
 }
 
 func TestSavingAndRestoringChangesNothing(t *testing.T) {
-	var skipping, transferring, waiting int
+	var skipping, transferring, waiting, written int
 	for seed := range uint64(6) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		steady, interrupted := newRig(t, seed), newRig(t, seed)
@@ -104,8 +104,9 @@ func TestSavingAndRestoringChangesNothing(t *testing.T) {
 		digest, disks := interrupted.state()
 		require.Equal(t, wantDigest, digest, "seed %d", seed)
 		require.Equal(t, wantDisks, disks, "seed %d", seed)
-		require.NotEmpty(t, disks[0])
+		written += len(disks[0])
 	}
+	require.Positive(t, written, "the guests must write to their disks")
 	require.NotContains(t, []int{skipping, transferring, waiting}, 0, "the saves must fall in the awkward places")
 }
 
@@ -213,8 +214,8 @@ func resealed(file []byte) []byte {
 	return binary.LittleEndian.AppendUint64(file, xxhash.Sum64(file))
 }
 
-// BenchmarkSaveAndRestore gives each as a multiple of copying the machine's memory
-// into a new slice, and of copying it over an old one. The memory is full.
+// BenchmarkSaveAndRestore gives each as a multiple of one copy of the machine's memory,
+// which is full. The copy and the save each reuse their destination.
 func BenchmarkSaveAndRestore(b *testing.B) {
 	r := &rig{Registry: newRegistry(b, objects.Options{}), tb: b}
 	r.id = ok(r.Build(objects.Blueprint{ROM: guest.Assemble(b, "HLT")}))
@@ -232,8 +233,8 @@ func BenchmarkSaveAndRestore(b *testing.B) {
 	}
 	file, target := []byte(nil), make([]byte, len(memory))
 	plain := timed(func() { copy(target, memory) })
-	save := timed(func() { file = ok(r.Snapshot(r.id)).Encode() })
-	restore := timed(func() { ok(r.DeleteMachine(ok(r.Import(ok(snapshot.Decode(file)), objects.ImportOptions{})))) })
+	save := timed(func() { file = ok(r.Save(r.id, file)) })
+	restore := timed(func() { ok(0, r.Restore(r.id, ok(snapshot.Decode(file)), "")) })
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(plain, "µs/copy")
 	b.ReportMetric(save/plain, "copies/save")

@@ -189,9 +189,9 @@ func (o *runOptions) save(cmd *cobra.Command, registry *objects.Registry, id uin
 	if o.snapshot == "" {
 		return err
 	}
-	saved, failed := registry.Snapshot(id)
+	file, failed := registry.Save(id, nil)
 	if failed == nil {
-		failed = writeOutput(cmd, o.snapshot, saved.Encode())
+		failed = writeOutput(cmd, o.snapshot, file)
 	}
 	return errors.Join(err, failed)
 }

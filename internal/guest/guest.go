@@ -102,6 +102,7 @@ next:	MUL [seed], 25173
 	SET X, [seed]
 	SHR X, 11
 	SET Y, B
+	SET [Y], B
 	HWI J
 	ADD [0x4000+X], C
 	XOR [0x5000+X], B

@@ -14,7 +14,7 @@ import (
 // A Recorder is a machine.Tap.
 type Recorder struct {
 	m       *machine.Machine
-	capture func() *snapshot.Object
+	capture func() []byte
 
 	recording     snapshot.Recording
 	open          *snapshot.Stretch
@@ -25,7 +25,7 @@ type Recorder struct {
 // Record starts to record the machine of a bus.
 func Record(registry *objects.Registry, id uint32) (*Recorder, error) {
 	r := new(Recorder)
-	return r, registry.Tap(id, func(m *machine.Machine, capture func() *snapshot.Object) machine.Tap {
+	return r, registry.Tap(id, func(m *machine.Machine, capture func() []byte) machine.Tap {
 		r.m, r.capture = m, capture
 		r.begin()
 		return r
@@ -48,8 +48,9 @@ func (r *Recorder) begin() {
 		r.full = true
 	}
 	if r.open == nil && !r.full {
-		r.open = &snapshot.Stretch{Start: r.capture()}
-		r.bytes += len(r.open.Start.Encode())
+		file := r.capture()
+		start, _ := snapshot.Decode(file) // it was encoded just now
+		r.open, r.bytes = &snapshot.Stretch{Start: start}, r.bytes+len(file)
 	}
 }
 

@@ -89,15 +89,11 @@ func (p *peer) fileOf(q *shelfRequest) ([]byte, error) {
 	case q.noRoot != nil:
 		return nil, q.noRoot
 	}
-	saved, err := p.server.registry.Snapshot(q.root.ID)
-	if err != nil {
-		return nil, err
-	}
-	file := saved.Encode()
+	file, err := p.server.registry.Save(q.root.ID, nil)
 	if len(file) > limits.SnapshotBytes {
 		return nil, imxp.Errorf(imxp.ErrNoMemory, "a snapshot has at most %d MiB", limits.SnapshotBytes>>20)
 	}
-	return file, nil
+	return file, err
 }
 
 func decodeMachine(file []byte, err error) (*snapshot.Object, error) {

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cespare/xxhash/v2"
 	"github.com/fxamacker/cbor/v2"
@@ -37,23 +38,25 @@ var (
 )
 
 // Encode returns the object as a snapshot file.
-func (o *Object) Encode() []byte {
-	size := 0
+func (o *Object) Encode() []byte { return o.EncodeIn(nil) }
+
+// EncodeIn is Encode, but uses buffer if that has room.
+func (o *Object) EncodeIn(buffer []byte) []byte {
+	size := headerSize
 	for _, part := range o.All() {
 		size += 128 + len(part.State) + len(part.Map)
 		for _, run := range part.Runs {
 			size += 16 + len(run.Data)
 		}
 	}
-	return encode(snapshotMagic, o, size)
+	return encode(slices.Grow(buffer[:0], size), snapshotMagic, o)
 }
 
 // Encode returns the recording as a file.
-func (r *Recording) Encode() []byte { return encode(recordingMagic, r, 0) }
+func (r *Recording) Encode() []byte { return encode(nil, recordingMagic, r) }
 
-func encode(magic string, body any, sizeHint int) []byte {
-	header := append(make([]byte, 0, headerSize+sizeHint), magic...)
-	buffer := bytes.NewBuffer(le.AppendUint32(le.AppendUint32(header, Version), 0))
+func encode(room []byte, magic string, body any) []byte {
+	buffer := bytes.NewBuffer(le.AppendUint32(le.AppendUint32(append(room, magic...), Version), 0))
 	if err := encoder.MarshalToBuffer(body, buffer); err != nil {
 		panic(err) // only for a type that has no CBOR form
 	}
@@ -62,7 +65,7 @@ func encode(magic string, body any, sizeHint int) []byte {
 	return le.AppendUint64(file, xxhash.Sum64(file))
 }
 
-// Decode reads a snapshot file, and trusts nothing in it.
+// Decode reads a snapshot file, and trusts nothing in it. The object shares its bytes.
 func Decode(file []byte) (*Object, error) {
 	o := new(Object)
 	if err := decode(snapshotMagic, file, o); err != nil {

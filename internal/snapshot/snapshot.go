@@ -4,7 +4,6 @@ package snapshot
 
 import (
 	"bytes"
-	"slices"
 
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/machine"
@@ -43,7 +42,23 @@ type Object struct {
 type Run struct {
 	_      struct{} `cbor:",toarray"`
 	Offset int
-	Data   []byte
+	Data   borrowed
+}
+
+// borrowed is a byte string that is decoded without a copy.
+type borrowed []byte
+
+func (b *borrowed) UnmarshalCBOR(item []byte) error {
+	const byteString, longestInline, indefinite = 2, 23, 31
+	switch major, size := item[0]>>5, item[0]&31; {
+	case major != byteString || size == indefinite:
+		return decoder.Unmarshal(item, (*[]byte)(b))
+	case size <= longestInline:
+		*b = item[1:]
+	default: // the decoder has checked the length that follows
+		*b = item[1+1<<(size-longestInline-1):]
+	}
+	return nil
 }
 
 // A Cable runs from a port. To is 0 if a client is at the other end.
@@ -54,7 +69,7 @@ type Cable struct {
 	ToPort int32
 }
 
-// RunsOf copies the parts of data that are not blank.
+// RunsOf returns the parts of data that are not blank, without copying them.
 func RunsOf(data []byte) (runs []Run) {
 	var blank [512]byte
 	for start, end := 0, 0; start < len(data); start = end + len(blank) {
@@ -64,7 +79,7 @@ func RunsOf(data []byte) (runs []Run) {
 			}
 		}
 		if end > start {
-			runs = append(runs, Run{Offset: start, Data: bytes.Clone(data[start:min(end, len(data))])})
+			runs = append(runs, Run{Offset: start, Data: data[start:min(end, len(data))]})
 		}
 	}
 	return runs
@@ -78,12 +93,24 @@ func (o *Object) Fill(contents []byte) {
 }
 
 // All is the object and then its parts, each followed by its own.
-func (o *Object) All() []*Object {
-	all := []*Object{o}
+func (o *Object) All() []*Object { return o.appendAll(make([]*Object, 0, 2+len(o.Parts))) }
+
+func (o *Object) appendAll(all []*Object) []*Object {
+	all = append(all, o)
 	for _, part := range o.Parts {
-		all = slices.Concat(all, part.All())
+		all = part.appendAll(all)
 	}
 	return all
+}
+
+// Outline is a copy of the object with blank contents.
+func (o *Object) Outline() *Object {
+	outline := *o
+	outline.Runs, outline.Parts = nil, make([]*Object, len(o.Parts))
+	for i, part := range o.Parts {
+		outline.Parts[i] = part.Outline()
+	}
+	return &outline
 }
 
 // A Recording is a run, in stretches during which a machine changed only by

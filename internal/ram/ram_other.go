@@ -1,0 +1,7 @@
+//go:build !linux
+
+package ram
+
+func reserve(size int) []byte { return make([]byte, size) }
+
+func discard([]byte) bool { return false }
