@@ -145,6 +145,9 @@ func (b *Bus) Notify(message uint16) {
 // Pending is the number of queued interrupts.
 func (b *Bus) Pending() int { return len(b.interrupts) }
 
+// Interrupts are the queued messages, oldest first, until the queue next changes.
+func (b *Bus) Interrupts() []uint16 { return b.interrupts }
+
 // Overflowed reports whether an interrupt has found the queue full.
 func (b *Bus) Overflowed() bool { return b.overflowed }
 

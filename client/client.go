@@ -43,9 +43,10 @@ type Client struct {
 	changed chan struct{}
 	ports   []*Port // by channel
 
-	transfer sync.Mutex // a session has one upload or backup at a time
-	opening  sync.Mutex
-	exchange uint32
+	debuggers sync.Map   // by machine
+	transfer  sync.Mutex // a session has one upload or backup at a time
+	opening   sync.Mutex
+	exchange  uint32
 }
 
 // Dial opens a session. The address is tcp://host:port, udp://host:port or
@@ -139,6 +140,8 @@ func (c *Client) handle(r *session.Request) error {
 	case r.Code.IsMemory() || r.Code.IsState():
 		return c.apply(r.Message)
 	case r.Code == imxp.ChannelMessage && c.receiveChannel(r.Payload):
+	case r.Code == imxp.DebugChanged || r.Code == imxp.DebugLogged:
+		return c.receiveDebug(r.Message)
 	case c.options.Notice != nil:
 		c.options.Notice(r.Message)
 	}

@@ -78,11 +78,12 @@ const (
 	ExtensionMachines Extension = 2
 	ExtensionChecksum Extension = 3
 	ExtensionStorage  Extension = 4
+	ExtensionDebug    Extension = 5
 )
 
 // AllExtensions lists our extensions.
 func AllExtensions() []Extension {
-	return []Extension{ExtensionAccess, ExtensionMachines, ExtensionChecksum, ExtensionStorage}
+	return []Extension{ExtensionAccess, ExtensionMachines, ExtensionChecksum, ExtensionStorage, ExtensionDebug}
 }
 
 // Messages of the extensions. Extension n has the 16 codes from 0x3f0 + 16n.
@@ -110,6 +111,18 @@ const (
 	Backup          Code = 0x439 // a 64-bit offset in the store's file; 0 takes a new copy
 	SnapshotList    Code = 0x43e // a list of Snapshot
 	File            Code = 0x43f // 1 if there is more than this, or else 0; then the bytes
+
+	DebugAttach         Code = 0x440 // the id of a bus, as in the next six; then DebugOptions
+	DebugDetach         Code = 0x441
+	DebugGetState       Code = 0x442
+	DebugRun            Code = 0x443 // a Run
+	DebugPause          Code = 0x444
+	DebugSetBreakpoints Code = 0x445 // a list of Breakpoint
+	DebugForget         Code = 0x446 // a Forget
+	DebugQuery          Code = 0x447 // the id, and a Query
+	DebugLogged         Code = 0x44d // a notice: Logged
+	DebugChanged        Code = 0x44e // a notice: a DebugState
+	DebugReply          Code = 0x44f // a DebugState, or to a Query an Answer
 )
 
 // Extension is the extension to which the code belongs, or 0.
@@ -194,6 +207,18 @@ var rules = map[Code]rule{
 	Backup:          {8, 8, false},
 	SnapshotList:    {0, unbounded, true},
 	File:            {4, unbounded, true},
+
+	DebugAttach:         {4, unbounded, false},
+	DebugDetach:         {4, unbounded, false},
+	DebugGetState:       {4, unbounded, false},
+	DebugRun:            {4, unbounded, false},
+	DebugPause:          {4, unbounded, false},
+	DebugSetBreakpoints: {4, unbounded, false},
+	DebugForget:         {4, unbounded, false},
+	DebugQuery:          {4, unbounded, false},
+	DebugLogged:         {0, unbounded, true},
+	DebugChanged:        {0, unbounded, true},
+	DebugReply:          {0, unbounded, true},
 }
 
 func (c Code) String() string { return fmt.Sprintf("0x%03x", uint16(c)) }

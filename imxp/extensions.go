@@ -104,6 +104,16 @@ func (m *Machine) Part(kinds ...string) (Part, error) {
 	return Part{}, Errorf(ErrPrerequisite, "the machine has no %s", kinds[0])
 }
 
+// DeviceKind is the kind of the part at a hardware index, or "".
+func (m *Machine) DeviceKind(index int) string {
+	for _, part := range m.Parts {
+		if part.Up == m.ID && int(part.Point) == index+1 {
+			return part.Kind
+		}
+	}
+	return ""
+}
+
 // A MachineSpec is the payload of CreateMachine. Its fields are those of a machine
 // in the configuration.
 type MachineSpec struct {

@@ -111,3 +111,14 @@ func (r *Registry) DeleteMachine(id uint32) ([]Info, error) {
 	}
 	return deleted, nil
 }
+
+// SourceMap is the symbols and source lines of a machine's program, or nil.
+func (r *Registry) SourceMap(id uint32) ([]byte, error) {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	_, c, err := r.findBus(id)
+	if err != nil {
+		return nil, err
+	}
+	return c.sourceMap, nil
+}

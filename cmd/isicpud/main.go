@@ -40,6 +40,7 @@ func newRoot() *cobra.Command {
 		commands []*cobra.Command
 	}{
 		{"On this computer:", []*cobra.Command{newRun(), newAsm(), newDisasm(), newReplay()}},
+		{"On either:", []*cobra.Command{newDebug(), newDAP()}},
 		{"On a server:", []*cobra.Command{
 			newLs(), newCreate(), newView(), newStart(), newStop(), newRm(), newAttach(), newDetach(),
 			newMem(), newDisk(), newType(), newScreenshot(), newSerial(), newLink(), newUnlink(),

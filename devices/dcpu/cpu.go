@@ -23,10 +23,18 @@ type CPU struct {
 	Lenient     bool         // an undefined opcode is a one-cycle no-op, not a fault
 	StopOnBreak bool         // BRK ends Run
 	Log         func(uint16) // receives the operand of LOG, if set
+	Handler     Handler
 
 	queueing bool // interrupts wait in the queue
 	halted   bool
 	fault    *Fault
+}
+
+// A Handler tells a debugger of the interrupt that is being handled. It is no part of the
+// CPU's state.
+type Handler struct {
+	Active bool
+	SP     uint16 // just after it was entered
 }
 
 // core is the part of a CPU that engines work on.
@@ -56,7 +64,7 @@ const (
 
 // Reset clears the registers and any fault.
 func (c *CPU) Reset() {
-	c.core, c.queueing, c.halted, c.fault = core{}, false, false, nil
+	c.core, c.Handler, c.queueing, c.halted, c.fault = core{}, Handler{}, false, false, nil
 }
 
 // Fault is the fault that stopped the CPU, or nil.
@@ -75,6 +83,9 @@ func (c *CPU) Skipping() bool { return c.skipping }
 
 // Halted reports whether the CPU waits in a HLT.
 func (c *CPU) Halted() bool { return c.halted }
+
+// Queueing reports whether interrupts wait in the queue.
+func (c *CPU) Queueing() bool { return c.queueing }
 
 // Stuck reports whether the CPU waits in a HLT that no interrupt can end.
 func (c *CPU) Stuck() bool { return c.halted && c.queueing }
@@ -117,6 +128,17 @@ func (c *CPU) Run(b *bus.Bus, until uint64) Stop {
 
 func (c *CPU) interruptible(b *bus.Bus) bool { return !c.queueing && b.Pending() > 0 }
 
+// EnterHandler enters the interrupt handler now, if that is what Run would do first, and
+// reports whether it did.
+func (c *CPU) EnterHandler(b *bus.Bus) bool {
+	b.FireDue()
+	enters := c.fault == nil && !b.Overflowed() && b.Job() == nil && c.interruptible(b) && !c.skipping && c.Reg[bus.IA] != 0
+	if enters {
+		c.enterInterrupt(b)
+	}
+	return enters
+}
+
 func (c *CPU) enterInterrupt(b *bus.Bus) {
 	message := b.TakeInterrupt()
 	c.halted = false
@@ -127,6 +149,7 @@ func (c *CPU) enterInterrupt(b *bus.Bus) {
 	c.push(b.Memory, c.Reg[bus.PC])
 	c.push(b.Memory, c.Reg[bus.A])
 	c.Reg[bus.PC], c.Reg[bus.A] = c.Reg[bus.IA], message
+	c.Handler = Handler{true, c.Reg[bus.SP]}
 }
 
 // advance runs towards horizon, no further than one system instruction. It
@@ -169,5 +192,5 @@ func (c *CPU) State(b *bus.Bus, codec *bus.Codec) {
 	codec.Array(c.Reg[:])
 	codec.Uint64(&cycles)
 	codec.Flags(&c.skipping, &c.queueing, &c.halted)
-	c.skipping = c.skipping && !c.halted
+	c.skipping, c.Handler.Active = c.skipping && !c.halted, c.Handler.Active && (c.queueing || !codec.Loading())
 }

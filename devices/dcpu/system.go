@@ -34,7 +34,7 @@ func (c *CPU) system(b *bus.Bus) bool {
 	case isa.IAS:
 		r[bus.IA] = *a
 	case isa.RFI:
-		c.queueing = false
+		c.queueing, c.Handler.Active = false, false
 		r[bus.A] = *c.pop(mem)
 		r[bus.PC] = *c.pop(mem)
 	case isa.IAQ:

@@ -14,7 +14,7 @@ func Decode(words []uint16) (text string, length int) {
 	in := isa.Instruction(words[0])
 	op, length := in.Op(), in.Words()
 	if !op.Defined() || length > len(words) {
-		return fmt.Sprintf("DAT 0x%04x", words[0]), 1
+		return Data(words[0]), 1
 	}
 	a := formatOperand(in.A(), words[min(1, length-1)], false)
 	if op.Special() {
@@ -22,6 +22,9 @@ func Decode(words []uint16) (text string, length int) {
 	}
 	return fmt.Sprintf("%s %s, %s", op, formatOperand(in.B(), words[length-1], true), a), length
 }
+
+// Data writes a word as data.
+func Data(word uint16) string { return fmt.Sprintf("DAT 0x%04x", word) }
 
 func formatOperand(o isa.Operand, next uint16, destination bool) string {
 	register := bus.RegisterNames[o&7]

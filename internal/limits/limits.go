@@ -34,6 +34,21 @@ const (
 	RecordedInputs = 1 << 20
 )
 
+// Debuggers, each of which has one machine.
+const (
+	Debuggers        = 64
+	HistoryBytes     = 64 << 20
+	HeldBytes        = 1 << 20 // of keys and serial words that wait for a paused machine
+	Breakpoints      = 256
+	ExpressionBytes  = 512
+	DebugLines       = 4096 // of one trace or disassembly
+	DebugLog         = 1024 // LOG values in each DebugLogInterval
+	DebugLogInterval = 50 * time.Millisecond
+	StackWords       = 4096 // that are searched for return addresses
+	StackFrames      = 64   // that are shown or profiled
+	ProfileStacks    = 1 << 16
+)
+
 // Sessions.
 const (
 	Sessions        = 4096

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/debug"
 	"github.com/isicpud/isicpud/session"
 )
 
@@ -79,6 +80,15 @@ var routes = map[imxp.Code]route{
 	imxp.StartRecording:  {(*peer).startRecording, operator, anObject},
 	imxp.FinishRecording: {(*peer).finishRecording, operator, anObject},
 	imxp.Backup:          {(*peer).backup, admin, general},
+
+	imxp.DebugAttach:         {(*peer).attachDebugger, operator, anObject},
+	imxp.DebugDetach:         {(*peer).detachDebugger, operator, general},
+	imxp.DebugGetState:       {bare((*debug.Debugger).State), operator, anObject},
+	imxp.DebugRun:            {debugged((*debug.Debugger).Run), operator, anObject},
+	imxp.DebugPause:          {bare((*debug.Debugger).Pause), operator, anObject},
+	imxp.DebugSetBreakpoints: {debugged((*debug.Debugger).SetBreakpoints), operator, anObject},
+	imxp.DebugForget:         {debugged((*debug.Debugger).Forget), operator, anObject},
+	imxp.DebugQuery:          {debugged((*debug.Debugger).Query), operator, anObject},
 }
 
 func (p *peer) handle(r *session.Request) error {

@@ -9,6 +9,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/isicpud/isicpud/config"
@@ -34,8 +35,9 @@ type Server struct {
 	// assembling admits one client's source at a time, since one can be costly.
 	assembling sync.Mutex
 	// shelving does the same for snapshots, and keeps their names unique.
-	shelving sync.Mutex
-	closing  chan struct{}
+	shelving  sync.Mutex
+	debuggers atomic.Int32
+	closing   chan struct{}
 
 	sockets  []io.Closer    // closed last, since sessions share them
 	loops    sync.WaitGroup // the goroutines that read those, or keep time

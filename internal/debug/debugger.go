@@ -1,0 +1,252 @@
+// Package debug runs a machine under a debugger, forwards and backwards.
+//
+// A Debugger is a machine.Tap, so a machine without one pays nothing. It keeps
+// keyframes and the inputs between them, and goes back by loading a keyframe and
+// running forward again. The past is only looked at: jobs are not done again, nothing
+// is sent, and what comes from outside waits for the present.
+package debug
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/objects"
+)
+
+// A Listener hears what happens while the machine is owned, so it must not wait.
+type Listener struct {
+	Changed func(imxp.DebugState)
+	Logged  func(imxp.Logged)
+}
+
+// A Debugger's exported methods own the machine themselves. The others, and those of
+// its tap, are called by the owner.
+type Debugger struct {
+	id       uint32
+	m        *machine.Machine
+	listener Listener
+	symbols  *symbols
+	detached bool
+
+	unhook  func() // set from begin to end, while the machine's parts stay the same
+	history history
+	fault   string // of the present, while the machine is in its past
+
+	run, interrupted *run
+	stop             stop
+	serial           int
+	breakpoints      breakpoints
+	calls            calls
+	profile          *profile
+	broke            bool     // a BRK has been executed
+	accesses         []access // to watched memory, since the last stop point
+
+	held      []machine.Input // events that wait for the machine to run in the present
+	heldBytes int
+	retryAt   uint64
+
+	log      imxp.Logged
+	logTimer *time.Timer
+}
+
+// Attach starts to debug the machine of a bus, which goes on as it was.
+func Attach(registry *objects.Registry, id uint32, options imxp.DebugOptions, listener Listener) (*Debugger, error) {
+	sourceMap, err := registry.SourceMap(id)
+	if err != nil {
+		return nil, err
+	}
+	if options.Map != nil {
+		sourceMap = options.Map
+	}
+	d := &Debugger{id: id, listener: listener}
+	if d.symbols, err = parseMap(sourceMap); err != nil && options.Map != nil {
+		return nil, err
+	}
+	return d, registry.Tap(id, func(m *machine.Machine, _ func() []byte) machine.Tap {
+		if d.m, d.stop.reason = m, imxp.StopPause; m.Status == machine.Running {
+			d.run = &run{Run: imxp.Run{Mode: imxp.Continue}, limit: bus.Never, judged: m.Bus.Cycles}
+		}
+		return (*tap)(d)
+	})
+}
+
+// Detach brings the machine back to its present, and lets it run.
+func (d *Debugger) Detach() {
+	d.m.Own(func() {
+		if d.detached {
+			return
+		}
+		d.cancel()
+		d.end()
+		d.flushLog()
+		if d.detached, d.m.Tap = true, nil; d.m.Status == machine.Paused {
+			d.m.Status = machine.Running
+		}
+	})
+}
+
+var errIncomplete = imxp.Errorf(imxp.ErrPrerequisite, "the machine has no CPU or no memory, or has been deleted")
+
+// own runs work as the machine's owner.
+func own[T any](d *Debugger, work func() (T, error)) (result T, err error) {
+	d.m.Own(func() {
+		if err = errIncomplete; !d.detached && d.begin() {
+			result, err = work()
+		}
+	})
+	return result, err
+}
+
+// begin starts a history if there is none, and reports whether there can be one.
+func (d *Debugger) begin() bool {
+	m, cpu := d.m, d.m.CPU
+	if d.unhook != nil || cpu == nil || m.Bus.Memory == nil {
+		return d.unhook != nil
+	}
+	output, log, stopOnBreak := m.Bus.Output, cpu.Log, cpu.StopOnBreak
+	d.unhook = func() { m.Bus.Output, m.Bus.Watch, cpu.Log, cpu.StopOnBreak = output, nil, log, stopOnBreak }
+	cpu.Log, cpu.StopOnBreak = d.logged, true
+	m.Bus.Watch = func(r bus.Region, write bool) { d.accessed(access{r, write, byDevice, 0}) }
+	m.Bus.Output = func(from bus.Device, port int, word uint16) {
+		if !m.Rewound {
+			d.history.affect(m.Bus.Cycles, imxp.Effects{SerialWords: 1})
+			output(from, port, word)
+		}
+	}
+	d.history, d.calls, d.accesses, d.broke = history{}, calls{}, nil, false
+	d.settle()
+	d.history.mark(m)
+	return true
+}
+
+// end returns to the present, and drops the history.
+func (d *Debugger) end() {
+	if d.unhook == nil {
+		return
+	}
+	if d.m.Rewound {
+		status := d.m.Status
+		if d.seek(d.history.present(d.m)); d.m.Status != machine.Faulted {
+			d.m.Status = status
+		}
+	}
+	d.deliverHeld()
+	d.unhook()
+	d.unhook, d.history, d.interrupted = nil, history{}, nil
+}
+
+// A tap is the side of a Debugger that its machine sees.
+type tap Debugger
+
+func (*tap) String() string { return "debugged" }
+
+func (t *tap) Run(until uint64) {
+	if d := (*Debugger)(t); d.run == nil || d.run.backward() {
+		d.m.Status = machine.Paused // somebody has reset it
+	} else if d.begin() {
+		d.runForward(until)
+	}
+}
+
+func (t *tap) Due() uint64 {
+	d := (*Debugger)(t)
+	switch {
+	case d.run == nil || d.run.ending != "" || d.run.judged != d.m.Bus.Cycles || !d.asleep(d.run.stepping()):
+		return d.m.Bus.Cycles
+	case d.m.Rewound:
+		return min(d.run.limit, d.history.nextCycle())
+	}
+	return min(d.run.limit, d.heldDue())
+}
+
+func (t *tap) Apply(in machine.Input) error {
+	d := (*Debugger)(t)
+	switch {
+	case !d.begin():
+		return d.m.Take(in)
+	case in.Kind == machine.Event && d.m.Status != machine.Stopped:
+		return d.hold(in)
+	case d.m.Rewound:
+		return imxp.Errorf(imxp.ErrBusy, "a debugger has the machine in its past, which cannot be changed")
+	}
+	err := d.take(in)
+	if d.m.Status == machine.Faulted && d.run != nil {
+		d.conclude(stop{reason: imxp.StopFault})
+	}
+	return err
+}
+
+func (t *tap) Rewiring() {
+	d := (*Debugger)(t)
+	if d.run != nil && d.run.backward() {
+		d.cancel()
+	}
+	d.end()
+	if d.run != nil {
+		d.run.judged = bus.Never // a reset leads to a new instruction
+	}
+	d.m.Post(func() { // which comes after the change
+		if !d.detached && (d.run == nil || d.m.Status != machine.Running) {
+			d.conclude(stop{reason: imxp.StopChanged})
+		}
+	})
+}
+
+// hold keeps an event until just after a step, so that nothing moves while the machine
+// is paused, and each stop point has one state.
+func (d *Debugger) hold(in machine.Input) error {
+	if d.heldBytes+inputBytes(in) > limits.HeldBytes {
+		return imxp.Errorf(imxp.ErrBusy, "too much input is waiting for a debugger")
+	}
+	in.Data = bytes.Clone(in.Data)
+	d.held, d.heldBytes = append(d.held, in), d.heldBytes+inputBytes(in)
+	return nil
+}
+
+func (d *Debugger) heldDue() uint64 {
+	if len(d.held) == 0 {
+		return bus.Never
+	}
+	return max(d.m.Bus.Cycles+1, d.retryAt)
+}
+
+// deliverHeld keeps back the events of a device that is full, to try again.
+func (d *Debugger) deliverHeld() {
+	const patience = 1000 // cycles
+	var full []int
+	d.held = slices.DeleteFunc(d.held, func(in machine.Input) bool {
+		if slices.Contains(full, in.Index) || errors.Is(d.take(in), imxp.ErrBusy) {
+			full, d.retryAt = append(full, in.Index), d.m.Bus.Cycles+patience
+			return false
+		}
+		d.heldBytes -= inputBytes(in)
+		return true
+	})
+}
+
+func (d *Debugger) logged(value uint16) {
+	switch {
+	case d.run == nil || d.run.backward():
+	case len(d.log.Values) == limits.DebugLog:
+		d.log.Dropped++
+	default:
+		if d.log.Values = append(d.log.Values, value); d.logTimer == nil {
+			d.logTimer = time.AfterFunc(limits.DebugLogInterval, func() { d.m.Own(d.flushLog) })
+		}
+	}
+}
+
+func (d *Debugger) flushLog() {
+	if d.logTimer != nil {
+		d.logTimer.Stop()
+		d.log.Machine = d.id
+		d.listener.Logged(d.log)
+		d.log, d.logTimer = imxp.Logged{}, nil
+	}
+}

@@ -1,0 +1,161 @@
+package debug
+
+import (
+	"bytes"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/machine"
+)
+
+// atRest reports whether the machine can be stopped and shown here.
+func (d *Debugger) atRest() bool {
+	return d.m.Bus.Job() == nil && d.m.Working() == nil && !d.m.CPU.Skipping()
+}
+
+// executing reports whether the next step carries out the instruction at PC.
+func (d *Debugger) executing() bool {
+	return d.atRest() && (!d.m.CPU.Halted() || !d.m.CPU.Idle(d.m.Bus))
+}
+
+// asleep reports whether there is nothing to see before the next event.
+func (d *Debugger) asleep(stepping bool) bool {
+	cpu := d.m.CPU
+	return cpu.Idle(d.m.Bus) && (cpu.Halted() || !stepping && d.breakpoints.at[cpu.Reg[bus.PC]] == nil)
+}
+
+// settle enters an interrupt that is about to be entered, so that PC is truly at the next
+// instruction. The guest cannot tell.
+func (d *Debugger) settle() {
+	if d.m.Status == machine.Stopped || d.m.Status == machine.Faulted {
+		return
+	}
+	cpu := d.m.CPU
+	from := cpu.Reg[bus.PC]
+	if cpu.EnterHandler(d.m.Bus) {
+		d.calls.push(call{site: from, entry: cpu.Reg[bus.PC], slot: cpu.Reg[bus.SP] + 1})
+		d.accessed(access{bus.Region{Start: cpu.Reg[bus.SP], Words: 2}, true, byInterrupt, 0})
+	}
+}
+
+// take applies an input, and records it unless it is being replayed.
+func (d *Debugger) take(in machine.Input) error {
+	m, job := d.m, d.m.Bus.Job()
+	if err := m.Take(in); err != nil {
+		return err
+	}
+	if in.Kind == machine.WriteMemory {
+		d.accessed(access{bus.Region{Start: uint16(in.Offset / 2), Words: (in.Offset%2 + len(in.Data) + 1) / 2}, true, byClient, 0})
+	}
+	if d.settle(); m.Rewound {
+		return nil
+	}
+	in.Cycle, in.Data = m.Bus.Cycles, bytes.Clone(in.Data)
+	d.history.record(in)
+	if in.Kind == machine.Reply && job != nil && job.Effect != "" {
+		d.history.affect(in.Cycle, imxp.Effects{DiskWrites: 1})
+	} else if in.Kind == machine.Event && imxp.ObjectID(in.Data) == bus.EventSerial {
+		d.history.affect(in.Cycle, imxp.Effects{SerialWords: len(in.Data)/4 - 2})
+	}
+	d.history.markIfDue(m)
+	return nil
+}
+
+// execute runs towards a cycle, but not past an input or far past a keyframe.
+func (d *Debugger) execute(until uint64) {
+	m := d.m
+	switch {
+	case m.Rewound:
+		until = min(until, d.history.nextCycle())
+	case m.CPU.Idle(m.Bus):
+		until = min(until, m.Bus.NextEvent(), d.heldDue())
+	default:
+		until = min(until, m.Bus.Cycles+keyframeCycles/4, d.heldDue())
+	}
+	m.Status = machine.Running
+	if m.Execute(until); m.Status == machine.Paused {
+		m.Status, d.broke = machine.Running, true
+	}
+}
+
+// arrive follows each execute, with whatever else happens at that cycle.
+func (d *Debugger) arrive(moved bool) {
+	m := d.m
+	if d.settle(); !m.Rewound {
+		if moved && len(d.held) > 0 && m.Bus.Cycles >= d.retryAt && m.Status == machine.Running {
+			d.deliverHeld()
+		}
+		d.history.markIfDue(m)
+		return
+	}
+	for in, due := d.history.next(m.Bus.Cycles); due; in, due = d.history.next(m.Bus.Cycles) {
+		_ = d.take(in) // it was taken before
+		m.CPU.Fail("") // and the run went on, or the fault is in d.fault
+		m.Status = machine.Running
+	}
+	if m.Rewound = !d.history.caughtUp(); !m.Rewound && d.fault != "" {
+		m.CPU.Fail(d.fault)
+		m.Status, d.fault = machine.Faulted, ""
+	}
+}
+
+// stride runs at full speed, and notices only a BRK.
+func (d *Debugger) stride(until uint64) {
+	from := d.m.Bus.Cycles
+	d.execute(until)
+	d.arrive(d.m.Bus.Cycles != from)
+}
+
+// tick runs one step, or sleeps towards a cycle, and follows calls and accesses.
+func (d *Debugger) tick(until uint64, stepping bool) {
+	m, r := d.m, &d.m.CPU.Reg
+	from, before := m.Bus.Cycles, *r
+	in := isa.Instruction(m.Bus.Memory[before[bus.PC]])
+	executing := d.executing()
+	if d.asleep(stepping) {
+		until = min(until, m.Bus.NextEvent())
+	} else {
+		until = from + 1
+	}
+	if executing && len(d.breakpoints.watches) > 0 {
+		accessesOf(&before, m.Bus.Memory, d.accessed)
+	}
+	d.execute(until)
+	if d.profile != nil && d.run != nil && !d.run.backward() {
+		d.profile.add(d.calls.frames, before[bus.PC], m.Bus.Cycles-from)
+	}
+	if executing && m.Status != machine.Faulted {
+		d.calls.follow(in, before[bus.PC], r)
+	}
+	d.arrive(m.Bus.Cycles != from)
+	d.calls.cycle = m.Bus.Cycles
+}
+
+// seek goes to the first step boundary at or past a cycle that is in the history.
+func (d *Debugger) seek(cycle uint64) {
+	m := d.m
+	if !m.Rewound {
+		if k := d.history.last(); k.cycle != m.Bus.Cycles || len(k.inputs) > 0 {
+			d.history.mark(m)
+		}
+		if m.Status == machine.Faulted {
+			d.fault = m.CPU.Fault().Cause
+		}
+	}
+	m.CPU.Fail("")
+	m.Rewound, m.Status = true, machine.Running
+	d.history.load(m, cycle)
+	for d.arrive(false); m.Rewound && m.Bus.Cycles < cycle; {
+		d.again(func() { d.stride(cycle) })
+	}
+	d.broke, d.accesses, d.calls = false, nil, calls{}
+}
+
+// again makes a move in the past, where one that gets nowhere would be made for ever.
+func (d *Debugger) again(move func()) {
+	from := d.m.Bus.Cycles
+	if move(); d.m.Bus.Cycles == from && d.m.Rewound {
+		panic("the past did not repeat itself")
+	}
+}
