@@ -20,9 +20,12 @@ import (
 type Config struct {
 	Listen string `mapstructure:"listen"`
 	QUIC   string `mapstructure:"quic"` // an address turns it on
-	TLS    TLS    `mapstructure:"tls"`
-	Access Access `mapstructure:"access"`
-	Data   string `mapstructure:"data"` // "" keeps nothing
+	HTTP   string `mapstructure:"http"` // the console and metrics; "" turns them off
+	// HTTPHosts are further names by which browsers may reach that.
+	HTTPHosts []string `mapstructure:"http_hosts"`
+	TLS       TLS      `mapstructure:"tls"`
+	Access    Access   `mapstructure:"access"`
+	Data      string   `mapstructure:"data"` // "" keeps nothing
 	// Checkpoint is the time between saves, or 0 to save only at shutdown.
 	Checkpoint time.Duration `mapstructure:"checkpoint"`
 	Media      string        `mapstructure:"media"`
@@ -34,7 +37,10 @@ type Config struct {
 
 // Default is the configuration when nothing is set.
 func Default() Config {
-	return Config{Listen: net.JoinHostPort("127.0.0.1", strconv.Itoa(imxp.Port)), Data: defaultData(), Checkpoint: 30 * time.Second, Media: "media"}
+	return Config{
+		Listen: net.JoinHostPort("127.0.0.1", strconv.Itoa(imxp.Port)), HTTP: "127.0.0.1:58780",
+		Data: defaultData(), Checkpoint: 30 * time.Second, Media: "media",
+	}
 }
 
 // defaultData is under the user's state folder, or "" if there is none.
@@ -101,7 +107,7 @@ func (c checker) address(key, value string) {
 func (c *Config) Validate() error {
 	var errs []error
 	top := checker{errs: &errs}
-	for _, socket := range [][2]string{{"listen", c.Listen}, {"quic", c.QUIC}} {
+	for _, socket := range [][2]string{{"listen", c.Listen}, {"quic", c.QUIC}, {"http", c.HTTP}} {
 		if key, address := socket[0], socket[1]; address != "" || key == "listen" {
 			top.address(key, address)
 			c.Access.guards(top, key, address)

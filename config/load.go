@@ -19,7 +19,7 @@ import (
 )
 
 // overridable are the keys that an ISICPUD_* variable can set.
-var overridable = []string{"listen", "quic", "data", "checkpoint", "media", "engine", "tls.cert", "tls.key", "access.anonymous"}
+var overridable = []string{"listen", "quic", "http", "data", "checkpoint", "media", "engine", "tls.cert", "tls.key", "access.anonymous"}
 
 // Load reads the file at path, if path is not empty. Over it go ISICPUD_*
 // variables, and over those the overrides, by key. The result is valid.

@@ -17,6 +17,7 @@ import (
 var keyFlags = []struct{ key, usage string }{
 	{"listen", "`address` for IMXP over TCP and UDP (default " + config.Default().Listen + ")"},
 	{"quic", "`address` for IMXP over QUIC (default: off)"},
+	{"http", "`address` for the web console and metrics; \"\" turns them off (default " + config.Default().HTTP + ")"},
 	{"data", "`folder` for what the daemon keeps; \"\" keeps nothing (default: under the user's state folder)"},
 	{"checkpoint", "`time` between saves of the machines; 0 saves only at shutdown (default 30s)"},
 	{"media", "`folder` in which media ids are looked up (default ./media)"},

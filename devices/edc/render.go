@@ -25,6 +25,23 @@ var font = glyphs.Parse(fontSheet)
 // graphics are the nearest characters to the font's first 32.
 var graphics = []rune(" ▁▂▃▄▅▆▇█▏▎▌▊←→↑↓°·─│┌┐└┘▒○●□■♥✓")
 
+// BuiltIn is what a client needs, besides the state, to draw an EDC by itself.
+type BuiltIn struct {
+	Font  [128][8]uint8 `json:"font"`  // a byte a row, with the leftmost pixel in bit 0
+	Runes string        `json:"runes"` // the nearest to each character below 0x7f
+}
+
+// Defaults returns a copy of what is built in.
+func Defaults() BuiltIn {
+	b := BuiltIn{Runes: string(graphics)}
+	for character, glyph := range font {
+		if b.Font[character] = glyph; ' ' <= character && character < 0x7f {
+			b.Runes += string(rune(character))
+		}
+	}
+	return b
+}
+
 // The glass between cells, a clear pixel and a dark one, unlit and then lit.
 var inks = [2][3]color.RGBA{
 	{{0x76, 0x84, 0x5c, 0xff}, {0x6e, 0x7c, 0x55, 0xff}, {0x1c, 0x24, 0x18, 0xff}},

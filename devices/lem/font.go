@@ -32,3 +32,19 @@ var defaultPalette = [16]uint16{
 	0x000, 0x00a, 0x0a0, 0x0aa, 0xa00, 0xa0a, 0xa50, 0xaaa,
 	0x555, 0x55f, 0x5f5, 0x5ff, 0xf55, 0xf5f, 0xff5, 0xfff,
 }
+
+// BuiltIn is what a client needs, besides state and memory, to draw a LEM by itself.
+type BuiltIn struct {
+	Font    [256]uint16 `json:"font"`
+	Palette [16]uint16  `json:"palette"`
+	Runes   string      `json:"runes"` // the nearest to each character
+}
+
+// Defaults returns a copy of what is built in.
+func Defaults() BuiltIn {
+	b := BuiltIn{Font: defaultFont, Palette: defaultPalette}
+	for character := range uint16(0x80) {
+		b.Runes += string(toRune(character))
+	}
+	return b
+}

@@ -62,7 +62,7 @@ var early = map[string]handler{
 	"launch":                  (*adapter).launch,
 	"attach":                  (*adapter).attach,
 	"disconnect":              (*adapter).disconnect,
-	"setExceptionBreakpoints": accept,
+	"setExceptionBreakpoints": (*adapter).accept,
 	"threads":                 takes((*adapter).threads),
 }
 
@@ -84,7 +84,7 @@ var handlers = map[string]handler{
 	"readMemory": takes((*adapter).readMemory), "writeMemory": takes((*adapter).writeMemory),
 }
 
-func accept(*adapter, context.Context, json.RawMessage) (any, error) { return nil, nil }
+func (*adapter) accept(context.Context, json.RawMessage) (any, error) { return nil, nil }
 
 // Serve holds one conversation, up to a disconnect or the end of the input.
 func Serve(ctx context.Context, in io.Reader, out io.Writer, dial Dialer) (err error) {

@@ -25,7 +25,7 @@ type Listener struct {
 	Logged  func(imxp.Logged)
 }
 
-// A Debugger's exported methods own the machine themselves. The others, and those of
+// A Debugger has one machine. Its exported methods own that themselves. The others, and those of
 // its tap, are called by the owner.
 type Debugger struct {
 	id       uint32

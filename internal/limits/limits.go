@@ -65,6 +65,13 @@ const (
 	MaxSyncInterval = time.Minute
 )
 
+// HTTP, other than WebSockets, which are sessions.
+const (
+	HTTPConnections = 1024
+	HTTPHeaderBytes = 32 << 10
+	HTTPTimeout     = time.Minute
+)
+
 // Datagrams.
 const (
 	DatagramBytes   = 1200

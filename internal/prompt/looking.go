@@ -23,7 +23,7 @@ func format(text string) (n int, letter, rest string, err error) {
 	if match == nil {
 		return 1, "", text, nil
 	}
-	if !strings.Contains("xducsi", match[2]) {
+	if strings.Trim(match[2], "xducsi") != "" {
 		return 0, "", "", fmt.Errorf("the format %q is not x, d, u, c or i", match[2])
 	}
 	n, err = count(cmp.Or(match[1], "1"))

@@ -25,12 +25,17 @@ func (s *Server) listen() ([]func(), error) {
 	}
 	s.sockets, s.Addresses.IMXP = append(s.sockets, tcp, udp), tcp.Addr().String()
 	loops := []func(){func() { s.acceptTCP(tcp) }, newUDPSocket(s, udp).read}
-	if s.config.QUIC != "" {
-		loop, err := s.listenQUIC()
-		if err != nil {
-			return nil, err
+	for _, optional := range []struct {
+		address string
+		open    func() (func(), error)
+	}{{s.config.QUIC, s.listenQUIC}, {s.config.HTTP, s.listenHTTP}} {
+		if optional.address != "" {
+			loop, err := optional.open()
+			if err != nil {
+				return nil, err
+			}
+			loops = append(loops, loop)
 		}
-		loops = append(loops, loop)
 	}
 	return loops, nil
 }
@@ -72,10 +77,12 @@ func (s *Server) acceptTCP(listener net.Listener) {
 }
 
 // ServeConn starts a session on a connection, as if it had come by TCP.
-func (s *Server) ServeConn(conn net.Conn) {
-	link := session.NewStream(conn, limits.RequestBytes, true)
+func (s *Server) ServeConn(conn net.Conn) { s.serveStream(conn, true) }
+
+func (s *Server) serveStream(conn net.Conn, tcp bool) {
+	link := session.NewStream(conn, limits.RequestBytes, tcp)
 	if !s.spawn(func() {
-		if p := s.admit(link, origin{address: hostOf(conn.RemoteAddr()), allowsUDP: true}); p != nil {
+		if p := s.admit(link, origin{address: hostOf(conn.RemoteAddr()), allowsUDP: tcp}); p != nil {
 			p.run(func() error { return p.session.Serve(link) })
 		}
 	}) {

@@ -52,6 +52,7 @@ type Server struct {
 type Addresses struct {
 	IMXP        string
 	QUIC        string
+	Console     string // a URL
 	Fingerprint string // of the certificate for QUIC
 }
 
@@ -97,11 +98,14 @@ func newServer(c config.Config, log *slog.Logger) *Server {
 
 func (s *Server) logStart() {
 	s.log.Info("serving", "imxp", s.Addresses.IMXP, "machines", len(s.registry.Buses()), "engine", s.engine.String(), "data", s.config.Data)
+	if s.Addresses.Console != "" {
+		s.log.Info("open the console at " + s.Addresses.Console)
+	}
 	if s.Addresses.QUIC != "" {
 		s.log.Info("serving QUIC", "address", s.Addresses.QUIC, "fingerprint", s.Addresses.Fingerprint)
 	}
-	if config.Exposed(s.config.Listen) {
-		s.log.Warn("TCP and UDP are not encrypted: only QUIC keeps a token secret", "anonymous", s.gate.Anonymous().Role)
+	if config.Exposed(s.config.Listen) || config.Exposed(s.config.HTTP) && s.config.TLS.Cert == "" {
+		s.log.Warn("TCP, UDP and HTTP are not encrypted: only QUIC and HTTPS keep a token secret", "anonymous", s.gate.Anonymous().Role)
 	}
 }
 

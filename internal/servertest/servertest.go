@@ -48,6 +48,7 @@ key:	SET A, 1
 func Config(tb testing.TB) config.Config {
 	c := config.Default()
 	c.Listen, c.QUIC, c.Data, c.Media, c.Machines = "127.0.0.1:0", "127.0.0.1:0", tb.TempDir(), tb.TempDir(), []config.Machine{}
+	c.HTTP = "127.0.0.1:0"
 	return c
 }
 
