@@ -22,6 +22,7 @@ type Token struct {
 	Token    string    `mapstructure:"token"`
 	Role     imxp.Role `mapstructure:"role"`
 	Machines []string  `mapstructure:"machines"` // patterns of names; nil for all
+	Limits   Limits    `mapstructure:"limits"`
 }
 
 // TLS is a certificate and its key, as paths to PEM files.

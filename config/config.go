@@ -25,11 +25,15 @@ type Config struct {
 	HTTPHosts []string `mapstructure:"http_hosts"`
 	TLS       TLS      `mapstructure:"tls"`
 	Access    Access   `mapstructure:"access"`
+	Limits    Limits   `mapstructure:"limits"`
 	Data      string   `mapstructure:"data"` // "" keeps nothing
 	// Checkpoint is the time between saves, or 0 to save only at shutdown.
-	Checkpoint time.Duration `mapstructure:"checkpoint"`
-	Media      string        `mapstructure:"media"`
-	Engine     string        `mapstructure:"engine"` // "native", "portable", or "" for the fastest
+	Checkpoint     time.Duration `mapstructure:"checkpoint"`
+	Media          string        `mapstructure:"media"`
+	Engine         string        `mapstructure:"engine"`     // "native", "portable", or "" for the fastest
+	LogFormat      string        `mapstructure:"log_format"` // "text" or "json"
+	Pprof          bool          `mapstructure:"pprof"`
+	MachineMetrics bool          `mapstructure:"machine_metrics"` // a label for each machine
 	// Machines is nil if there is no such key, which asks for the demo.
 	Machines []Machine `mapstructure:"machines"`
 	Links    []Link    `mapstructure:"links"`
@@ -39,7 +43,7 @@ type Config struct {
 func Default() Config {
 	return Config{
 		Listen: net.JoinHostPort("127.0.0.1", strconv.Itoa(imxp.Port)), HTTP: "127.0.0.1:58780",
-		Data: defaultData(), Checkpoint: 30 * time.Second, Media: "media",
+		Data: defaultData(), Checkpoint: 30 * time.Second, Media: "media", Limits: defaultLimits(),
 	}
 }
 
@@ -116,6 +120,7 @@ func (c *Config) Validate() error {
 	top.require("tls", (c.TLS.Cert == "") == (c.TLS.Key == ""), "set both cert and key, or neither")
 	c.Access.check(top.under("access."))
 	top.require("checkpoint", c.Checkpoint >= 0, "a time cannot be negative")
+	top.oneOf("log_format", c.LogFormat, "text", "json")
 	top.oneOf("engine", c.Engine, "native", "portable")
 	checkMachines(top, c.Machines, c.Links)
 	return errors.Join(errs...)

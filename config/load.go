@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -19,7 +20,10 @@ import (
 )
 
 // overridable are the keys that an ISICPUD_* variable can set.
-var overridable = []string{"listen", "quic", "http", "data", "checkpoint", "media", "engine", "tls.cert", "tls.key", "access.anonymous"}
+var overridable = []string{
+	"listen", "quic", "http", "data", "checkpoint", "media", "engine", "log_format", "pprof", "machine_metrics", "tls.cert", "tls.key", "access.anonymous",
+	"limits.sessions", "limits.objects", "limits.cycle_rate", "limits.request_rate", "limits.queued_bytes",
+}
 
 // Load reads the file at path, if path is not empty. Over it go ISICPUD_*
 // variables, and over those the overrides, by key. The result is valid.
@@ -40,7 +44,7 @@ func Load(path string, overrides map[string]any) (Config, error) {
 	for key, value := range overrides {
 		v.Set(key, value)
 	}
-	if err := decode(v.AllSettings(), &c); err != nil {
+	if err := decode(v.AllSettings(), &c, fromText); err != nil {
 		return c, err
 	}
 	return c, c.Validate()
@@ -60,7 +64,7 @@ func (c *Config) readFile(path string) error {
 	if err := v.ReadConfig(strings.NewReader(text.Decode(data))); err != nil {
 		return errors.Unwrap(err)
 	}
-	if err := decode(v.AllSettings(), c); err != nil {
+	if err := decode(v.AllSettings(), c, machineDefaults); err != nil {
 		return err
 	}
 	for _, p := range c.paths() {
@@ -86,11 +90,11 @@ func inFile(path string, err error) error {
 	return fmt.Errorf("%s: %w", path, err)
 }
 
-func decode(settings map[string]any, c *Config) error {
+func decode(settings map[string]any, c *Config, first mapstructure.DecodeHookFuncType) error {
 	var metadata mapstructure.Metadata
 	decoder, err := mapstructure.NewDecoder(&mapstructure.DecoderConfig{
 		Result: c, Metadata: &metadata,
-		DecodeHook: mapstructure.ComposeDecodeHookFunc(machineDefaults, durations, wholeNumbers),
+		DecodeHook: mapstructure.ComposeDecodeHookFunc(first, durations, wholeNumbers),
 	})
 	if err != nil {
 		return err
@@ -143,6 +147,18 @@ func machineDefaults(_, to reflect.Type, value any) (any, error) {
 		}
 	}
 	return merged, nil
+}
+
+// fromText reads a variable or a flag. What it cannot read is left to be refused.
+func fromText(_, to reflect.Type, value any) (any, error) {
+	text, _ := value.(string)
+	if b, err := strconv.ParseBool(text); err == nil && to.Kind() == reflect.Bool {
+		return b, nil
+	}
+	if n, err := strconv.ParseFloat(text, 64); err == nil && (to.Kind() == reflect.Int || to.Kind() == reflect.Uint64) {
+		return n, nil
+	}
+	return value, nil
 }
 
 func durations(_, to reflect.Type, value any) (any, error) {

@@ -1,8 +1,10 @@
 package objects
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -140,7 +142,7 @@ func (r *Registry) newChassis(name string) (*chassis, error) {
 // It gets a new uuid unless it has one that is free.
 func (r *Registry) add(o *object) (*object, error) {
 	o.id = r.lastID + 1
-	if err := r.usage.admit(o); err != nil {
+	if err := r.admit(o); err != nil {
 		r.dispose(o)
 		return nil, err
 	}
@@ -152,7 +154,7 @@ func (r *Registry) add(o *object) (*object, error) {
 
 	switch part := o.part.(type) {
 	case *chassis:
-		if r.buses[o.id] = o; part.name != "" {
+		if r.buses = append(r.buses, o); part.name != "" {
 			r.names[part.name] = o
 		}
 		part.task.Machine.Bus.Output = part.output
@@ -231,12 +233,13 @@ func (r *Registry) drop(o *object) {
 	}
 	if c, isBus := o.part.(*chassis); isBus {
 		delete(r.names, c.name)
-		delete(r.buses, o.id)
+		i, _ := slices.BinarySearchFunc(r.buses, o.id, func(b *object, id uint32) int { return cmp.Compare(b.id, id) })
+		r.buses = slices.Delete(r.buses, i, i+1)
 	}
 	delete(r.objects, o.id)
 	delete(r.uuids, o.uuid)
-	r.usage.release(o)
-	r.changed(o) // saving that disposes of it
+	_ = r.recharge(o, cost{}) // which passes no limit
+	r.changed(o)              // saving that disposes of it
 }
 
 // dispose gives up what an object has of the host's.

@@ -72,7 +72,7 @@ func (r *Registry) commit() {
 // Checkpoint saves every machine that has changed.
 func (r *Registry) Checkpoint() error {
 	r.mu.RLock()
-	roots := slices.Collect(maps.Values(r.buses))
+	roots := slices.Clone(r.buses)
 	var disks []*disk.Disk
 	for _, o := range r.objects {
 		if d, isDisk := o.part.(*disk.Disk); isDisk && d.Through {

@@ -143,6 +143,9 @@ func (r *Registry) loadTree(tree *snapshot.Object, sectors map[uint64]disk.Secto
 	if v.err == nil {
 		root.kept = keeping{recorded: true, changes: changes}
 	}
+	for _, o := range v.made {
+		o.charge.exempt = false
+	}
 	r.untouch(v.made)
 	if v.err != nil {
 		v.abandon()

@@ -1,7 +1,6 @@
 package objects
 
 import (
-	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -27,13 +26,25 @@ func (r *Registry) Part(info Info) imxp.Part {
 
 // Buses describes the bus of every machine, in the order of their ids.
 func (r *Registry) Buses() []Info {
+	list, _ := r.Page(nil, 0, 0)
+	return list
+}
+
+// Page is Buses for those that match, from an offset, and up to a limit unless that is 0.
+// It counts all that match. With no match, it takes no longer for a larger fleet.
+func (r *Registry) Page(match func(Info) bool, offset, limit int) (page []Info, total int) {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
-	list := make([]Info, 0, len(r.buses))
-	for _, id := range slices.Sorted(maps.Keys(r.buses)) {
-		list = append(list, r.buses[id].info())
+	roots := r.buses
+	if match != nil {
+		roots = slices.DeleteFunc(slices.Clone(roots), func(o *object) bool { return !match(o.info()) })
 	}
-	return list
+	for _, o := range roots[min(max(offset, 0), len(roots)):] {
+		if page = append(page, o.info()); len(page) == limit {
+			break
+		}
+	}
+	return page, len(roots)
 }
 
 // FindMachine describes a machine's bus, given its name or the id of any part.
@@ -53,7 +64,7 @@ func (r *Registry) FindMachine(nameOrID string) (Info, error) {
 }
 
 func (r *Registry) findBus(id uint32) (*object, *chassis, error) {
-	if o := r.buses[id]; o != nil {
+	if o := r.objects[id]; o != nil && o.class == imxp.ClassBus {
 		return o, o.part.(*chassis), nil
 	}
 	return nil, nil, imxp.Errorf(imxp.ErrNotFound, "there is no machine %d", id)
@@ -81,7 +92,7 @@ func (r *Registry) Machine(id uint32) (imxp.Machine, error) {
 		described.Parts = append(described.Parts, r.Part(o.info()))
 		described.Links = append(described.Links, r.linksOf(o)...)
 	}
-	err = r.own(root, changing, func(m *machine.Machine, b *bus.Bus) error {
+	err = r.own(root, glancing, func(m *machine.Machine, b *bus.Bus) error {
 		described.State, described.Cycles = m.Status.String(), b.Cycles
 		described.Rate, described.ActualRate = m.Rate, math.Round(c.task.ActualRate()*10)/10
 		if m.Status == machine.Faulted {

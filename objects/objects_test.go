@@ -3,7 +3,13 @@ package objects_test
 import (
 	"os"
 	"path/filepath"
+	"strings"
+	"sync/atomic"
 	"testing"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/speaker"
+	st "github.com/isicpud/isicpud/internal/servertest"
 
 	"github.com/stretchr/testify/require"
 
@@ -148,4 +154,39 @@ func TestMedia(t *testing.T) {
 	image, err := os.ReadFile(filepath.Join(w.media, "test.idi"))
 	require.NoError(t, err)
 	require.Equal(t, "ab", string(image[1023:1025]))
+}
+
+// A fragile device panics in whichever method it is told to.
+type fragileDevice struct {
+	speaker.Speaker
+	breaks atomic.Bool
+}
+
+func (*fragileDevice) Command(*bus.Bus, *bus.Registers) int { panic("in a command") }
+func (*fragileDevice) Input(*bus.Bus, bus.Event) error      { panic("in an input") }
+
+func (d *fragileDevice) State(*bus.Bus, *bus.Codec) {
+	if d.breaks.Load() {
+		panic("in its state")
+	}
+}
+
+func TestAPanicStopsOnlyItsMachine(t *testing.T) {
+	var last *fragileDevice
+	class := devices.Class{ID: 0x05ffffff, Name: "fragile", New: func(bool) bus.Device { last = new(fragileDevice); return last }}
+	r := newRegistry(t, objects.Options{Workers: 1, Classes: []devices.Class{class}})
+	build := func(source string) uint32 {
+		return ok(r.Build(objects.Blueprint{Rate: bus.DefaultHz, ROM: guest.Assemble(t, source), Devices: []string{"fragile"}}))
+	}
+	device := func(id uint32) uint32 { return ok(r.At(id, 1)).ID }
+	healthy, commanded, poked, read := build("l: ADD A, 1 \n SET PC, l"), build("HWI 0"), build("HLT"), build("HLT")
+	last.breaks.Store(true)
+	require.ErrorContains(t, r.Input(device(poked), bus.Event{1}), "panic")
+	_, err := r.Save(read, nil)
+	require.ErrorContains(t, err, "panic")
+	for id, cause := range map[uint32]string{commanded: "command", poked: "input", read: "state"} {
+		st.Until(t, "it faults", func() bool { return strings.Contains(ok(r.Machine(id)).Fault, cause) })
+	}
+	before := ok(r.Machine(healthy)).Cycles
+	st.Until(t, "the other runs on", func() bool { return ok(r.Machine(healthy)).Cycles > before })
 }

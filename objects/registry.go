@@ -34,6 +34,11 @@ type Options struct {
 	Log     *slog.Logger
 	// Store, if set, keeps every object. The caller closes it after the registry.
 	Store store.Store
+	// Allowance is for all objects together. AllowanceOf, if set, gives that of one owner.
+	Allowance   Allowance
+	AllowanceOf func(owner string) Allowance
+	// Classes are devices besides the built-in ones.
+	Classes []devices.Class
 }
 
 // A Registry holds objects, and runs the machines among them.
@@ -48,7 +53,7 @@ type Registry struct {
 	mu        sync.RWMutex
 	objects   map[uint32]*object
 	uuids     map[uint64]*object
-	buses     map[uint32]*object
+	buses     []*object          // in the order of their ids
 	names     map[string]*object // of buses
 	lastID    uint32
 	usage     usage
@@ -73,10 +78,11 @@ type object struct {
 	params imxp.Params
 	owner  string
 	// part is a *chassis, *bus.Memory, *processor, *disk.Disk, *exchange or bus.Device.
-	part  any
-	image Image // of a disk
-	kept  keeping
-	freed sync.Once
+	part   any
+	image  Image // of a disk
+	kept   keeping
+	charge charge
+	freed  sync.Once
 
 	up     *object
 	point  int32
@@ -109,9 +115,9 @@ func New(options Options) *Registry {
 		options.Log = slog.New(slog.DiscardHandler)
 	}
 	r := &Registry{
-		options: options, classes: devices.Builtin(), scheduler: scheduler.New(options.Workers),
+		options: options, classes: append(devices.Builtin(), options.Classes...), scheduler: scheduler.New(options.Workers),
 		objects: map[uint32]*object{}, uuids: map[uint64]*object{},
-		buses: map[uint32]*object{}, names: map[string]*object{},
+		names: map[string]*object{}, usage: usage{byMaker: map[string]cost{}},
 	}
 	r.touched, r.shared.byPath = map[*object]struct{}{}, map[string]*sharedImage{}
 	return r
@@ -136,7 +142,7 @@ func (r *Registry) Close() error {
 			r.dispose(o)
 		}
 	}
-	r.objects, r.buses, r.names, r.uuids = map[uint32]*object{}, map[uint32]*object{}, map[string]*object{}, map[uint64]*object{}
+	r.objects, r.buses, r.names, r.uuids = map[uint32]*object{}, nil, map[string]*object{}, map[uint64]*object{}
 	return errors.Join(errs...)
 }
 
@@ -221,7 +227,11 @@ type access func(*scheduler.Task, func(*machine.Machine))
 // The caller holds r.mu.
 func (r *Registry) own(o *object, how access, use func(m *machine.Machine, b *bus.Bus) error) (err error) {
 	if _, c := o.machine(); c != nil {
-		how(c.task, func(m *machine.Machine) { err = use(m, m.Bus) })
+		how(c.task, func(m *machine.Machine) {
+			if panicked := m.Contain(func() { err = use(m, m.Bus) }); panicked != nil {
+				err = panicked
+			}
+		})
 		return err
 	}
 	bench.Lock()
@@ -243,6 +253,7 @@ func (r *Registry) with(id uint32, how access, use func(o *object, m *machine.Ma
 var (
 	changing access = (*scheduler.Task).Do
 	looking  access = (*scheduler.Task).Peek
+	glancing access = (*scheduler.Task).Glance
 	// rewiring is for a change that is not an input.
 	rewiring access = func(t *scheduler.Task, change func(*machine.Machine)) {
 		t.Do(func(m *machine.Machine) { m.Rewire(func() { change(m) }) })

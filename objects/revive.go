@@ -28,7 +28,7 @@ func (r *Registry) newRevival(owner string) *revival {
 
 func (v *revival) blank(saved *snapshot.Object) *object {
 	if v.original {
-		return &object{class: saved.Class, uuid: saved.UUID, owner: saved.Owner}
+		return &object{class: saved.Class, uuid: saved.UUID, owner: saved.Owner, charge: charge{exempt: true}}
 	}
 	return &object{class: saved.Class, owner: v.owner}
 }
@@ -94,8 +94,7 @@ func (v *revival) assemble(root *snapshot.Object, ready func(*machine.Machine)) 
 
 func (v *revival) load(o *object, saved *snapshot.Object, m *machine.Machine, b *bus.Bus) {
 	if settings, has := o.stateOf(imxp.SessionState).(bus.Stateful); has {
-		bus.Load(saved.Settings, b, settings)
-		o.settingsChanged(m)
+		v.fail(v.registry.changeSettings(o, m, func() error { bus.Load(saved.Settings, b, settings); return nil }))
 	}
 	switch part := o.part.(type) {
 	case *chassis:

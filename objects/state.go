@@ -1,6 +1,8 @@
 package objects
 
 import (
+	"cmp"
+
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
@@ -127,8 +129,7 @@ func (r *Registry) WriteState(part imxp.StatePart) error {
 			}
 		case bus.Stateful:
 			if m == nil || part.Kind == imxp.SessionState {
-				defer o.settingsChanged(m)
-				return machine.Patch(b, state, offset, part.Data)
+				return r.changeSettings(o, m, func() error { return machine.Patch(b, state, offset, part.Data) })
 			}
 			input.Kind = machine.WriteState
 		default:
@@ -143,10 +144,21 @@ func (r *Registry) WriteState(part imxp.StatePart) error {
 	return err
 }
 
-func (o *object) settingsChanged(m *machine.Machine) {
-	if cpu, isCPU := o.part.(*processor); isCPU && m != nil {
+// changeSettings leaves a CPU at its old rate if the new one would pass a limit.
+func (r *Registry) changeSettings(o *object, m *machine.Machine, change func() error) error {
+	cpu, isCPU := o.part.(*processor)
+	if !isCPU {
+		return change()
+	}
+	rate := cpu.rate
+	err := cmp.Or(change(), r.recharge(o, costOf(o)))
+	if err != nil {
+		cpu.rate = rate
+	}
+	if m != nil {
 		cpu.configure(m)
 	}
+	return err
 }
 
 // WriteMemory applies a message in any of the memory encodings.

@@ -29,7 +29,12 @@ func (r *Request) WholeFrames() bool { return r.Tx == 0 && r.Link.Traits().Plain
 // Respond answers the request.
 func (r *Request) Respond(code imxp.Code, payload []byte) error {
 	r.answered = true
-	r.failed = r.Link.Send(imxp.Message{Code: code, Reply: true, Tx: r.Tx, Payload: payload})
+	send := func() { r.failed = r.Link.Send(imxp.Message{Code: code, Reply: true, Tx: r.Tx, Payload: payload}) }
+	if sending := r.session.config.Sending; sending != nil {
+		sending(len(payload), send)
+	} else {
+		send()
+	}
 	return r.failed
 }
 

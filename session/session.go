@@ -29,6 +29,8 @@ type Config struct {
 	// reply to a Call. Its error goes to the peer, unless it has replied already.
 	// It runs on the link's goroutine, so a link's requests are handled in order.
 	Handle func(*Request) error
+	// Sending, if set, hears the size of each reply, and calls send.
+	Sending func(bytes int, send func())
 }
 
 // A Session is one conversation with a peer. It is safe for concurrent use.

@@ -10,6 +10,7 @@ import (
 	"bytes"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/isicpud/isicpud/bus"
@@ -30,7 +31,8 @@ type Source func(id uint32, see func(View)) bool
 
 // A Hub shares snapshots, and the differences between them, among viewers.
 type Hub struct {
-	source Source
+	source    Source
+	encodings atomic.Uint64
 
 	mu    sync.Mutex
 	feeds map[uint32]*feed
@@ -38,6 +40,9 @@ type Hub struct {
 
 // NewHub returns a hub that watches the objects of source.
 func NewHub(source Source) *Hub { return &Hub{source: source, feeds: map[uint32]*feed{}} }
+
+// Encodings is how many differences have been worked out.
+func (h *Hub) Encodings() uint64 { return h.encodings.Load() }
 
 // A feed is one watched object.
 type feed struct {
@@ -87,12 +92,12 @@ func (h *Hub) release(f *feed) {
 // update returns a snapshot taken no earlier than asOf, and the messages that
 // lead to it from have, which is nil for a viewer that has nothing. A viewer that
 // is owed nothing gets the same messages as any other in its place.
-func (f *feed) update(source Source, asOf time.Time, have *snapshot, owed debt, format Format) (*snapshot, []imxp.Message) {
+func (f *feed) update(h *Hub, asOf time.Time, have *snapshot, owed debt, format Format) (*snapshot, []imxp.Message) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if !f.checked.After(asOf) {
 		f.checked = time.Now()
-		if !source(f.id, f.refresh) {
+		if !h.source(f.id, f.refresh) {
 			f.latest = nil
 		}
 	}
@@ -100,6 +105,7 @@ func (f *feed) update(source Source, asOf time.Time, have *snapshot, owed debt, 
 	case f.latest == nil || f.latest == have && owed.empty():
 		return f.latest, nil
 	case !owed.empty():
+		h.encodings.Add(1)
 		return f.latest, encode(f.id, have, f.latest, owed, format)
 	}
 	key := updateKey{have, format}
@@ -108,6 +114,7 @@ func (f *feed) update(source Source, asOf time.Time, have *snapshot, owed debt, 
 		if f.updates == nil {
 			f.updates = map[updateKey][]imxp.Message{}
 		}
+		h.encodings.Add(1)
 		messages = encode(f.id, have, f.latest, debt{}, format)
 		f.updates[key] = messages
 	}

@@ -2,12 +2,14 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -33,13 +35,23 @@ func main() {
 	os.Exit(execute(ctx, newRoot(), os.Args[1:]))
 }
 
+// release is set by packaging/release.
+var release string
+
+func version() string {
+	if info, known := debug.ReadBuildInfo(); known && release == "" {
+		return cmp.Or(info.Main.Version, "(devel)")
+	}
+	return release
+}
+
 func newRoot() *cobra.Command {
 	root := newServe()
 	for _, g := range []struct {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"On this computer:", []*cobra.Command{newRun(), newAsm(), newDisasm(), newReplay()}},
+		{"On this computer:", []*cobra.Command{newRun(), newAsm(), newDisasm(), newReplay(), newBench()}},
 		{"On either:", []*cobra.Command{newDebug(), newDAP()}},
 		{"On a server:", []*cobra.Command{
 			newLs(), newCreate(), newView(), newStart(), newStop(), newRm(), newAttach(), newDetach(),

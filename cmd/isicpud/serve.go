@@ -2,10 +2,13 @@ package main
 
 import (
 	"fmt"
+	"io"
 	"log/slog"
 	"os"
+	"os/signal"
 	"path/filepath"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -21,8 +24,11 @@ var keyFlags = []struct{ key, usage string }{
 	{"data", "`folder` for what the daemon keeps; \"\" keeps nothing (default: under the user's state folder)"},
 	{"checkpoint", "`time` between saves of the machines; 0 saves only at shutdown (default 30s)"},
 	{"media", "`folder` in which media ids are looked up (default ./media)"},
+	{"log_format", "`format` of the log: text or json (default text)"},
 	{"engine", "`engine`: native or portable (default: the fastest that runs here)"},
 }
+
+func flagFor(key string) string { return strings.ReplaceAll(key, "_", "-") }
 
 type serveOptions struct {
 	configPath string
@@ -40,18 +46,19 @@ func newServe() *cobra.Command {
 
 With no command, isicpud serves PROGRAM and the machines of the configuration
 file. With neither, it serves a demo. A program is an image, hex words or
-assembly source.`,
+assembly source. SIGHUP reloads the machines and tokens.`,
 		Example: `  isicpud                           serve the demo
   isicpud life.dasm                 serve one program
   isicpud --config fleet.yaml       serve many`,
-		Args: programOrCommand,
-		RunE: o.run,
+		Version: version(),
+		Args:    programOrCommand,
+		RunE:    o.run,
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVarP(&o.configPath, "config", "c", os.Getenv("ISICPUD_CONFIG"), "configuration `file`: YAML, TOML or JSON")
 	for _, f := range keyFlags {
-		flags.String(f.key, "", f.usage)
+		flags.String(flagFor(f.key), "", f.usage)
 	}
 	flags.BoolVarP(&o.verbose, "verbose", "v", false, "log each session too")
 	machineFlags(flags, &o.machine)
@@ -77,7 +84,7 @@ func programOrCommand(cmd *cobra.Command, args []string) error {
 func (o *serveOptions) load(cmd *cobra.Command, args []string) (config.Config, error) {
 	overrides := map[string]any{}
 	for _, f := range keyFlags {
-		if flag := cmd.Flags().Lookup(f.key); flag.Changed {
+		if flag := cmd.Flags().Lookup(flagFor(f.key)); flag.Changed {
 			overrides[f.key] = flag.Value.String()
 		}
 	}
@@ -103,19 +110,40 @@ func (o *serveOptions) run(cmd *cobra.Command, args []string) error {
 	if done, err := o.original.errand(cmd, c.Media); done {
 		return err
 	}
-	level := slog.LevelInfo
-	if o.verbose {
-		level = slog.LevelDebug
-	}
-	log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
+	log := o.logger(cmd.ErrOrStderr(), c.LogFormat)
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
 	s, err := server.Start(c, log)
 	if err != nil {
 		return err
 	}
-	<-cmd.Context().Done()
+	for cmd.Context().Err() == nil {
+		select {
+		case <-cmd.Context().Done():
+		case <-hangups:
+			if c, err = o.load(cmd, args); err == nil {
+				err = s.Reload(c)
+			}
+			if err != nil {
+				log.Error("cannot reload", "cause", err)
+			}
+		}
+	}
 	log.Info("shutting down")
 	if err := s.Close(); err != nil {
 		return failure{err}
 	}
 	return nil
+}
+
+func (o *serveOptions) logger(w io.Writer, format string) *slog.Logger {
+	options := new(slog.HandlerOptions)
+	if o.verbose {
+		options.Level = slog.LevelDebug
+	}
+	if format == "json" {
+		return slog.New(slog.NewJSONHandler(w, options))
+	}
+	return slog.New(slog.NewTextHandler(w, options))
 }

@@ -4,8 +4,10 @@ package access
 import (
 	"crypto/sha256"
 	"crypto/subtle"
+	"fmt"
 	"net/netip"
 	"path"
+	"reflect"
 	"slices"
 	"sync"
 
@@ -20,7 +22,8 @@ import (
 // A Grant is a role, and who holds it. It never changes.
 type Grant struct {
 	imxp.Grant
-	Name string // of the token, or "" for an anonymous session
+	Name  string // of the token, or "" for an anonymous session
+	Quota *Quota
 }
 
 var ranks = []imxp.Role{imxp.RoleViewer, imxp.RoleOperator, imxp.RoleAdmin}
@@ -61,29 +64,65 @@ func (g *Grant) Covers(o objects.Info) bool {
 
 // A Gate exchanges tokens for grants. It is safe for concurrent use.
 type Gate struct {
+	mu        sync.Mutex
 	anonymous *Grant
 	tokens    []token
-
-	mu       sync.Mutex
-	guessers map[netip.Prefix]*rate.Limiter
+	guessers  map[netip.Prefix]*rate.Limiter
 }
 
 type token struct {
-	digest [sha256.Size]byte
-	grant  *Grant
+	settings config.Token
+	digest   [sha256.Size]byte
+	grant    *Grant
 }
 
 // NewGate returns the gate for a configuration.
 func NewGate(c config.Access) *Gate {
-	g := &Gate{anonymous: &Grant{Grant: imxp.Grant{Role: c.AnonymousRole()}}, guessers: map[netip.Prefix]*rate.Limiter{}}
-	for _, t := range c.Tokens {
-		g.tokens = append(g.tokens, token{sha256.Sum256([]byte(t.Token)), &Grant{imxp.Grant{Role: t.Role, Machines: t.Machines}, t.Name}})
-	}
+	g := &Gate{guessers: map[netip.Prefix]*rate.Limiter{}}
+	g.Configure(c)
 	return g
 }
 
+// Configure keeps the grants that have not changed, and replaces the rest.
+func (g *Gate) Configure(c config.Access) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.anonymous == nil || g.anonymous.Role != c.AnonymousRole() {
+		g.anonymous = &Grant{Grant: imxp.Grant{Role: c.AnonymousRole()}, Quota: new(Quota)}
+	}
+	old := map[string]token{}
+	for _, t := range g.tokens {
+		old[t.settings.Name] = t
+	}
+	g.tokens = nil
+	for _, settings := range c.Tokens {
+		t := old[settings.Name]
+		if !reflect.DeepEqual(t.settings, settings) {
+			quota := NewQuota(fmt.Sprintf("the token %q", settings.Name), settings.Limits)
+			t = token{settings, sha256.Sum256([]byte(settings.Token)), &Grant{imxp.Grant{Role: settings.Role, Machines: settings.Machines}, settings.Name, quota}}
+		}
+		g.tokens = append(g.tokens, t)
+	}
+}
+
 // Anonymous is the grant of a session that has shown no token.
-func (g *Gate) Anonymous() *Grant { return g.anonymous }
+func (g *Gate) Anonymous() *Grant { return g.Named("") }
+
+// Named is the grant of the token with a name, or nil.
+func (g *Gate) Named(name string) *Grant {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if name == "" {
+		return g.anonymous
+	}
+	if i := slices.IndexFunc(g.tokens, func(t token) bool { return t.settings.Name == name }); i >= 0 {
+		return g.tokens[i].grant
+	}
+	return nil
+}
+
+// Holds reports whether the configuration still gives a grant.
+func (g *Gate) Holds(grant *Grant) bool { return g.Named(grant.Name) == grant }
 
 // Login returns the grant for a secret. An address that has guessed too often is
 // refused before its secret is looked at, so that guessing in parallel gains

@@ -88,6 +88,7 @@ func TestMistakes(t *testing.T) {
 		"SET A, [PC+1]":                      "a.dasm:1:",
 		"SET A, PUSH":                        "a.dasm:1:8: ",
 		"SET POP, A":                         "a.dasm:1:5: ",
+		".if $ / .endif":                     "not known this early",
 		"DAT 1 / DAT nowhere":                "a.dasm:2:5: \"nowhere\"",
 		"DAT 1/0":                            "zero",
 		"x1: DAT 1 / x1: DAT x1":             "\"x1\"",

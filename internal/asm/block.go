@@ -69,6 +69,7 @@ func (p *parser) block(lines [][]token) {
 	b := &block{lines: lines}
 	for len(b.lines) > 0 && !p.errors.full() {
 		c := &cursor{b.nextLine()}
+		p.start = c.peek().position
 		p.errors.catch(func() {
 			if !p.conditional(b, c) && b.active() {
 				p.line(b, c)

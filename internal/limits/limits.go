@@ -4,6 +4,18 @@ package limits
 
 import "time"
 
+// Defaults of the limits that the configuration can change.
+const (
+	Sessions    = 8192
+	Objects     = 1 << 20
+	CycleRate   = Count * UnthrottledHz
+	RequestRate = 1_000_000
+	QueuedBytes = 1 << 30
+
+	// UnthrottledHz is what a CPU with no rate counts as.
+	UnthrottledHz = 100_000_000
+)
+
 // Programs and their source.
 const (
 	SourceBytes   = 16 << 20 // one source, configuration or image file
@@ -15,11 +27,10 @@ const (
 
 // Machines.
 const (
-	Objects      = 1 << 20  // in one registry
-	StorageBytes = 16 << 30 // memories, ROMs and disks, if all were full
-	MediaFiles   = 4096     // blank disk images that clients can have made
-	Count        = 100_000  // machines in one entry of the configuration
-	AttachPoints = 256      // on one bus
+	StorageBytes = 256 << 30 // memories, ROMs and disks, if all were full
+	MediaFiles   = 4096      // blank disk images that clients can have made
+	Count        = 100_000   // machines in one entry of the configuration
+	AttachPoints = 256       // on one bus
 	NameBytes    = 64
 	TypeAhead    = 4096 // keys that wait to be typed
 	SerialWords  = 4096 // that wait on the lines of one card, or in one cable
@@ -51,7 +62,6 @@ const (
 
 // Sessions.
 const (
-	Sessions        = 4096
 	HelloAttempts   = 3
 	HelloTimeout    = 10 * time.Second
 	WriteTimeout    = 10 * time.Second // a peer that reads nothing for this long is dropped
@@ -59,7 +69,8 @@ const (
 	PartialAge      = 30 * time.Second
 	RequestBytes    = 2 << 20   // partial messages that a server holds for one session
 	ReplyBytes      = 128 << 20 // the same for a client
-	Notices         = 16384     // unsolicited messages that wait for one session
+	NoticeBytes     = 16 << 20
+	Notices         = 16384 // unsolicited messages that wait for one session
 
 	MinSyncInterval = 10 * time.Millisecond
 	MaxSyncInterval = time.Minute

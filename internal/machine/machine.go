@@ -123,11 +123,23 @@ func (m *Machine) Settle(stop dcpu.Stop) {
 
 // Fail stops the machine with a fault.
 func (m *Machine) Fail(cause string) {
-	if m.CPU != nil {
+	if m.CPU != nil && m.Bus.Memory != nil {
 		m.CPU.Fail(cause)
 		m.Changes++
 		m.Settle(dcpu.Faulted)
 	}
+}
+
+// Contain turns a panic in work, such as a device's, into a fault of this machine alone.
+func (m *Machine) Contain(work func()) (err error) {
+	defer func() {
+		if failure := recover(); failure != nil {
+			err = fmt.Errorf("panic in the emulator: %v", failure)
+			m.Fail(err.Error())
+		}
+	}()
+	work()
+	return nil
 }
 
 // Waiting reports whether the machine can go no further until it has mail.

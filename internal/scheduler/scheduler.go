@@ -36,6 +36,7 @@ type Scheduler struct {
 	closed  chan struct{}
 	workers sync.WaitGroup
 	lost    atomic.Int64
+	busy    atomic.Int64
 
 	mu      sync.Mutex
 	timed   queue // by when each is due
@@ -63,6 +64,9 @@ func (s *Scheduler) Close() {
 // Lost is the total time by which machines have fallen behind their rates for good.
 func (s *Scheduler) Lost() time.Duration { return time.Duration(s.lost.Load()) }
 
+// Busy is the total time that workers have spent on machines.
+func (s *Scheduler) Busy() time.Duration { return time.Duration(s.busy.Load()) }
+
 func (s *Scheduler) now() time.Duration { return time.Since(s.epoch) }
 
 func (s *Scheduler) work() {
@@ -84,10 +88,12 @@ func (s *Scheduler) work() {
 		yielded := s.now()
 		for _, t := range batch {
 			if ended := t.slice(); ended-yielded >= longestSlice {
+				s.busy.Add(int64(ended - yielded))
 				runtime.Gosched() // sessions share the workers' threads
 				yielded = s.now()
 			}
 		}
+		s.busy.Add(int64(s.now() - yielded))
 		clear(batch)
 		runtime.Gosched()
 		select {

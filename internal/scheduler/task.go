@@ -1,7 +1,6 @@
 package scheduler
 
 import (
-	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -29,7 +28,8 @@ type Task struct {
 	mu     sync.Mutex
 	anchor instant // where the machine's time meets the wall clock's
 	due    time.Duration
-	meter  [2]instant // the older first
+	ran    time.Duration // when it last did
+	meter  [2]instant    // the older first
 
 	// Guarded by the scheduler.
 	queue    *queue
@@ -47,7 +47,7 @@ type instant struct {
 func (s *Scheduler) NewTask() *Task {
 	t := &Task{Machine: machine.New(), scheduler: s, due: never}
 	t.Machine.Wake = func() { s.enqueue(t, &s.timed, 0) }
-	t.Machine.Own = func(use func()) { t.Do(func(*machine.Machine) { use() }) }
+	t.Machine.Own = func(use func()) { t.Do(func(m *machine.Machine) { _ = m.Contain(use) }) }
 	return t
 }
 
@@ -55,6 +55,17 @@ func (s *Scheduler) NewTask() *Task {
 func (t *Task) Peek(look func(*machine.Machine)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	look(t.Machine)
+}
+
+// Glance is Peek, but first brings the time of an idle machine up to the present. Unlike
+// Do, it gives a busy one no extra turn.
+func (t *Task) Glance(look func(*machine.Machine)) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if m := t.Machine; m.Rate != 0 && m.NextWork() > m.Bus.Cycles && t.scheduler.paced.Load() {
+		t.plan(t.advance(t.scheduler.now()), false)
+	}
 	look(t.Machine)
 }
 
@@ -80,10 +91,10 @@ func (t *Task) Do(change func(*machine.Machine)) {
 }
 
 // ActualRate is the cycles that the machine has lately run in a second. Call it
-// inside Do.
+// inside Glance.
 func (t *Task) ActualRate() float64 {
 	since := t.meter[0]
-	elapsed := t.scheduler.now() - since.time
+	elapsed := t.ran - since.time
 	if t.Machine.Status != machine.Running || elapsed <= 0 || t.Machine.Bus.Cycles < since.cycles {
 		return 0
 	}
@@ -104,11 +115,6 @@ func (t *Task) slice() time.Duration {
 func (t *Task) advance(now time.Duration) (ended time.Duration) {
 	m := t.Machine
 	ended = now
-	defer func() {
-		if failure := recover(); failure != nil {
-			m.Fail(fmt.Sprint("panic in the emulator: ", failure))
-		}
-	}()
 	if t.due != never {
 		t.forgive(now - t.due)
 	}
@@ -116,13 +122,13 @@ func (t *Task) advance(now time.Duration) (ended time.Duration) {
 	for outOfTime := false; ; {
 		work := m.NextWork()
 		if m.Status != machine.Running || m.Waiting() || m.Bus.Cycles >= target || min(work, target) == bus.Never || outOfTime {
-			if m.Deliver() && !outOfTime {
+			if m.HasMail() && m.Contain(func() { m.Deliver() }) == nil && !outOfTime {
 				continue
 			}
 			t.behind.Store(outOfTime)
 			break
 		}
-		m.Run(min(target, min(max(work, m.Bus.Cycles), bus.Never-stride)+stride))
+		_ = m.Contain(func() { m.Run(min(target, min(max(work, m.Bus.Cycles), bus.Never-stride)+stride)) })
 		if m.Bus.Cycles < target {
 			ended = t.scheduler.now()
 			outOfTime = ended-now >= longestSlice
@@ -131,7 +137,7 @@ func (t *Task) advance(now time.Duration) (ended time.Duration) {
 	if m.Rate != 0 && m.Status == machine.Running && m.Bus.Cycles < target {
 		t.forgive(now - t.timeOf(m.Bus.Cycles))
 	}
-	t.due = never
+	t.due, t.ran = never, ended
 	if now-t.meter[1].time >= meterWindow {
 		t.meter = [2]instant{t.meter[1], {ended, m.Bus.Cycles}}
 	}

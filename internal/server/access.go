@@ -20,7 +20,11 @@ func (p *peer) login(r *session.Request) error {
 			}
 			return err
 		}
-		if p.grant.Swap(grant) != grant {
+		if grant != p.grant.Load() {
+			if err := p.server.limited(grant.Quota.Join()); err != nil {
+				return err
+			}
+			p.grant.Swap(grant).Quota.Leave()
 			p.releaseAll()
 		}
 		p.mu.Lock()

@@ -27,7 +27,10 @@ func (s *Server) boot() error {
 	if absolute, err := filepath.Abs(media); err == nil && media != "" {
 		media = absolute
 	}
-	s.registry = objects.New(objects.Options{Engine: s.engine, Workers: runtime.GOMAXPROCS(0), Media: media, Log: s.log, Store: s.store})
+	s.registry = objects.New(objects.Options{
+		Engine: s.engine, Workers: runtime.GOMAXPROCS(0), Media: media, Log: s.log, Store: s.store,
+		Allowance: allowance(s.config.Limits), AllowanceOf: s.allowanceOf,
+	})
 	s.hub = sync.NewHub(s.registry.Observe)
 	if err := s.registry.Open(blueprints); err != nil {
 		return err
@@ -35,7 +38,23 @@ func (s *Server) boot() error {
 	if s.store != nil && s.config.Checkpoint > 0 {
 		s.every(s.config.Checkpoint, s.checkpoint)
 	}
+	s.watchLoad()
 	return nil
+}
+
+func (s *Server) configure(blueprints []objects.Blueprint) error {
+	return s.registry.Configure(blueprints)
+}
+
+func allowance(l config.Limits) objects.Allowance {
+	return objects.Allowance{Objects: l.Objects, CycleRate: l.CycleRate}
+}
+
+func (s *Server) allowanceOf(token string) objects.Allowance {
+	if grant := s.gate.Named(token); grant != nil {
+		return allowance(grant.Quota.Limits)
+	}
+	return objects.Allowance{}
 }
 
 func (s *Server) plan(c *config.Config) ([]objects.Blueprint, error) {
@@ -79,9 +98,11 @@ func (s *Server) every(interval time.Duration, work func()) {
 
 func (s *Server) checkpoint() {
 	began := time.Now()
-	if err := s.registry.Checkpoint(); err != nil {
+	err := s.registry.Checkpoint()
+	s.counts.checkpointNanoseconds.Store(int64(time.Since(began)))
+	s.counts.checkpoints.Add(1)
+	if s.counts.unsaved.Store(err != nil); err != nil {
+		s.counts.checkpointFails.Add(1)
 		s.log.Error("checkpoint failed", "cause", err)
-		return
 	}
-	s.log.Debug("checkpoint", "took", time.Since(began))
 }

@@ -26,25 +26,37 @@ func respondFile(r *session.Request, data []byte, more bool) error {
 	return r.Respond(imxp.File, fileMessage(data, more).Payload)
 }
 
+type upload struct {
+	data    []byte
+	unqueue func()
+}
+
+func (u upload) release() { u.unqueue() }
+
 func (p *peer) upload(r *session.Request) error {
-	offset, data := imxp.ObjectID(r.Payload), r.Payload[4:]
-	p.mu.Lock()
-	defer p.mu.Unlock()
+	offset, more, data := imxp.ObjectID(r.Payload), r.Payload[4:], p.takeUpload()
 	switch {
-	case uint64(offset) > uint64(len(p.uploaded)):
-		return imxp.Errorf(imxp.ErrInvalid, "the upload has only %d bytes so far", len(p.uploaded))
-	case int(offset)+len(data) > limits.SnapshotBytes:
+	case uint64(offset) > uint64(len(data)):
+		return imxp.Errorf(imxp.ErrInvalid, "the upload has only %d bytes so far", len(data))
+	case int(offset)+len(more) > limits.SnapshotBytes:
 		return imxp.Errorf(imxp.ErrNoMemory, "a snapshot has at most %d MiB", limits.SnapshotBytes>>20)
 	}
-	p.uploaded = append(p.uploaded[:offset], data...)
+	data = append(data[:offset], more...)
+	unqueue := p.queue(len(data))
+	if p.grant.Load().Quota.Full() || p.server.quota.Full() { // or no request could take it away again
+		unqueue()
+		return p.server.limited(imxp.Errorf(imxp.ErrBusy, "the upload would pass the limit on queued bytes"))
+	}
+	p.swap(holding{kind: imxp.Upload}, upload{data, unqueue})
 	return nil
 }
 
-func (p *peer) takeUpload() (file []byte) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	file, p.uploaded = p.uploaded, nil
-	return file
+func (p *peer) takeUpload() []byte {
+	held, has := p.swap(holding{kind: imxp.Upload}, nil).(upload)
+	if has {
+		held.release()
+	}
+	return held.data
 }
 
 type recording struct{ *replay.Recorder }

@@ -31,7 +31,9 @@ func (s *Server) listenHTTP() (func(), error) {
 	}
 	host, _, _ := net.SplitHostPort(s.config.HTTP) // it has been validated
 	hosts, scheme := append(slices.Clone(s.config.HTTPHosts), host), "http://"
-	listener = netutil.LimitListener(listener, limits.Sessions+limits.HTTPConnections)
+	if sessions := s.config.Limits.Sessions; sessions > 0 {
+		listener = netutil.LimitListener(listener, sessions+limits.HTTPConnections)
+	}
 	if s.config.TLS.Cert != "" {
 		certificate, err := s.certificate()
 		if err != nil {
@@ -44,6 +46,7 @@ func (s *Server) listenHTTP() (func(), error) {
 
 	mux := http.NewServeMux()
 	web.Mount(mux, func(conn net.Conn) { s.serveStream(conn, false) })
+	s.mountOperations(mux)
 	server := &http.Server{
 		Handler: web.Guard(hosts, mux), ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
 		ReadTimeout: limits.HelloTimeout, WriteTimeout: limits.HTTPTimeout, IdleTimeout: limits.HTTPTimeout, MaxHeaderBytes: limits.HTTPHeaderBytes,

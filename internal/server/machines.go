@@ -3,7 +3,6 @@ package server
 import (
 	"cmp"
 	"errors"
-	"slices"
 	"strings"
 
 	"github.com/isicpud/isicpud/config"
@@ -20,15 +19,11 @@ func (p *peer) listMachines(r *session.Request) error {
 	if err := imxp.ParseJSON(r.Payload, &query); err != nil {
 		return err
 	}
-	buses, err := p.matching(query)
+	buses, total, err := p.matching(query)
 	if err != nil {
 		return err
 	}
-	listing := imxp.Listing{Machines: []imxp.Machine{}, Total: len(buses)}
-	buses = buses[min(max(query.Offset, 0), len(buses)):]
-	if query.Limit > 0 {
-		buses = buses[:min(query.Limit, len(buses))]
-	}
+	listing := imxp.Listing{Machines: []imxp.Machine{}, Total: total}
 	for _, root := range buses {
 		if m, err := p.server.registry.Machine(root.ID); err == nil { // or it has just been deleted
 			listing.Machines = append(listing.Machines, m)
@@ -44,15 +39,19 @@ func (p *peer) listMachines(r *session.Request) error {
 	return r.Respond(imxp.MachineList, imxp.JSON(listing))
 }
 
-func (p *peer) matching(query imxp.MachineQuery) ([]objects.Info, error) {
+func (p *peer) matching(query imxp.MachineQuery) (page []objects.Info, total int, err error) {
 	if query.Machine != "" {
 		root, err := p.vet(p.server.registry.FindMachine(query.Machine))
-		return []objects.Info{root}, err
+		return []objects.Info{root}, 1, err
 	}
-	grant, search := p.grant.Load(), strings.ToLower(query.Search)
-	return slices.DeleteFunc(p.server.registry.Buses(), func(root objects.Info) bool {
-		return !grant.Covers(root) || search != "" && !strings.Contains(strings.ToLower(root.MachineName), search)
-	}), nil
+	var match func(objects.Info) bool
+	if grant, search := p.grant.Load(), strings.ToLower(query.Search); grant.Limited() || search != "" {
+		match = func(root objects.Info) bool {
+			return grant.Covers(root) && strings.Contains(strings.ToLower(root.MachineName), search)
+		}
+	}
+	page, total = p.server.registry.Page(match, query.Offset, query.Limit)
+	return page, total, nil
 }
 
 // entryOf checks a client's machine as the configuration's are checked.

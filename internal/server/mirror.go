@@ -1,6 +1,7 @@
 package server
 
 import (
+	"fmt"
 	"sync/atomic"
 	"time"
 
@@ -71,6 +72,11 @@ func (m *mirror) format() sync.Format {
 func (m *mirror) run(version uint64) {
 	s := m.peer.session
 	defer m.close()
+	defer func() {
+		if failure := recover(); failure != nil {
+			s.Close(fmt.Errorf("%w in a sync: %v", session.ErrPanic, failure))
+		}
+	}()
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for {

@@ -16,42 +16,49 @@ type outbox struct {
 
 	mu       sync.Mutex
 	queue    []imxp.Message
+	unqueue  []func()
+	bytes    int
 	draining bool
+	dropped  bool
 }
 
-// post queues a message without waiting. A peer that falls too far behind is
-// dropped.
+// post queues a message without waiting. A peer that falls too far behind is dropped,
+// and sooner if a limit on queued bytes has been reached.
 func (p *peer) post(m imxp.Message) {
+	const modest = 64 << 10
 	o := &p.outbox
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	crowded := o.bytes > modest && (p.grant.Load().Quota.Full() || p.server.quota.Full())
 	switch {
-	case len(o.queue) > limits.Notices:
-	case len(o.queue) == limits.Notices:
-		o.queue = append(o.queue, m)
+	case o.dropped:
+	case len(o.queue) == limits.Notices || o.bytes > limits.NoticeBytes || crowded:
+		o.dropped = true
 		go p.session.Close(imxp.Errorf(imxp.ErrNoMemory, "too many messages were waiting for the peer"))
 	default:
-		if o.queue = append(o.queue, m); !o.draining {
+		o.queue, o.unqueue, o.bytes = append(o.queue, m), append(o.unqueue, p.queue(len(m.Payload))), o.bytes+len(m.Payload)
+		if !o.draining {
 			o.draining = true
 			go p.drain()
 		}
 	}
 }
 
-// drain ends when the queue is empty, or with the session.
+// drain ends when the queue is empty. Once the link has failed that is soon.
 func (p *peer) drain() {
-	o := &p.outbox
-	for {
+	for o := &p.outbox; ; {
 		o.mu.Lock()
-		batch := o.queue
-		o.queue, o.draining = nil, len(batch) > 0
+		batch, unqueue := o.queue, o.unqueue
+		o.queue, o.unqueue, o.bytes, o.draining = nil, nil, 0, len(batch) > 0
 		o.mu.Unlock()
 		if len(batch) == 0 {
 			return
 		}
 		if err := o.link.Send(batch...); err != nil {
 			p.session.Close(err)
-			return
+		}
+		for _, done := range unqueue {
+			done()
 		}
 	}
 }

@@ -59,7 +59,6 @@ type peer struct {
 	mirrors map[session.Link]*mirror
 	// holdings are what the session must give up when it ends.
 	holdings map[holding]releaser
-	uploaded []byte
 }
 
 // A holding is something of one kind that a session has of an object.
@@ -96,6 +95,22 @@ func (p *peer) releaseAll() {
 	}
 }
 
+// queue counts bytes as waiting on the peer, until done is called.
+func (p *peer) queue(bytes int) (done func()) {
+	own := p.grant.Load().Quota
+	add := func(n int64) { own.Queued.Add(n); p.server.quota.Queued.Add(n) }
+	add(int64(bytes))
+	return func() { add(-int64(bytes)) }
+}
+
+// limited counts a refusal by a quota.
+func (s *Server) limited(err error) error {
+	if err != nil {
+		s.counts.limited.Add(1)
+	}
+	return err
+}
+
 func randomNonce() (nonce uint32) {
 	for nonce == 0 {
 		_ = binary.Read(rand.Reader, binary.LittleEndian, &nonce) // crypto/rand cannot fail
@@ -118,15 +133,20 @@ func (s *Server) admit(link session.Link, from origin) *peer {
 func (s *Server) register(p *peer) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.closed || len(s.peers) >= limits.Sessions || s.peers[p.nonce] != nil {
+	if s.closed || s.peers[p.nonce] != nil || s.limited(s.quota.Join()) != nil {
 		return false
 	}
+	_ = p.grant.Load().Quota.Join() // an anonymous one has no limits
 	config := offer
 	config.Opened = p.nonce != 0
 	for p.nonce == 0 || s.peers[p.nonce] != nil {
 		p.nonce = randomNonce()
 	}
 	config.Nonce, config.Handle = p.nonce, p.handle
+	config.Sending = func(bytes int, send func()) {
+		defer p.queue(bytes)()
+		send()
+	}
 	p.session = session.New(config)
 	s.peers[p.nonce] = p
 	return true
@@ -147,6 +167,8 @@ func (p *peer) run(serve func() error) {
 	defer p.handling.Unlock()
 	p.releaseAll()
 	s := p.server
+	s.quota.Leave()
+	p.grant.Load().Quota.Leave()
 	s.mu.Lock()
 	delete(s.peers, p.nonce)
 	s.mu.Unlock()

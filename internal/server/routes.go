@@ -104,7 +104,12 @@ func (p *peer) handle(r *session.Request) error {
 	}
 	p.handling.RLock()
 	defer p.handling.RUnlock()
-	err := cmp.Or(p.session.Context().Err(), p.grant.Load().Require(route.role))
+	p.server.counts.requests.Add(1)
+	grant := p.grant.Load()
+	err := cmp.Or(p.session.Context().Err(), grant.Require(route.role), p.server.limited(grant.Quota.Request()))
+	if err == nil { // so that a token past its own limit uses none of the server's
+		err = p.server.limited(p.server.quota.Request())
+	}
 	if err == nil && route.about == anObject {
 		_, err = p.reach(imxp.ObjectID(r.Payload))
 	}
@@ -112,6 +117,7 @@ func (p *peer) handle(r *session.Request) error {
 		err = route.handle(p, r)
 	}
 	if err != nil {
+		p.server.counts.refusals.Add(1)
 		return refuse(r, err)
 	}
 	return nil

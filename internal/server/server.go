@@ -31,6 +31,8 @@ type Server struct {
 	registry *objects.Registry
 	hub      *isisync.Hub
 	gate     *access.Gate
+	quota    *access.Quota
+	counts   counts
 	started  time.Time
 	// assembling admits one client's source at a time, since one can be costly.
 	assembling sync.Mutex
@@ -91,7 +93,7 @@ func newServer(c config.Config, log *slog.Logger) *Server {
 		log.Warn("using the portable engine", "cause", err)
 	}
 	return &Server{
-		config: c, log: log, engine: engine, gate: access.NewGate(c.Access),
+		config: c, log: log, engine: engine, gate: access.NewGate(c.Access), quota: access.NewQuota("the server", c.Limits),
 		started: time.Now(), closing: make(chan struct{}), peers: map[uint32]*peer{},
 	}
 }
@@ -99,7 +101,7 @@ func newServer(c config.Config, log *slog.Logger) *Server {
 func (s *Server) logStart() {
 	s.log.Info("serving", "imxp", s.Addresses.IMXP, "machines", len(s.registry.Buses()), "engine", s.engine.String(), "data", s.config.Data)
 	if s.Addresses.Console != "" {
-		s.log.Info("open the console at " + s.Addresses.Console)
+		s.log.Info("open the console", "url", s.Addresses.Console)
 	}
 	if s.Addresses.QUIC != "" {
 		s.log.Info("serving QUIC", "address", s.Addresses.QUIC, "fingerprint", s.Addresses.Fingerprint)

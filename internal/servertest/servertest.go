@@ -29,8 +29,8 @@ const Typewriter = `
 	IAS key
 	SET A, 3
 	SET B, 1
-	HWI 1
 	SET I, 0x8001
+	HWI 1
 idle:	HLT
 	SET PC, idle
 key:	SET A, 1

@@ -22,6 +22,8 @@ import (
 // FileName is the store's file in the data folder.
 const FileName = "store.db"
 
+const evictionInterval = 256 // entries
+
 var metaBucket, versionKey = []byte("meta"), []byte("version")
 
 // ErrInUse means that another process has the store.
@@ -32,6 +34,7 @@ type Bolt struct {
 	db *bbolt.DB
 
 	committing sync.Mutex
+	written    int // entries, since pages were last evicted
 	mu         sync.Mutex
 	next       *batch // gathers entries while another batch commits
 }
@@ -145,6 +148,10 @@ func (b *Bolt) Put(entries ...Entry) error {
 		b.next = nil
 		b.mu.Unlock()
 		mine.err = guarded(func() error { return b.db.Update(mine.write) })
+		if b.written += len(mine.entries); b.written >= evictionInterval {
+			b.written = 0
+			_ = b.view(func(tx *bbolt.Tx) error { evict(tx); return nil })
+		}
 	})
 	return mine.err
 }
@@ -176,6 +183,9 @@ func (b *Bolt) Scan(kind Kind, uuid uint64, visit func(Entry) error) error {
 		bucket := tx.Bucket([]byte(kind))
 		if bucket == nil {
 			return nil
+		}
+		if uuid == 0 {
+			defer evict(tx)
 		}
 		cursor := bucket.Cursor()
 		for k, v := cursor.Seek(prefix); k != nil && bytes.HasPrefix(k, prefix); k, v = cursor.Next() {

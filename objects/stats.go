@@ -1,0 +1,36 @@
+package objects
+
+import (
+	"slices"
+	"time"
+
+	"github.com/isicpud/isicpud/internal/machine"
+)
+
+// Stats are totals for an operator.
+type Stats struct {
+	Objects   int
+	CycleRate uint64 // as an Allowance counts it
+	// Busy is the time that workers have spent running machines. Lost is the sum of the
+	// times by which machines have fallen behind their rates for good.
+	Busy, Lost time.Duration
+}
+
+// Stats takes no longer with more machines.
+func (r *Registry) Stats() Stats {
+	r.usage.mu.Lock()
+	defer r.usage.mu.Unlock()
+	return Stats{int(r.usage.total.objects), uint64(r.usage.total.hz), r.scheduler.Busy(), r.scheduler.Lost()}
+}
+
+// Census visits each machine, and holds no lock between one and the next.
+func (r *Registry) Census(visit func(root Info, state string, cycles uint64)) {
+	r.mu.RLock()
+	roots := slices.Clone(r.buses)
+	r.mu.RUnlock()
+	for _, o := range roots {
+		c, status, cycles := o.part.(*chassis), machine.Stopped, uint64(0)
+		c.task.Glance(func(m *machine.Machine) { status, cycles = m.Status, m.Bus.Cycles })
+		visit(Info{ID: o.id, UUID: o.uuid, Class: o.class, Machine: o.id, MachineName: c.name}, status.String(), cycles)
+	}
+}
