@@ -26,6 +26,7 @@ type Config struct {
 	TLS       TLS      `mapstructure:"tls"`
 	Access    Access   `mapstructure:"access"`
 	Limits    Limits   `mapstructure:"limits"`
+	Cluster   Cluster  `mapstructure:"cluster"`
 	Data      string   `mapstructure:"data"` // "" keeps nothing
 	// Checkpoint is the time between saves, or 0 to save only at shutdown.
 	Checkpoint     time.Duration `mapstructure:"checkpoint"`
@@ -120,6 +121,7 @@ func (c *Config) Validate() error {
 	top.require("tls", (c.TLS.Cert == "") == (c.TLS.Key == ""), "set both cert and key, or neither")
 	c.Access.check(top.under("access."))
 	top.require("checkpoint", c.Checkpoint >= 0, "a time cannot be negative")
+	c.Cluster.check(top.under("cluster."))
 	top.oneOf("log_format", c.LogFormat, "text", "json")
 	top.oneOf("engine", c.Engine, "native", "portable")
 	checkMachines(top, c.Machines, c.Links)

@@ -23,6 +23,7 @@ import (
 var overridable = []string{
 	"listen", "quic", "http", "data", "checkpoint", "media", "engine", "log_format", "pprof", "machine_metrics", "tls.cert", "tls.key", "access.anonymous",
 	"limits.sessions", "limits.objects", "limits.cycle_rate", "limits.request_rate", "limits.queued_bytes",
+	"cluster.nats", "cluster.node", "cluster.name", "cluster.replicas", "cluster.credentials", "cluster.tls.ca", "cluster.tls.cert", "cluster.tls.key",
 }
 
 // Load reads the file at path, if path is not empty. Over it go ISICPUD_*
@@ -76,7 +77,7 @@ func (c *Config) readFile(path string) error {
 }
 
 func (c *Config) paths() []*string {
-	paths := []*string{&c.Media, &c.Data, &c.TLS.Cert, &c.TLS.Key}
+	paths := []*string{&c.Media, &c.Data, &c.TLS.Cert, &c.TLS.Key, &c.Cluster.Credentials, &c.Cluster.TLS.CA, &c.Cluster.TLS.Cert, &c.Cluster.TLS.Key}
 	for i := range c.Machines {
 		paths = append(paths, &c.Machines[i].ROM, &c.Machines[i].Disk, &c.Machines[i].HardDisk)
 	}
@@ -93,8 +94,8 @@ func inFile(path string, err error) error {
 func decode(settings map[string]any, c *Config, first mapstructure.DecodeHookFuncType) error {
 	var metadata mapstructure.Metadata
 	decoder, err := mapstructure.NewDecoder(&mapstructure.DecoderConfig{
-		Result: c, Metadata: &metadata,
-		DecodeHook: mapstructure.ComposeDecodeHookFunc(first, durations, wholeNumbers),
+		Result: c, Metadata: &metadata, ZeroFields: true,
+		DecodeHook: mapstructure.ComposeDecodeHookFunc(first, natsURLs, durations, wholeNumbers),
 	})
 	if err != nil {
 		return err
@@ -157,6 +158,17 @@ func fromText(_, to reflect.Type, value any) (any, error) {
 	}
 	if n, err := strconv.ParseFloat(text, 64); err == nil && (to.Kind() == reflect.Int || to.Kind() == reflect.Uint64) {
 		return n, nil
+	}
+	return value, nil
+}
+
+// natsURLs lets one text stand for a list of them.
+func natsURLs(_, to reflect.Type, value any) (any, error) {
+	section, _ := value.(map[string]any)
+	if urls, isText := section["nats"].(string); isText && to == reflect.TypeFor[Cluster]() {
+		section = maps.Clone(section)
+		section["nats"] = strings.Fields(strings.ReplaceAll(urls, ",", " "))
+		return section, nil
 	}
 	return value, nil
 }

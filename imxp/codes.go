@@ -79,11 +79,12 @@ const (
 	ExtensionChecksum Extension = 3
 	ExtensionStorage  Extension = 4
 	ExtensionDebug    Extension = 5
+	ExtensionCluster  Extension = 6
 )
 
 // AllExtensions lists our extensions.
 func AllExtensions() []Extension {
-	return []Extension{ExtensionAccess, ExtensionMachines, ExtensionChecksum, ExtensionStorage, ExtensionDebug}
+	return []Extension{ExtensionAccess, ExtensionMachines, ExtensionChecksum, ExtensionStorage, ExtensionDebug, ExtensionCluster}
 }
 
 // Messages of the extensions. Extension n has the 16 codes from 0x3f0 + 16n.
@@ -123,6 +124,12 @@ const (
 	DebugLogged         Code = 0x44d // a notice: Logged
 	DebugChanged        Code = 0x44e // a notice: a DebugState
 	DebugReply          Code = 0x44f // a DebugState, or to a Query an Answer
+
+	ListNodes Code = 0x450
+	Migrate   Code = 0x451 // a Move
+	Drain     Code = 0x452 // a Move
+	Moved     Code = 0x45e // the new id of a bus
+	NodeList  Code = 0x45f // a list of Member
 )
 
 // Extension is the extension to which the code belongs, or 0.
@@ -219,6 +226,9 @@ var rules = map[Code]rule{
 	DebugLogged:         {0, unbounded, true},
 	DebugChanged:        {0, unbounded, true},
 	DebugReply:          {0, unbounded, true},
+
+	Moved:    {4, 4, true},
+	NodeList: {0, unbounded, true},
 }
 
 func (c Code) String() string { return fmt.Sprintf("0x%03x", uint16(c)) }

@@ -65,7 +65,8 @@ type Machine struct {
 	ID         uint32  `json:"id"`
 	UUID       UUID    `json:"uuid"`
 	Name       string  `json:"name"`
-	State      string  `json:"state"` // stopped, running, paused or faulted
+	Node       string  `json:"node,omitempty"` // in a cluster
+	State      string  `json:"state"`          // stopped, running, paused or faulted
 	Fault      string  `json:"fault,omitempty"`
 	Rate       uint32  `json:"rate"` // in Hz, or 0 for as fast as it goes
 	ActualRate float64 `json:"actual_rate"`
@@ -159,4 +160,34 @@ type SnapshotRequest struct {
 	Name     string `json:"name,omitempty"`
 	Uploaded bool   `json:"uploaded,omitempty"`
 	As       string `json:"as,omitempty"` // the name of a clone
+}
+
+// A Member is a node of a cluster.
+type Member struct {
+	Name      string `json:"name"`
+	Machines  int    `json:"machines"`
+	CycleRate uint64 `json:"cycle_rate"` // the sum of their rates
+	Down      bool   `json:"down,omitempty"`
+	Draining  bool   `json:"draining,omitempty"`
+	Full      bool   `json:"full,omitempty"` // at a limit, or overloaded
+}
+
+// State is down, draining, full or up.
+func (m Member) State() string {
+	switch {
+	case m.Down:
+		return "down"
+	case m.Draining:
+		return "draining"
+	case m.Full:
+		return "full"
+	}
+	return "up"
+}
+
+// A Move is the payload of Migrate and of Drain.
+type Move struct {
+	Machine string `json:"machine,omitempty"`
+	Node    string `json:"node,omitempty"` // where to, or which to drain
+	Undo    bool   `json:"undo,omitempty"` // of a drain
 }

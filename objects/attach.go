@@ -160,10 +160,10 @@ func (r *Registry) At(id uint32, point int32) (Info, error) {
 		return Info{}, err
 	}
 	if cable := o.cables[point]; cable != nil {
-		if far := r.uuids[cable.to.uuid]; far != nil {
+		if far := r.uuids[cable.to.UUID]; far != nil {
 			return far.info(), nil
 		}
-		return Info{UUID: cable.to.uuid, Class: o.class}, nil
+		return Info{UUID: cable.to.UUID, Class: o.class}, nil
 	}
 	if child := o.at(point); child != nil {
 		return child.info(), nil

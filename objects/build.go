@@ -109,7 +109,7 @@ func (b *builder) build(plan *Blueprint, disks []*object, configured bool) (uint
 		}
 		b.createAs(device, flag(nil, tagDeviceLegacy, plan.Legacy && class.ID != devices.ROM))
 		for ; b.err == nil && class.ID == devices.Serial && len(cables) > 0; cables = cables[1:] {
-			device.plug(cables[0].Port, &cable{registry: b.registry, to: plug{cardUUID(cables[0].To), cables[0].ToPort}})
+			device.plug(cables[0].Port, &cable{registry: b.registry, to: Plug{cardUUID(cables[0].To), cables[0].ToPort}})
 		}
 		if b.attach(root, device); b.err == nil && disks[i] != nil {
 			if disks[i].id == 0 {

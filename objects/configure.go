@@ -32,7 +32,7 @@ func cardUUID(name string) uint64 { return xxhash.Sum64String("card " + name) }
 // has its default.
 func (p *Blueprint) definition() uint64 {
 	text := fmt.Sprintf("%d %x %q %q %t %q %t %t %t %t %t", p.Rate, xxhash.Sum64(bus.Bytes(p.ROM)), p.Devices,
-		p.Disk.Path, p.Disk.Shared, p.HardDisk.Path, p.HardDisk.Shared, p.TC, p.Legacy, p.Lenient, p.Debug)
+		p.Disk.name(), p.Disk.Shared, p.HardDisk.name(), p.HardDisk.Shared, p.TC, p.Legacy, p.Lenient, p.Debug)
 	for _, c := range p.Cables {
 		text += fmt.Sprintf(" %d %q %d", c.Port, c.To, c.ToPort)
 	}
@@ -43,6 +43,28 @@ func (p *Blueprint) definition() uint64 {
 // that has changed boots afresh, with its disks. One that is no longer among them
 // stops.
 func (r *Registry) Configure(plans []Blueprint) error {
+	return r.configure(plans, func(string) bool { return true })
+}
+
+// Amend is Configure for only these machines, and those that are named as dropped.
+func (r *Registry) Amend(plans []Blueprint, dropped []string) error {
+	names := map[string]bool{}
+	for _, name := range dropped {
+		names[name] = true
+	}
+	for _, plan := range plans {
+		names[plan.Name] = true
+	}
+	return r.configure(plans, func(name string) bool { return names[name] })
+}
+
+// misplaced reports whether a disk is not the file of the same name that a plan has.
+func (r *Registry) misplaced(o *object, plan *Blueprint) bool {
+	named := o.image.Path != "" && (o.image.name() == plan.Disk.name() || o.image.name() == plan.HardDisk.name())
+	return o.offline() || named && !r.same(o.image, plan.Disk) && !r.same(o.image, plan.HardDisk)
+}
+
+func (r *Registry) configure(plans []Blueprint, concerns func(name string) bool) error {
 	defer r.commit()
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -53,14 +75,14 @@ func (r *Registry) Configure(plans []Blueprint) error {
 		switch o := r.names[plan.Name]; {
 		case o != nil && o.part.(*chassis).definition == 0:
 			return fmt.Errorf("%s: a client made a machine with that name; rename this one, or delete that", plan.Name)
-		case o != nil && o.part.(*chassis).definition == plan.definition() && !slices.ContainsFunc(o.disks(), (*object).offline):
+		case o != nil && o.part.(*chassis).definition == plan.definition() && !slices.ContainsFunc(o.disks(), func(d *object) bool { return r.misplaced(d, plan) }):
 			unchanged[o] = true
 			o.part.(*chassis).sourceMap = plan.Map
 		default:
 			changed = append(changed, plan)
 		}
 	}
-	stopped, undo := r.retire(func(o *object) bool { return !unchanged[o] })
+	stopped, undo := r.retire(func(o *object) bool { return !unchanged[o] && concerns(o.part.(*chassis).name) })
 	spares := r.spareImages()
 	for _, plan := range changed {
 		if err := r.define(plan, spares); err != nil {
@@ -132,7 +154,7 @@ func (r *Registry) define(plan *Blueprint, spares map[Image]*object) error {
 	disks := b.disksFor(plan, func(image Image, drive imxp.ClassID) *object {
 		found := spares[image]
 		if i := slices.IndexFunc(inherited, func(o *object) bool {
-			return o.image == image && !o.offline() && (image.Path != "" || o.up.class == drive)
+			return r.same(o.image, image) && !o.offline() && (image.Path != "" || o.up.class == drive)
 		}); i >= 0 {
 			found = inherited[i]
 		}

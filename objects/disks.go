@@ -3,6 +3,7 @@ package objects
 import (
 	"errors"
 	"os"
+	"path/filepath"
 	"sync"
 
 	"github.com/isicpud/isicpud/bus"
@@ -18,6 +19,16 @@ type Image struct {
 	Shared bool
 }
 
+// same goes by the file's name alone in a cluster, whose nodes have folders of their own.
+func (r *Registry) same(a, b Image) bool {
+	return a == b || r.options.Cluster != nil && a.Shared == b.Shared && a.name() == b.name()
+}
+
+func (i Image) name() string {
+	_, name := filepath.Split(i.Path)
+	return name
+}
+
 // addDisk registers a disk. kept is what the store holds of it.
 func (r *Registry) addDisk(o *object, kept disk.Sectors) (*object, error) {
 	if err := r.openDisk(o, kept); err != nil {
@@ -28,7 +39,14 @@ func (r *Registry) addDisk(o *object, kept disk.Sectors) (*object, error) {
 
 // openDisk is addDisk, but leaves the disk to be registered or disposed of.
 func (r *Registry) openDisk(o *object, kept disk.Sectors) error {
-	d, fingerprint, err := r.openImage(o.image)
+	image := o.image
+	if r.options.Cluster != nil && image.Path != "" {
+		if o.uuid == 0 { // it is new
+			return o.copyImage()
+		}
+		image = Image{}
+	}
+	d, fingerprint, err := r.openImage(image)
 	if err == nil {
 		d.Recover(fingerprint, kept)
 		o.class, o.part = imxp.ClassDisk, d
@@ -61,7 +79,7 @@ func survey(d *disk.Disk, err error) (*disk.Disk, uint64, error) {
 // is there all the same, with whatever the store holds, and fails when it is used.
 func (r *Registry) reopenDisk(o *object, kept disk.Sectors) (*object, error) {
 	var err error
-	if o.image.Path != "" {
+	if o.image.Path != "" && r.options.Cluster == nil {
 		_, err = os.Stat(o.image.Path)
 	}
 	if err == nil {
@@ -98,15 +116,19 @@ type journal struct {
 func (j journal) Prepare() error { return j.registry.Commit() }
 
 func (j journal) Keep(sectors disk.Sectors) error {
+	return j.registry.options.Store.Put(sectorEntries(j.uuid, sectors)...)
+}
+
+func sectorEntries(uuid uint64, sectors disk.Sectors) []store.Entry {
 	entries := make([]store.Entry, 0, len(sectors))
 	for index, sector := range sectors {
-		e := store.Entry{Key: store.Key{Kind: store.Sectors, UUID: j.uuid, Index: uint32(index)}}
+		e := store.Entry{Key: store.Key{Kind: store.Sectors, UUID: uuid, Index: uint32(index)}}
 		if sector != nil {
 			e.Value = bus.Bytes(sector[:])
 		}
 		entries = append(entries, e)
 	}
-	return j.registry.options.Store.Put(entries...)
+	return entries
 }
 
 // sharedImages opens each file once, however many disks lie over it.

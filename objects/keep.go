@@ -91,13 +91,13 @@ func (r *Registry) Checkpoint() error {
 	return cmp.Or(errs...)
 }
 
-// A revision is one write to the store. Loose objects are written before machines,
-// and deletions come last, so that however little of it lasts, nothing is lost.
+// A revision is one write to the store. Contents go before loose objects, those before
+// machines, and deletions last, so that however little of it lasts, nothing is lost.
 type revision struct {
-	loose, machines, deletions []store.Entry
-	deleted                    []*object
-	kept                       map[*object]keeping
-	maps                       map[*object][]byte
+	copied, loose, machines, deletions []store.Entry
+	deleted                            []*object
+	kept                               map[*object]keeping
+	maps                               map[*object][]byte
 }
 
 // save writes whatever has been touched, and those of the machines that have changed.
@@ -125,6 +125,14 @@ func (r *Registry) save(machines []*object) error {
 	for o, kept := range v.kept {
 		o.kept = kept
 	}
+	for _, o := range touched {
+		o.unsaved = nil
+	}
+	for _, o := range v.deleted {
+		if r.options.Cluster != nil && o.class == imxp.ClassDisk {
+			r.options.Cluster.Deleted(o.uuid)
+		}
+	}
 	r.kept.Store(touches)
 	return nil
 }
@@ -139,6 +147,9 @@ func (r *Registry) revise(v *revision, o *object, touched bool) {
 	}
 	if o.kept.recorded && (o.up != nil || !exists) && (successor == nil || successor.up != nil) {
 		v.deletions, v.kept[o] = append(v.deletions, store.Entry{Key: store.Key{Kind: store.Trees, UUID: o.uuid}}), keeping{}
+	}
+	if exists {
+		v.copied = append(v.copied, sectorEntries(o.uuid, o.unsaved)...)
 	}
 	root, c := o.machine()
 	if _, done := v.kept[root]; done || !exists {
@@ -160,6 +171,7 @@ func (r *Registry) revise(v *revision, o *object, touched bool) {
 		return nil
 	})
 	if entry := (store.Entry{Key: store.Key{Kind: store.Trees, UUID: root.uuid}, Value: record}); record != nil && c != nil {
+		entry.Unordered = len(v.machines) > 0
 		v.machines = append(v.machines, entry)
 	} else if record != nil {
 		v.loose = append(v.loose, entry)
@@ -207,7 +219,7 @@ func (r *Registry) write(v *revision) error {
 		}
 		contents = append(contents, store.Chunks(store.Maps, o.uuid, sourceMap)...)
 	}
-	if entries := slices.Concat(v.loose, v.machines, contents, v.deletions); err == nil && len(entries) > 0 {
+	if entries := slices.Concat(v.copied, v.loose, v.machines, contents, v.deletions); err == nil && len(entries) > 0 {
 		err = r.options.Store.Put(entries...)
 	}
 	return err

@@ -49,7 +49,7 @@ func (r *Registry) loadAll() (releases []func(), err error) {
 	for i, tree := range trees {
 		release, err := r.loadTree(tree, sectors)
 		if err != nil {
-			return nil, fmt.Errorf("the store's %s: %w", describe(tree), err)
+			return nil, fmt.Errorf("the store's %s: %w", tree, err)
 		}
 		releases, trees[i] = append(releases, release), nil
 	}
@@ -66,13 +66,6 @@ func (r *Registry) loadAll() (releases []func(), err error) {
 		r.options.Log.Warn("recovered a disk whose machine is missing from the store", "id", o.id)
 	}
 	return releases, nil
-}
-
-func describe(saved *snapshot.Object) string {
-	if name := saved.Params[tagBusName]; saved.Class == imxp.ClassBus && len(name) > 0 {
-		return fmt.Sprintf("machine %q", name)
-	}
-	return fmt.Sprintf("object %016x", saved.UUID)
 }
 
 func (r *Registry) readTrees(uuid uint64) (trees []*snapshot.Object, err error) {

@@ -34,6 +34,8 @@ type Options struct {
 	Log     *slog.Logger
 	// Store, if set, keeps every object. The caller closes it after the registry.
 	Store store.Store
+	// Cluster, if set, shares the store. Objects then come by Adopt, and not by Open.
+	Cluster Cluster
 	// Allowance is for all objects together. AllowanceOf, if set, gives that of one owner.
 	Allowance   Allowance
 	AllowanceOf func(owner string) Allowance
@@ -78,11 +80,13 @@ type object struct {
 	params imxp.Params
 	owner  string
 	// part is a *chassis, *bus.Memory, *processor, *disk.Disk, *exchange or bus.Device.
-	part   any
-	image  Image // of a disk
-	kept   keeping
-	charge charge
-	freed  sync.Once
+	part    any
+	image   Image // of a disk
+	kept    keeping
+	charge  charge
+	unsaved disk.Sectors // copied from its image, for the store
+	moving  atomic.Bool  // to another node
+	freed   sync.Once
 
 	up     *object
 	point  int32
@@ -118,6 +122,9 @@ func New(options Options) *Registry {
 		options: options, classes: append(devices.Builtin(), options.Classes...), scheduler: scheduler.New(options.Workers),
 		objects: map[uint32]*object{}, uuids: map[uint64]*object{},
 		names: map[string]*object{}, usage: usage{byMaker: map[string]cost{}},
+	}
+	if options.Cluster != nil {
+		r.lastID = uint32(options.Cluster.Number()) << IDBits
 	}
 	r.touched, r.shared.byPath = map[*object]struct{}{}, map[string]*sharedImage{}
 	return r
@@ -162,6 +169,7 @@ type Info struct {
 	MachineName string
 	Memory      uint32 // of that machine
 	Ports       int    // for serial cables
+	Moving      bool   // to another node
 }
 
 // IsDevice reports whether the object is hardware that a guest can see.
@@ -201,7 +209,8 @@ func (o *object) info() Info {
 	if o.up != nil {
 		info.Up, info.Point = o.up.id, o.point
 	}
-	if root, c := o.machine(); c != nil {
+	root, c := o.machine()
+	if info.Moving = root.moving.Load(); c != nil {
 		info.Machine, info.MachineName = root.id, c.name
 		if c.memory != nil {
 			info.Memory = c.memory.id

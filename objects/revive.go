@@ -115,7 +115,7 @@ func (v *revival) load(o *object, saved *snapshot.Object, m *machine.Machine, b 
 	}
 	for _, c := range saved.Cables {
 		if v.cables && 0 <= c.Port && int(c.Port) < o.ports() && (c.To != 0 || !v.original) {
-			o.plug(c.Port, &cable{registry: v.registry, to: plug{c.To, c.ToPort}})
+			o.plug(c.Port, &cable{registry: v.registry, to: Plug{c.To, c.ToPort}})
 		}
 	}
 }

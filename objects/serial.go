@@ -4,7 +4,6 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"sync"
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
@@ -18,23 +17,10 @@ type exchange struct {
 	listener func(channel int32, words []uint16)
 }
 
-// A plug is the far end of a cable. It has no id, since it may be on another server.
-type plug struct {
-	uuid uint64
-	port int32
-}
-
-// A cable carries words one way. Its goroutine lasts while there are any, so that
-// no machine waits for another's lock.
-type cable struct {
-	registry *Registry
-	to       plug
-	toClient bool
-
-	mu      sync.Mutex
-	words   []uint16
-	busy    bool
-	release func() // set while the sender is held back
+// A Plug is an end of a cable. It has no id, since it may be on another server.
+type Plug struct {
+	UUID uint64
+	Port int32
 }
 
 func (o *object) ports() int {
@@ -78,8 +64,8 @@ func (r *Registry) link(a, b *object, request imxp.Attachment) (done imxp.Attach
 	if err != nil {
 		return request, err
 	}
-	r.setCable(a, done.PointA, &cable{registry: r, to: plug{b.uuid, done.PointB}, toClient: b.class == imxp.ClassExchange})
-	r.setCable(b, done.PointB, &cable{registry: r, to: plug{a.uuid, done.PointA}, toClient: a.class == imxp.ClassExchange})
+	r.setCable(a, done.PointA, &cable{registry: r, to: Plug{b.uuid, done.PointB}, toClient: b.class == imxp.ClassExchange})
+	r.setCable(b, done.PointB, &cable{registry: r, to: Plug{a.uuid, done.PointA}, toClient: a.class == imxp.ClassExchange})
 	return done, nil
 }
 
@@ -106,10 +92,10 @@ func (o *object) plug(port int32, c *cable) {
 }
 
 func (c *cable) capture(port int32) snapshot.Cable {
-	if c.toClient {
+	if c.toClient && c.registry.options.Cluster == nil { // in a cluster the session outlasts a move
 		return snapshot.Cable{Port: port}
 	}
-	return snapshot.Cable{Port: port, To: c.to.uuid, ToPort: c.to.port}
+	return snapshot.Cable{Port: port, To: c.to.UUID, ToPort: c.to.Port}
 }
 
 // Unlink takes away the cable at a port.
@@ -136,18 +122,59 @@ func (r *Registry) findCable(id uint32, port int32) (*object, *cable, error) {
 }
 
 func (r *Registry) unlink(o *object, port int32) {
-	to := o.cables[port].to
+	near, to := Plug{o.uuid, port}, o.cables[port].to
 	r.setCable(o, port, nil)
-	if far := r.uuids[to.uuid]; far != nil && far.cables[to.port] != nil && far.cables[to.port].to == (plug{o.uuid, port}) {
-		r.setCable(far, to.port, nil)
+	if far := r.uuids[to.UUID]; far != nil {
+		r.pullOut(far, to.Port, near)
+	} else if r.options.Cluster != nil {
+		r.options.Cluster.Unplug(to, near)
 	}
+}
+
+func (r *Registry) pullOut(o *object, port int32, far Plug) {
+	if c := o.cables[port]; c != nil && c.to == far {
+		r.setCable(o, port, nil)
+	}
+}
+
+// atPlug calls use with the object that has one end of a cable.
+func (r *Registry) atPlug(at Plug, use func(*object) (int32, error)) (int32, error) {
+	defer r.commit()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if o := r.uuids[at.UUID]; o != nil && !o.info().Moving {
+		return use(o)
+	}
+	return 0, errNoFarEnd
+}
+
+// FreePort checks a port, or for a negative one picks the first that is free.
+func (r *Registry) FreePort(at Plug) (int32, error) {
+	return r.atPlug(at, func(o *object) (int32, error) { return o.freePort(at.Port, -1) })
+}
+
+// PlugIn is FreePort, and then puts in one end of a cable to another server.
+func (r *Registry) PlugIn(at, far Plug) (int32, error) {
+	return r.atPlug(at, func(o *object) (int32, error) {
+		port, err := o.freePort(at.Port, -1)
+		if err == nil {
+			r.setCable(o, port, &cable{registry: r, to: far})
+		}
+		return port, err
+	})
+}
+
+// PullOut undoes PlugIn.
+func (r *Registry) PullOut(at, far Plug) error {
+	_, err := r.atPlug(at, func(o *object) (int32, error) { r.pullOut(o, at.Port, far); return 0, nil })
+	return err
 }
 
 func (r *Registry) linksOf(o *object) (links []imxp.Link) {
 	for _, port := range slices.Sorted(maps.Keys(o.cables)) {
 		to := o.cables[port].to
-		link := imxp.Link{Card: o.id, Port: port, ToPort: to.port}
-		if far := r.uuids[to.uuid]; far != nil {
+		link := imxp.Link{Card: o.id, Port: port, ToPort: to.Port}
+		if far := r.uuids[to.UUID]; far != nil {
 			link.To = far.id
 		}
 		links = append(links, link)
@@ -183,9 +210,20 @@ func (r *Registry) Send(id uint32, channel int32, words []uint16) error {
 	return r.deliver(c.to, bus.EventSerial, words)
 }
 
-func (r *Registry) deliver(to plug, kind uint32, words []uint16) error {
+func (r *Registry) deliver(to Plug, kind uint32, words []uint16) error {
+	err := r.Receive(to, kind, words)
+	if errors.Is(err, imxp.ErrNotFound) && r.options.Cluster != nil {
+		return r.options.Cluster.Deliver(to, kind, words)
+	}
+	return err
+}
+
+var errNoFarEnd = imxp.Errorf(imxp.ErrNotFound, "nothing is at the other end of the cable")
+
+// Receive gives a serial event of some kind to a port on this server.
+func (r *Registry) Receive(to Plug, kind uint32, words []uint16) error {
 	r.mu.RLock()
-	o := r.uuids[to.uuid]
+	o := r.uuids[to.UUID]
 	var far exchange
 	if o != nil && o.class == imxp.ClassExchange {
 		far = *o.part.(*exchange)
@@ -193,54 +231,14 @@ func (r *Registry) deliver(to plug, kind uint32, words []uint16) error {
 	r.mu.RUnlock()
 	switch {
 	case o == nil:
-		return imxp.Errorf(imxp.ErrNotFound, "nothing is at the other end of the cable")
+		return errNoFarEnd
 	case far.listener != nil:
-		far.listener(to.port, words)
+		far.listener(to.Port, words)
 		return nil
 	}
-	event := bus.Event{kind, uint32(to.port)}
+	event := bus.Event{kind, uint32(to.Port)}
 	for _, word := range words {
 		event = append(event, uint32(word))
 	}
 	return r.Input(o.id, event)
-}
-
-// output is the machine's bus.Bus.Output.
-func (c *chassis) output(from bus.Device, port int, word uint16) {
-	m := c.task.Machine
-	if cable := c.points[1+m.Bus.Index(from)].cables[int32(port)]; cable != nil && !m.Rewound {
-		cable.send(m, word)
-	}
-}
-
-func (c *cable) send(from *machine.Machine, word uint16) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.words = append(c.words, word); len(c.words) >= limits.SerialWords && c.release == nil {
-		c.release = from.Hold()
-	}
-	if !c.busy {
-		c.busy = true
-		go c.drain()
-	}
-}
-
-func (c *cable) drain() {
-	for {
-		c.mu.Lock()
-		words, release := c.words, c.release
-		c.words, c.release, c.busy = nil, nil, len(words) > 0
-		c.mu.Unlock()
-		if release != nil {
-			release()
-		}
-		if len(words) == 0 {
-			return
-		}
-		for burst := range slices.Chunk(words, limits.SerialWords/8) {
-			if errors.Is(c.registry.deliver(c.to, bus.EventSerial, burst), imxp.ErrBusy) {
-				_ = c.registry.deliver(c.to, bus.EventSerialLost, nil) // all that can be done
-			}
-		}
-	}
 }

@@ -9,8 +9,8 @@ import (
 
 // Stats are totals for an operator.
 type Stats struct {
-	Objects   int
-	CycleRate uint64 // as an Allowance counts it
+	Machines, Objects int
+	CycleRate         uint64 // as an Allowance counts it
 	// Busy is the time that workers have spent running machines. Lost is the sum of the
 	// times by which machines have fallen behind their rates for good.
 	Busy, Lost time.Duration
@@ -20,7 +20,7 @@ type Stats struct {
 func (r *Registry) Stats() Stats {
 	r.usage.mu.Lock()
 	defer r.usage.mu.Unlock()
-	return Stats{int(r.usage.total.objects), uint64(r.usage.total.hz), r.scheduler.Busy(), r.scheduler.Lost()}
+	return Stats{int(r.usage.total.machines), int(r.usage.total.objects), uint64(r.usage.total.hz), r.scheduler.Busy(), r.scheduler.Lost()}
 }
 
 // Census visits each machine, and holds no lock between one and the next.

@@ -19,15 +19,17 @@ type Allowance struct {
 }
 
 // A cost is what objects could use at worst.
-type cost struct{ objects, bytes, hz int64 }
+type cost struct{ machines, objects, bytes, hz int64 }
 
 func (c cost) plus(other cost, times int64) cost {
-	return cost{c.objects + times*other.objects, c.bytes + times*other.bytes, c.hz + times*other.hz}
+	return cost{c.machines + times*other.machines, c.objects + times*other.objects, c.bytes + times*other.bytes, c.hz + times*other.hz}
 }
 
 func costOf(o *object) cost {
 	c := cost{objects: 1}
 	switch part := o.part.(type) {
+	case *chassis:
+		c.machines = 1
 	case *disk.Disk:
 		c.bytes = disk.HardSectors * disk.SectorBytes // it grows to fit its drive
 	case bus.Storage:
@@ -85,7 +87,7 @@ func (r *Registry) recharge(o *object, now cost) error {
 }
 
 func (r *Registry) admit(o *object) error {
-	if o.charge.maker = o.owner; o.id == math.MaxUint32 {
+	if o.charge.maker = o.owner; o.id == math.MaxUint32 || r.options.Cluster != nil && (o.id+1)%(1<<IDBits) == 0 {
 		return imxp.Errorf(imxp.ErrNoMemory, "the server has run out of ids, and must be restarted")
 	}
 	return r.recharge(o, costOf(o))

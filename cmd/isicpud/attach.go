@@ -44,14 +44,14 @@ func newAttach() *cobra.Command {
 				return err
 			}
 		}
-		if _, err := c.Attach(ctx, m.ID, id, point); err != nil {
+		done, err := c.AttachAt(ctx, imxp.Attachment{A: m.ID, B: id, PointA: point, PointB: imxp.AtUp})
+		if err != nil {
 			if !exists {
 				err = errors.Join(err, c.Delete(ctx, id))
 			}
 			return err
 		}
-		_, err := fmt.Fprintln(cmd.OutOrStdout(), id)
-		return err
+		return printLine(cmd, fmt.Sprint(done.B), nil) // its id is new if it came from another node
 	})
 }
 

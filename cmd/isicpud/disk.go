@@ -63,7 +63,7 @@ folder, a disk that was ejected earlier, or else blank.`,
 		case len(args) > 0 && (id != 0 || *media != ""):
 			return usagef("give only one of FILE, --media and --id")
 		case id != 0:
-			err = insertDisk(ctx, c, m, *drive, id)
+			id, err = insertDisk(ctx, c, m, *drive, id)
 		case *media != "":
 			id, err = insertMedia(ctx, c, m, *drive, *media)
 		case len(args) > 0:
@@ -81,18 +81,20 @@ folder, a disk that was ejected earlier, or else blank.`,
 	})
 }
 
-func insertDisk(ctx context.Context, c *client.Client, m imxp.Machine, driveIDOrKind string, id uint32) error {
+// insertDisk returns the disk's id, which is new if it came from another node.
+func insertDisk(ctx context.Context, c *client.Client, m imxp.Machine, driveIDOrKind string, id uint32) (uint32, error) {
 	drive, err := findDrive(m, driveIDOrKind)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	if _, err := findDisk(m, driveIDOrKind); err == nil {
-		return errors.New("the drive already has a disk; eject it first")
+		return 0, errors.New("the drive already has a disk; eject it first")
 	}
-	if _, err = c.Attach(ctx, drive.ID, id, imxp.AtEnd); errors.Is(err, imxp.ErrIncompatible) {
-		return fmt.Errorf("the disk does not fit the %s", drive.Kind)
+	done, err := c.AttachAt(ctx, imxp.Attachment{A: drive.ID, B: id, PointA: imxp.AtEnd, PointB: imxp.AtUp})
+	if errors.Is(err, imxp.ErrIncompatible) {
+		return 0, fmt.Errorf("the disk does not fit the %s", drive.Kind)
 	}
-	return err
+	return done.B, err
 }
 
 // insertNew makes a disk, fills it and inserts it, or leaves nothing behind.
@@ -101,13 +103,14 @@ func insertNew(ctx context.Context, c *client.Client, m imxp.Machine, drive stri
 	if err != nil {
 		return 0, err
 	}
+	var inserted uint32
 	if err = writeImage(ctx, c, id, image); err == nil {
-		err = insertDisk(ctx, c, m, drive, id)
+		inserted, err = insertDisk(ctx, c, m, drive, id)
 	}
 	if err != nil {
 		return 0, errors.Join(err, c.Delete(ctx, id))
 	}
-	return id, nil
+	return inserted, nil
 }
 
 // writeImage fills a blank disk.

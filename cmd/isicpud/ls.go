@@ -36,8 +36,13 @@ func newLs() *cobra.Command {
 			cmd.PrintErrln("There are no machines. Make one with: isicpud create PROGRAM")
 			return nil
 		}
+		printNotes(cmd, listing.Notes)
 		table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-		fmt.Fprintln(table, "ID\tNAME\tSTATE\tRATE\tACTUAL")
+		header := "ID\tNAME\tSTATE\tRATE\tACTUAL"
+		if len(listing.Machines) > 0 && listing.Machines[0].Node != "" {
+			header = strings.Replace(header, "STATE", "STATE@NODE", 1)
+		}
+		fmt.Fprintln(table, header)
 		for _, m := range listing.Machines {
 			printMachine(table, m)
 			if !short {
@@ -60,7 +65,7 @@ func printMachine(w io.Writer, m imxp.Machine) {
 	if m.State == "running" {
 		actual = hertz(m.ActualRate)
 	}
-	fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\n", m.ID, m.Name, m.State, rate, actual)
+	fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\n", m.ID, m.Name, strings.TrimSuffix(m.State+"@"+m.Node, "@"), rate, actual)
 }
 
 func printParts(w io.Writer, parts []imxp.Part, links []imxp.Link, up uint32, indent string) {

@@ -58,6 +58,7 @@ func newRoot() *cobra.Command {
 			newMem(), newDisk(), newType(), newScreenshot(), newSerial(), newLink(), newUnlink(),
 			newSnapshot(), newRecord(), newStore(),
 		}},
+		{"On a cluster:", []*cobra.Command{newNodes(), newMigrate(), newDrain()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: g.title, Title: g.title})
 		for _, cmd := range g.commands {

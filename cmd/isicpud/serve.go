@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/internal/server"
@@ -25,13 +26,23 @@ var keyFlags = []struct{ key, usage string }{
 	{"checkpoint", "`time` between saves of the machines; 0 saves only at shutdown (default 30s)"},
 	{"media", "`folder` in which media ids are looked up (default ./media)"},
 	{"log_format", "`format` of the log: text or json (default text)"},
+	{"cluster.nats", natsUsage},
+	{"cluster.node", "this daemon's `name` in the cluster"},
 	{"engine", "`engine`: native or portable (default: the fastest that runs here)"},
 }
 
-func flagFor(key string) string { return strings.ReplaceAll(key, "_", "-") }
+func flagFor(key string) string {
+	return strings.ReplaceAll(strings.TrimPrefix(key, "cluster."), "_", "-")
+}
+
+const natsUsage = "`URLs` of a cluster's NATS servers, with commas between"
+
+func configFlag(flags *pflag.FlagSet) *string {
+	return flags.StringP("config", "c", os.Getenv("ISICPUD_CONFIG"), "configuration `file`: YAML, TOML or JSON")
+}
 
 type serveOptions struct {
-	configPath string
+	configPath *string
 	machine    config.Machine
 	verbose    bool
 	original   originalFlags
@@ -56,7 +67,7 @@ assembly source. SIGHUP reloads the machines and tokens.`,
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVarP(&o.configPath, "config", "c", os.Getenv("ISICPUD_CONFIG"), "configuration `file`: YAML, TOML or JSON")
+	o.configPath = configFlag(flags)
 	for _, f := range keyFlags {
 		flags.String(flagFor(f.key), "", f.usage)
 	}
@@ -88,7 +99,7 @@ func (o *serveOptions) load(cmd *cobra.Command, args []string) (config.Config, e
 			overrides[f.key] = flag.Value.String()
 		}
 	}
-	c, err := config.Load(o.configPath, overrides)
+	c, err := config.Load(*o.configPath, overrides)
 	if o.machine.ROM = strings.Join(args, ""); err == nil {
 		err = o.original.apply(&c, &o.machine)
 	}

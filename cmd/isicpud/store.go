@@ -5,18 +5,20 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 
 	"github.com/spf13/cobra"
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/internal/cluster"
 	"github.com/isicpud/isicpud/internal/durable"
 	"github.com/isicpud/isicpud/internal/snapshot"
 	"github.com/isicpud/isicpud/internal/store"
 )
 
 func newStore() *cobra.Command {
-	return group("store", "Check and back up what a server keeps", newStoreCheck(), newStoreBackup())
+	return group("store", "Check, back up and move what a server keeps", newStoreCheck(), newStoreBackup(), newStoreMove())
 }
 
 // openStore opens a data folder or a backup to read, or with no path the default folder.
@@ -68,4 +70,47 @@ To go back to the copy, stop the server, and put it in the data folder as
 	}, func(cmd *cobra.Command, c *client.Client, args []string) error {
 		return durable.Create(args[0], func(w io.Writer) error { return c.Backup(cmd.Context(), w) })
 	})
+}
+
+func newStoreMove() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "move [FOLDER|FILE]",
+		Short: "Put a single server's machines and snapshots into a cluster",
+		Long: `Put a single server's machines and snapshots into a cluster.
+
+Stop the server first. The contents of its disks' image files go too. Nothing is
+changed or deleted here, and the command can be run again if it is cut short.`,
+		Example: "  isicpud store move ./data --config node.yaml\n  isicpud store move backup.db --nats nats://127.0.0.1:4222",
+		Args:    arguments(0, 1),
+	}
+	configPath := configFlag(cmd.Flags())
+	cmd.Flags().String("nats", "", natsUsage)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		overrides := map[string]any{"cluster.node": "store-move"}
+		if nats := cmd.Flags().Lookup("nats"); nats.Changed {
+			overrides["cluster.nats"] = nats.Value.String()
+		}
+		c, err := config.Load(*configPath, overrides)
+		if err != nil {
+			return err
+		}
+		from, err := openStore(cmp.Or(optional(args, 0), c.Data))
+		if err != nil {
+			return err
+		}
+		defer from.Close()
+		if _, err := snapshot.CheckStore(from); err != nil {
+			return failure{err}
+		}
+		node, err := cluster.Join(cmd.Context(), c.Cluster, slog.New(slog.DiscardHandler))
+		if err != nil {
+			return failure{err}
+		}
+		copied, left, err := node.Upload(from)
+		if err = printLine(cmd, fmt.Sprintf("Moved %d machines and loose parts.", copied), errors.Join(err, node.Close())); err == nil && len(left) > 0 {
+			err = fmt.Errorf("left %d that the cluster has already, or whose names it has; the first is %s", len(left), left[0])
+		}
+		return blame(err)
+	}
+	return cmd
 }

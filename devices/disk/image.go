@@ -99,3 +99,19 @@ func ConvertImage(path string, data []byte) {
 		}
 	}
 }
+
+// ReadImage returns the sectors of a file that are not blank, and how many its disk has.
+func ReadImage(path string) (sectors Sectors, size int, err error) {
+	d, err := OpenProtected(path)
+	if err != nil {
+		return nil, 0, err
+	}
+	sectors = Sectors{}
+	for index := 0; index < d.Sectors && err == nil; index++ {
+		var sector Sector
+		if err = d.ReadSector(index, &sector); sector != (Sector{}) {
+			sectors[index] = new(sector)
+		}
+	}
+	return sectors, d.Sectors, errors.Join(err, d.Close())
+}

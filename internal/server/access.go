@@ -38,7 +38,12 @@ func (p *peer) login(r *session.Request) error {
 }
 
 // reach describes an object, if the peer may touch it.
-func (p *peer) reach(id uint32) (objects.Info, error) { return p.vet(p.server.registry.Describe(id)) }
+func (p *peer) reach(id uint32) (objects.Info, error) {
+	if node := p.server.node; node != nil && node.Elsewhere(id) {
+		return p.vet(node.Describe(p.session.Context(), p.grant.Load().Name, id))
+	}
+	return p.vet(p.server.registry.Describe(id))
+}
 
 // vet does not let a limited session tell another's object from none.
 func (p *peer) vet(o objects.Info, err error) (objects.Info, error) {

@@ -89,6 +89,9 @@ func trials(t *testing.T, m imxp.Machine) []trial {
 		{operator, imxp.DebugForget, imxp.Uint32s(m.ID), false},
 		{operator, imxp.DebugQuery, imxp.Uint32s(m.ID), false},
 		{operator, imxp.DebugDetach, imxp.Uint32s(m.ID), true},
+		{viewer, imxp.ListNodes, nil, true},
+		{admin, imxp.Migrate, nil, true},
+		{admin, imxp.Drain, nil, true},
 		{admin, imxp.Backup, imxp.Uint32s(0, 0), true},
 		{admin, imxp.Attach, imxp.Uint32s(m.ID, lem), false},
 		{admin, imxp.AttachAt, imxp.Uint32s(m.ID, lem, 9, 0), false},
@@ -131,7 +134,7 @@ func TestEveryMessageUnderEveryRole(t *testing.T) {
 	require.Empty(t, untried, "these messages need a trial")
 
 	tenant := login(t, s, "tenant")
-	wholeServer := []imxp.Code{imxp.Backup, imxp.LoadObject, imxp.LoadObjectICI} // the uuid is not its own
+	wholeServer := []imxp.Code{imxp.Backup, imxp.ListNodes, imxp.Migrate, imxp.Drain, imxp.LoadObject, imxp.LoadObjectICI} // the uuid is not its own
 	for _, name := range []string{"own", "other"} {
 		for _, tr := range trials(t, st.Create(t, admin, name, st.Typewriter)) {
 			require.Equal(t, name == "other" && !tr.general || slices.Contains(wholeServer, tr.code), tr.forbidden(t, tenant), "%s on %s", tr.code, name)

@@ -27,12 +27,19 @@ func (s *Server) boot() error {
 	if absolute, err := filepath.Abs(media); err == nil && media != "" {
 		media = absolute
 	}
-	s.registry = objects.New(objects.Options{
+	options := objects.Options{
 		Engine: s.engine, Workers: runtime.GOMAXPROCS(0), Media: media, Log: s.log, Store: s.store,
 		Allowance: allowance(s.config.Limits), AllowanceOf: s.allowanceOf,
-	})
-	s.hub = sync.NewHub(s.registry.Observe)
-	if err := s.registry.Open(blueprints); err != nil {
+	}
+	if s.node == nil {
+		s.registry = objects.New(options)
+		s.hub, err = sync.NewHub(s.registry.Observe), s.registry.Open(blueprints)
+	} else {
+		options.Cluster = s.node
+		s.registry, s.hub = objects.New(options), sync.NewHub(s.node.Observe)
+		err = s.runNode(blueprints)
+	}
+	if err != nil {
 		return err
 	}
 	if s.store != nil && s.config.Checkpoint > 0 {
@@ -43,6 +50,9 @@ func (s *Server) boot() error {
 }
 
 func (s *Server) configure(blueprints []objects.Blueprint) error {
+	if s.node != nil {
+		return s.node.Configure(blueprints)
+	}
 	return s.registry.Configure(blueprints)
 }
 
@@ -66,6 +76,9 @@ func (s *Server) plan(c *config.Config) ([]objects.Blueprint, error) {
 }
 
 func (s *Server) openStore() error {
+	if s.config.Cluster.On() {
+		return s.joinCluster()
+	}
 	if s.config.Data == "" {
 		return nil
 	}

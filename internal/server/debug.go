@@ -57,9 +57,7 @@ func (p *peer) detachDebugger(r *session.Request) error {
 // debugged makes a handler of a debugger's method.
 func debugged[Request, Reply any](method func(*debug.Debugger, Request) (Reply, error)) func(*peer, *session.Request) error {
 	return func(p *peer, r *session.Request) error {
-		p.mu.Lock()
-		d, attached := p.holdings[holding{imxp.DebugAttach, imxp.ObjectID(r.Payload)}].(debugging)
-		p.mu.Unlock()
+		d, attached := p.held(holding{imxp.DebugAttach, imxp.ObjectID(r.Payload)}).(debugging)
 		if !attached {
 			return errNotDebugging
 		}

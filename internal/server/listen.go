@@ -80,9 +80,12 @@ func (s *Server) acceptTCP(listener net.Listener) {
 func (s *Server) ServeConn(conn net.Conn) { s.serveStream(conn, true) }
 
 func (s *Server) serveStream(conn net.Conn, tcp bool) {
-	link := session.NewStream(conn, limits.RequestBytes, tcp)
+	s.serveLink(session.NewStream(conn, limits.RequestBytes, tcp), origin{address: hostOf(conn.RemoteAddr()), allowsUDP: tcp})
+}
+
+func (s *Server) serveLink(link session.Link, from origin) {
 	if !s.spawn(func() {
-		if p := s.admit(link, origin{address: hostOf(conn.RemoteAddr()), allowsUDP: tcp}); p != nil {
+		if p := s.admit(link, from); p != nil {
 			p.run(func() error { return p.session.Serve(link) })
 		}
 	}) {

@@ -8,6 +8,7 @@ import (
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/asm"
+	"github.com/isicpud/isicpud/internal/machine"
 	"github.com/isicpud/isicpud/internal/plan"
 	"github.com/isicpud/isicpud/internal/program"
 	"github.com/isicpud/isicpud/objects"
@@ -19,13 +20,35 @@ func (p *peer) listMachines(r *session.Request) error {
 	if err := imxp.ParseJSON(r.Payload, &query); err != nil {
 		return err
 	}
-	buses, total, err := p.matching(query)
+	list := p.listHere
+	if node := p.server.node; node != nil && !node.CutOff() && p.relayed == nil && query.Machine == "" {
+		list = p.listCluster
+	}
+	listing, err := list(query)
 	if err != nil {
 		return err
 	}
+	return r.Respond(imxp.MachineList, imxp.JSON(listing))
+}
+
+func (s *Server) describe(id uint32) (imxp.Machine, error) {
+	m, err := s.registry.Machine(id)
+	if s.node != nil {
+		if m.Node = s.node.Name; s.node.CutOff() {
+			m.State, m.ActualRate = machine.Stopped.String(), 0
+		}
+	}
+	return m, err
+}
+
+func (p *peer) listHere(query imxp.MachineQuery) (imxp.Listing, error) {
+	buses, total, err := p.matching(query)
+	if err != nil {
+		return imxp.Listing{}, err
+	}
 	listing := imxp.Listing{Machines: []imxp.Machine{}, Total: total}
 	for _, root := range buses {
-		if m, err := p.server.registry.Machine(root.ID); err == nil { // or it has just been deleted
+		if m, err := p.server.describe(root.ID); err == nil { // or it has just been deleted
 			listing.Machines = append(listing.Machines, m)
 		}
 	}
@@ -36,7 +59,7 @@ func (p *peer) listMachines(r *session.Request) error {
 			}
 		}
 	}
-	return r.Respond(imxp.MachineList, imxp.JSON(listing))
+	return listing, nil
 }
 
 func (p *peer) matching(query imxp.MachineQuery) (page []objects.Info, total int, err error) {
@@ -103,8 +126,12 @@ func (p *peer) createMachine(r *session.Request) error {
 	if blueprint.Name, blueprint.Owner = spec.Name, grant.Name; spec.Map != nil {
 		blueprint.Map = spec.Map
 	}
-	id, err := p.server.registry.Build(blueprint)
+	release, err := p.reserve(spec.Name)
 	if err != nil {
+		return err
+	}
+	id, err := p.server.registry.Build(blueprint)
+	if release(); err != nil {
 		return err
 	}
 	m, err := p.announceMachine(id)
@@ -120,7 +147,7 @@ func listingOf(m imxp.Machine, notes []string) imxp.Message {
 
 // announceMachine tells others of a whole new machine, and describes it.
 func (p *peer) announceMachine(id uint32) (imxp.Machine, error) {
-	m, err := p.server.registry.Machine(id)
+	m, err := p.server.describe(id)
 	if err != nil {
 		return m, err
 	}

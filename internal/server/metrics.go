@@ -17,6 +17,7 @@ type counts struct {
 	checkpoints, checkpointFails atomic.Int64
 	checkpointNanoseconds        atomic.Int64
 	unsaved                      atomic.Bool // the last checkpoint failed
+	overloaded                   atomic.Bool
 }
 
 // A collector reads the server at each scrape.

@@ -38,6 +38,13 @@ func (p *peer) create(r *session.Request) error {
 	if err != nil {
 		return err
 	}
+	if request.Class == imxp.ClassBus {
+		release, err := p.reserve(string(request.Params[1]))
+		if err != nil {
+			return err
+		}
+		defer release()
+	}
 	id, err := p.server.registry.Create(request.Class, request.Params, p.grant.Load().Name)
 	if err != nil {
 		return err
@@ -85,7 +92,9 @@ func (p *peer) attach(r *session.Request) error {
 	if err == nil {
 		err = p.mayRewire(child.Class)
 	}
-	if err == nil {
+	if node := p.server.node; err == nil && node != nil && node.Elsewhere(request.B) {
+		request, err = p.attachAcross(request)
+	} else if err == nil {
 		request, err = p.server.registry.Attach(request)
 	}
 	if err != nil {

@@ -19,11 +19,14 @@ const overloadInterval = 2 * time.Second
 
 func (s *Server) mountOperations(mux *http.ServeMux) {
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		if s.counts.unsaved.Load() {
+		switch {
+		case s.counts.unsaved.Load():
 			http.Error(w, "the last checkpoint failed", http.StatusServiceUnavailable)
-			return
+		case s.node != nil && s.node.CutOff():
+			http.Error(w, "this node has lost touch with the cluster", http.StatusServiceUnavailable)
+		default:
+			fmt.Fprintln(w, "ok")
 		}
-		fmt.Fprintln(w, "ok")
 	})
 	mux.Handle("GET /metrics", s.requiring(viewer, promhttp.HandlerFor(s.gatherer(), promhttp.HandlerOpts{MaxRequestsInFlight: 4})))
 	if s.config.Pprof {
@@ -59,15 +62,14 @@ func (s *Server) requiring(role imxp.Role, next http.Handler) http.Handler {
 func (s *Server) watchLoad() {
 	var before time.Duration
 	var limited int64
-	overloaded := false
 	s.every(overloadInterval, func() {
 		lost := s.registry.Stats().Lost - before
-		if before += lost; lost > 0 && !overloaded {
+		before += lost
+		if overloaded := s.counts.overloaded.Swap(lost > 0); lost > 0 && !overloaded {
 			s.log.Warn("overloaded: machines are running below their rates", "lost", lost.Round(time.Millisecond))
 		} else if lost == 0 && overloaded {
 			s.log.Info("machines are back at their rates")
 		}
-		overloaded = lost > 0
 		if more := s.counts.limited.Load() - limited; more > 0 {
 			limited += more
 			s.log.Warn("refused sessions or requests at a limit", "count", more)

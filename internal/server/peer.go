@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/binary"
 	"errors"
@@ -41,7 +42,8 @@ var offer = session.Config{
 type origin struct {
 	address   netip.Addr
 	allowsUDP bool
-	nonce     uint32 // set beforehand only if the hello has been answered
+	relayed   *access.Grant // set if another node passes the session on
+	nonce     uint32        // set beforehand only if the hello has been answered
 }
 
 // A peer is the server's side of one session.
@@ -72,6 +74,12 @@ type releaser interface{ release() }
 type releaseFunc func()
 
 func (f releaseFunc) release() { f() }
+
+func (p *peer) held(h holding) releaser {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.holdings[h]
+}
 
 // swap puts in a holding, or with nil takes it out, and returns what was there.
 func (p *peer) swap(h holding, with releaser) releaser {
@@ -122,7 +130,7 @@ func randomNonce() (nonce uint32) {
 // closes it, and returns nil.
 func (s *Server) admit(link session.Link, from origin) *peer {
 	p := &peer{origin: from, server: s, outbox: outbox{link: link}, mirrors: map[session.Link]*mirror{}, holdings: map[holding]releaser{}}
-	p.grant.Store(s.gate.Anonymous())
+	p.grant.Store(cmp.Or(from.relayed, s.gate.Anonymous()))
 	if !s.register(p) {
 		link.Close(&imxp.Message{Code: imxp.SessionTerminate, Payload: imxp.Terminate{Errno: imxp.ErrBusy}.Append(nil)})
 		return nil
@@ -136,7 +144,7 @@ func (s *Server) register(p *peer) bool {
 	if s.closed || s.peers[p.nonce] != nil || s.limited(s.quota.Join()) != nil {
 		return false
 	}
-	_ = p.grant.Load().Quota.Join() // an anonymous one has no limits
+	p.grant.Load().Quota.Sessions.Add(1) // it is anonymous, or another node has let it in
 	config := offer
 	config.Opened = p.nonce != 0
 	for p.nonce == 0 || s.peers[p.nonce] != nil {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/debug"
+	"github.com/isicpud/isicpud/objects"
 	"github.com/isicpud/isicpud/session"
 )
 
@@ -14,6 +15,7 @@ type route struct {
 	handle func(*peer, *session.Request) error
 	role   imxp.Role
 	about  subject
+	to     router // in a cluster; nil for the node that it came to
 }
 
 // A subject says whether a payload starts with the id of an object, which the
@@ -31,64 +33,68 @@ const (
 )
 
 var routes = map[imxp.Code]route{
-	imxp.GetObjects:   {(*peer).listObjects, viewer, general},
-	imxp.GetClasses:   {(*peer).listClasses, viewer, general},
-	imxp.GetHierarchy: {(*peer).listHierarchy, viewer, general},
-	imxp.SyncAll:      {(*peer).syncAll, viewer, general},
+	imxp.GetObjects:   {(*peer).listObjects, viewer, general, nil},
+	imxp.GetClasses:   {(*peer).listClasses, viewer, general, nil},
+	imxp.GetHierarchy: {(*peer).listHierarchy, viewer, general, nil},
+	imxp.SyncAll:      {(*peer).syncAll, viewer, general, nil},
 
-	imxp.CreateObject:  {(*peer).create, operator, general},
-	imxp.DeleteObject:  {(*peer).delete, operator, anObject},
-	imxp.Attach:        {(*peer).attach, operator, anObject},
-	imxp.AttachAt:      {(*peer).attach, operator, anObject},
-	imxp.Detach:        {(*peer).detach, operator, anObject},
-	imxp.Start:         {(*peer).start, operator, anObject},
-	imxp.Stop:          {(*peer).stop, operator, anObject},
-	imxp.LoadObject:    {(*peer).load, admin, general},
-	imxp.LoadObjectICI: {(*peer).load, admin, general},
+	imxp.CreateObject:  {(*peer).create, operator, general, nil},
+	imxp.DeleteObject:  {(*peer).delete, operator, anObject, byID},
+	imxp.Attach:        {(*peer).attach, operator, anObject, byID},
+	imxp.AttachAt:      {(*peer).attach, operator, anObject, byID},
+	imxp.Detach:        {(*peer).detach, operator, anObject, byID},
+	imxp.Start:         {(*peer).start, operator, anObject, byID},
+	imxp.Stop:          {(*peer).stop, operator, anObject, byID},
+	imxp.LoadObject:    {(*peer).load, admin, general, byUUID},
+	imxp.LoadObjectICI: {(*peer).load, admin, general, byUUID},
 
-	imxp.ObjectMessage:  {(*peer).objectMessage, viewer, anObject},
-	imxp.ChannelMessage: {(*peer).channelMessage, operator, general},
+	imxp.ObjectMessage:  {(*peer).objectMessage, viewer, anObject, byID},
+	imxp.ChannelMessage: {(*peer).channelMessage, operator, general, nil},
 
-	imxp.MemoryDelta16: {(*peer).writeMemory, operator, anObject},
-	imxp.MemoryDelta32: {(*peer).writeMemory, operator, anObject},
-	imxp.Memory16:      {(*peer).writeMemory, operator, anObject},
-	imxp.Memory24:      {(*peer).writeMemory, operator, anObject},
-	imxp.Memory32:      {(*peer).writeMemory, operator, anObject},
-	imxp.State:         {(*peer).writeState, operator, anObject},
-	imxp.State + 1:     {(*peer).writeState, operator, anObject},
-	imxp.State + 2:     {(*peer).writeState, operator, anObject},
-	imxp.StateAt:       {(*peer).writeState, operator, anObject},
-	imxp.StateAt + 1:   {(*peer).writeState, operator, anObject},
-	imxp.StateAt + 2:   {(*peer).writeState, operator, anObject},
-	imxp.GetState:      {(*peer).readState, viewer, anObject},
-	imxp.GetState + 1:  {(*peer).readState, viewer, anObject},
-	imxp.GetState + 2:  {(*peer).readState, viewer, anObject},
+	imxp.MemoryDelta16: {(*peer).writeMemory, operator, anObject, byID},
+	imxp.MemoryDelta32: {(*peer).writeMemory, operator, anObject, byID},
+	imxp.Memory16:      {(*peer).writeMemory, operator, anObject, byID},
+	imxp.Memory24:      {(*peer).writeMemory, operator, anObject, byID},
+	imxp.Memory32:      {(*peer).writeMemory, operator, anObject, byID},
+	imxp.State:         {(*peer).writeState, operator, anObject, byID},
+	imxp.State + 1:     {(*peer).writeState, operator, anObject, byID},
+	imxp.State + 2:     {(*peer).writeState, operator, anObject, byID},
+	imxp.StateAt:       {(*peer).writeState, operator, anObject, byID},
+	imxp.StateAt + 1:   {(*peer).writeState, operator, anObject, byID},
+	imxp.StateAt + 2:   {(*peer).writeState, operator, anObject, byID},
+	imxp.GetState:      {(*peer).readState, viewer, anObject, byID},
+	imxp.GetState + 1:  {(*peer).readState, viewer, anObject, byID},
+	imxp.GetState + 2:  {(*peer).readState, viewer, anObject, byID},
 
-	imxp.Login:         {(*peer).login, anyone, general},
-	imxp.ListMachines:  {(*peer).listMachines, viewer, general},
-	imxp.CreateMachine: {(*peer).createMachine, admin, general},
-	imxp.DeleteMachine: {(*peer).deleteMachine, admin, anObject},
-	imxp.GetChecksum:   {(*peer).checksum, viewer, anObject},
+	imxp.Login:         {(*peer).login, anyone, general, nil},
+	imxp.ListMachines:  {(*peer).listMachines, viewer, general, byName},
+	imxp.CreateMachine: {(*peer).createMachine, admin, general, byRoom},
+	imxp.DeleteMachine: {(*peer).deleteMachine, admin, anObject, byID},
+	imxp.GetChecksum:   {(*peer).checksum, viewer, anObject, byID},
 
-	imxp.ListSnapshots:   {shelved((*peer).listSnapshots), viewer, general},
-	imxp.ExportSnapshot:  {shelved((*peer).exportSnapshot), viewer, general},
-	imxp.SaveSnapshot:    {shelved((*peer).saveSnapshot), operator, general},
-	imxp.RestoreSnapshot: {shelved((*peer).restoreSnapshot), operator, general},
-	imxp.DeleteSnapshot:  {shelved((*peer).deleteSnapshot), operator, general},
-	imxp.CloneSnapshot:   {shelved((*peer).cloneSnapshot), admin, general},
-	imxp.Upload:          {(*peer).upload, admin, general},
-	imxp.StartRecording:  {(*peer).startRecording, operator, anObject},
-	imxp.FinishRecording: {(*peer).finishRecording, operator, anObject},
-	imxp.Backup:          {(*peer).backup, admin, general},
+	imxp.ListSnapshots:   {shelved((*peer).listSnapshots), viewer, general, byName},
+	imxp.ExportSnapshot:  {shelved((*peer).exportSnapshot), viewer, general, byName},
+	imxp.SaveSnapshot:    {shelved((*peer).saveSnapshot), operator, general, byName},
+	imxp.RestoreSnapshot: {shelved((*peer).restoreSnapshot), operator, general, byName},
+	imxp.DeleteSnapshot:  {shelved((*peer).deleteSnapshot), operator, general, byName},
+	imxp.CloneSnapshot:   {shelved((*peer).cloneSnapshot), admin, general, byName},
+	imxp.Upload:          {(*peer).upload, admin, general, nil},
+	imxp.StartRecording:  {(*peer).startRecording, operator, anObject, byID},
+	imxp.FinishRecording: {(*peer).finishRecording, operator, anObject, byID},
+	imxp.Backup:          {(*peer).backup, admin, general, nil},
 
-	imxp.DebugAttach:         {(*peer).attachDebugger, operator, anObject},
-	imxp.DebugDetach:         {(*peer).detachDebugger, operator, general},
-	imxp.DebugGetState:       {bare((*debug.Debugger).State), operator, anObject},
-	imxp.DebugRun:            {debugged((*debug.Debugger).Run), operator, anObject},
-	imxp.DebugPause:          {bare((*debug.Debugger).Pause), operator, anObject},
-	imxp.DebugSetBreakpoints: {debugged((*debug.Debugger).SetBreakpoints), operator, anObject},
-	imxp.DebugForget:         {debugged((*debug.Debugger).Forget), operator, anObject},
-	imxp.DebugQuery:          {debugged((*debug.Debugger).Query), operator, anObject},
+	imxp.DebugAttach:         {(*peer).attachDebugger, operator, anObject, byID},
+	imxp.DebugDetach:         {(*peer).detachDebugger, operator, general, byID},
+	imxp.DebugGetState:       {bare((*debug.Debugger).State), operator, anObject, byID},
+	imxp.DebugRun:            {debugged((*debug.Debugger).Run), operator, anObject, byID},
+	imxp.DebugPause:          {bare((*debug.Debugger).Pause), operator, anObject, byID},
+	imxp.DebugSetBreakpoints: {debugged((*debug.Debugger).SetBreakpoints), operator, anObject, byID},
+	imxp.DebugForget:         {debugged((*debug.Debugger).Forget), operator, anObject, byID},
+	imxp.DebugQuery:          {debugged((*debug.Debugger).Query), operator, anObject, byID},
+
+	imxp.ListNodes: {clustered((*peer).listNodes), viewer, general, nil},
+	imxp.Migrate:   {clustered((*peer).migrate), admin, general, byName},
+	imxp.Drain:     {clustered((*peer).drainNode), admin, general, byNode},
 }
 
 func (p *peer) handle(r *session.Request) error {
@@ -110,17 +116,27 @@ func (p *peer) handle(r *session.Request) error {
 	if err == nil { // so that a token past its own limit uses none of the server's
 		err = p.server.limited(p.server.quota.Request())
 	}
-	if err == nil && route.about == anObject {
-		_, err = p.reach(imxp.ObjectID(r.Payload))
-	}
 	if err == nil {
-		err = route.handle(p, r)
+		err = p.dispatch(r, route)
 	}
 	if err != nil {
 		p.server.counts.refusals.Add(1)
 		return refuse(r, err)
 	}
 	return nil
+}
+
+func (p *peer) handleHere(r *session.Request, route route) error {
+	if route.about == anObject {
+		if o, err := p.reach(imxp.ObjectID(r.Payload)); err != nil {
+			return err
+		} else if o.Moving {
+			return objects.ErrMoving
+		}
+	} else if p.server.node != nil && r.Code.Extension() != 0 && route.to != nil && p.onItsWay(machineIn(r)) {
+		return objects.ErrMoving
+	}
+	return route.handle(p, r)
 }
 
 // refuse puts err in the request's own reply, if that has room for one. Otherwise

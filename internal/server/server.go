@@ -15,6 +15,7 @@ import (
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/internal/access"
+	"github.com/isicpud/isicpud/internal/cluster"
 	"github.com/isicpud/isicpud/internal/store"
 	"github.com/isicpud/isicpud/objects"
 	isisync "github.com/isicpud/isicpud/sync"
@@ -27,7 +28,8 @@ type Server struct {
 	config   config.Config
 	log      *slog.Logger
 	engine   dcpu.Engine
-	store    store.Store // nil if nothing is kept
+	store    store.Store   // nil if nothing is kept
+	node     *cluster.Node // nil unless there is a cluster
 	registry *objects.Registry
 	hub      *isisync.Hub
 	gate     *access.Gate
@@ -99,7 +101,11 @@ func newServer(c config.Config, log *slog.Logger) *Server {
 }
 
 func (s *Server) logStart() {
-	s.log.Info("serving", "imxp", s.Addresses.IMXP, "machines", len(s.registry.Buses()), "engine", s.engine.String(), "data", s.config.Data)
+	kept := slog.String("data", s.config.Data)
+	if s.node != nil {
+		kept = slog.String("node", s.node.Name)
+	}
+	s.log.Info("serving", "imxp", s.Addresses.IMXP, "machines", s.registry.Stats().Machines, "engine", s.engine.String(), kept)
 	if s.Addresses.Console != "" {
 		s.log.Info("open the console", "url", s.Addresses.Console)
 	}
@@ -128,6 +134,9 @@ func (s *Server) Close() error {
 	}
 	s.loops.Wait()
 	var errs []error
+	if s.node != nil {
+		s.node.Retire()
+	}
 	if s.registry != nil {
 		errs = append(errs, s.registry.Close())
 	}

@@ -168,7 +168,7 @@ func (p *peer) restoreSnapshot(q *shelfRequest) (reply imxp.Message, err error) 
 		return reply, err
 	}
 	p.announceOf(q.root.ID, imxp.Started, imxp.Uint32s(q.root.ID))
-	m, err := p.server.registry.Machine(q.root.ID)
+	m, err := p.server.describe(q.root.ID)
 	return listingOf(m, nil), err
 }
 
@@ -181,6 +181,11 @@ func (p *peer) cloneSnapshot(q *shelfRequest) (reply imxp.Message, err error) {
 	if err != nil {
 		return reply, err
 	}
+	release, err := p.reserve(q.As)
+	if err != nil {
+		return reply, err
+	}
+	defer release()
 	id, err := p.server.registry.Import(saved, objects.ImportOptions{Name: q.As, Owner: grant.Name})
 	if err != nil {
 		return reply, err

@@ -45,6 +45,10 @@ func (p *peer) readState(r *session.Request) error {
 	if err != nil {
 		return err
 	}
+	return respondState(r, part)
+}
+
+func respondState(r *session.Request, part imxp.StatePart) error {
 	replies := []imxp.Message{part.Message()}
 	if r.WholeFrames() {
 		replies = part.Split(imxp.MaxPayload)

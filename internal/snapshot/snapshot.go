@@ -4,6 +4,7 @@ package snapshot
 
 import (
 	"bytes"
+	"fmt"
 
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/machine"
@@ -83,6 +84,22 @@ func RunsOf(data []byte) (runs []Run) {
 		}
 	}
 	return runs
+}
+
+// Name is a machine's name, or "".
+func (o *Object) Name() string {
+	const tagName = 1
+	if o.Class != imxp.ClassBus {
+		return ""
+	}
+	return string(o.Params[tagName])
+}
+
+func (o *Object) String() string {
+	if o.Name() != "" {
+		return fmt.Sprintf("machine %q", o.Name())
+	}
+	return fmt.Sprintf("object %016x", o.UUID)
 }
 
 // Fill copies the runs into blank contents of the object's Size.

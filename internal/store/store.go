@@ -40,6 +40,8 @@ func (k Key) String() string { return fmt.Sprintf("%s/%016x/%d", k.Kind, k.UUID,
 type Entry struct {
 	Key
 	Value []byte // nil, to Put, deletes it
+	// Unordered lets Put write it together with the entry before, in either order.
+	Unordered bool
 	// Damaged is set by Scan, in place of a Value that fails its checksum.
 	Damaged bool
 }

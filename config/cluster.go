@@ -1,0 +1,36 @@
+package config
+
+import "regexp"
+
+// Cluster says how to reach the other nodes. With no NATS there is no cluster.
+type Cluster struct {
+	NATS []string `mapstructure:"nats"` // URLs, which may hold a user and a password, or a token
+	Node string   `mapstructure:"node"`
+	// Name sets one cluster apart from others on the same NATS. By default it is isicpud.
+	Name string `mapstructure:"name"`
+	// Replicas is for a new stream. By default it is 3 if NATS is clustered, and otherwise 1.
+	Replicas    int        `mapstructure:"replicas"`
+	Credentials string     `mapstructure:"credentials"` // a NATS .creds file
+	TLS         ClusterTLS `mapstructure:"tls"`
+}
+
+// ClusterTLS is paths to PEM files, for the connection to NATS.
+type ClusterTLS struct {
+	CA   string `mapstructure:"ca"`
+	Cert string `mapstructure:"cert"`
+	Key  string `mapstructure:"key"`
+}
+
+// On reports whether there is a cluster.
+func (c *Cluster) On() bool { return len(c.NATS) > 0 }
+
+var plainName = regexp.MustCompile(`^[\w-]{1,64}$`)
+
+func (c *Cluster) check(checker checker) {
+	const form = "%q is not a name of up to 64 letters, digits, '-' and '_'"
+	checker.require("nats", c.On() || c.Node == "", "a node needs the URL of a NATS server")
+	checker.require("node", !c.On() || plainName.MatchString(c.Node), form, c.Node)
+	checker.require("name", c.Name == "" || plainName.MatchString(c.Name), form, c.Name)
+	checker.require("replicas", c.Replicas <= 5, "JetStream keeps at most 5")
+	checker.require("tls", (c.TLS.Cert == "") == (c.TLS.Key == ""), "set both cert and key, or neither")
+}

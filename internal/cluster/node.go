@@ -1,0 +1,284 @@
+// Package cluster lets daemons share machines through NATS JetStream, which supplies the
+// consensus, the storage and the messaging. docs/cluster.md states the guarantees.
+//
+// One stream holds the store's records, a beat for each node, and a claim for each uuid
+// that has records. Every write of a record is fenced by the sequence number of its
+// claim, so safety depends on no clock. Leases only decide when a claim may be taken.
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/objects"
+)
+
+const (
+	beatInterval = time.Second
+	// leaseTime is how long a node runs its machines after it last renewed its lease.
+	leaseTime = 5 * time.Second
+	// missedBeats is how many of its own a node sees before it ends a silent node's lease.
+	// Counting those, and not time, means that an outage of NATS ends none.
+	missedBeats = 8
+	tick        = 100 * time.Millisecond
+)
+
+// A Host is the daemon that a Node is part of.
+type Host struct {
+	Registry *objects.Registry
+	// Describe is Registry.Describe for the holder of a token, by its name.
+	Describe func(token string, id uint32) (objects.Info, error)
+	// Serve takes a session that another node passes on.
+	Serve func(token string, conn net.Conn)
+	Full  func() bool
+}
+
+// A Node is this daemon's place in a cluster. It is also its store.Store.
+type Node struct {
+	Name string
+
+	log    *slog.Logger
+	stream *stream
+	table  table
+	host   Host
+	lease  atomic.Pointer[lease]
+
+	lastBeat uint64       // its sequence number
+	renewed  atomic.Int64 // since began
+	began    time.Time
+	cutOff   atomic.Bool
+	draining atomic.Bool
+
+	// changing is read-locked while machines arrive or leave, and locked to drop them all.
+	changing sync.RWMutex
+	adopter  adopter
+	located  sync.Map // the numbers of nodes, by the uuids of serial cards
+
+	settling, beating task
+}
+
+// A task is a goroutine that can be stopped.
+type task struct {
+	cancel context.CancelFunc
+	done   sync.WaitGroup
+}
+
+func (t *task) start(loops ...func(context.Context)) {
+	var ctx context.Context
+	ctx, t.cancel = context.WithCancel(context.Background())
+	for _, loop := range loops {
+		t.done.Go(func() { loop(ctx) })
+	}
+}
+
+func (t *task) stop() {
+	if t.cancel != nil {
+		t.cancel()
+	}
+	t.done.Wait()
+}
+
+// pause reports whether ctx outlasted it.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// Join takes a lease. The node gets no machines until Run.
+func Join(ctx context.Context, c config.Cluster, log *slog.Logger) (n *Node, err error) {
+	n = &Node{Name: c.Node, log: log, began: time.Now()}
+	if n.stream, err = connect(ctx, c); err != nil {
+		return nil, err
+	}
+	n.draining.Store(true)
+	if err := n.join(ctx); err != nil {
+		n.stream.conn.Close()
+		return nil, err
+	}
+	n.beating.start(n.keepLease)
+	return n, nil
+}
+
+// join waits out the lease of a daemon with the same name that has crashed.
+func (n *Node) join(ctx context.Context) error {
+	n.table.forgetAll()
+	for waitedFor := uint64(0); ; {
+		if err := n.table.catchUp(ctx, n.stream); err != nil {
+			return err
+		}
+		nodes := n.table.nodes()
+		before := beat{Member: imxp.Member{Down: true}, Owner: owner{Number: uint8(len(nodes) + 1)}}
+		if i := slices.IndexFunc(nodes, func(b beat) bool { return b.Name == n.Name }); i >= 0 {
+			before = nodes[i]
+		} else if len(nodes) == math.MaxUint8 {
+			return errors.New("the cluster has had its limit of 255 names of nodes: use one of those")
+		}
+		switch {
+		case !before.Down && waitedFor == 0:
+			waitedFor = before.sequence
+			n.log.Info("waiting for the last lease of this node to end", "node", n.Name)
+			pause(ctx, leaseTime+beatInterval)
+			continue
+		case !before.Down && waitedFor != before.sequence:
+			return fmt.Errorf("another daemon is running as node %q", n.Name)
+		}
+		l := &lease{owner: owner{before.Owner.Number, before.Owner.Life + 1}, stream: n.stream}
+		n.lastBeat = before.sequence
+		if err := n.beat(ctx, l.owner, false); errors.As(err, new(fenced)) {
+			continue
+		} else if err != nil {
+			return err
+		}
+		l.ctx, l.end = context.WithCancel(context.Background())
+		n.table.mu.Lock()
+		n.table.self = l.owner
+		n.table.mu.Unlock()
+		n.lease.Store(l)
+		return n.table.catchUp(ctx, n.stream)
+	}
+}
+
+func (n *Node) beat(ctx context.Context, self owner, down bool) error {
+	b := beat{Member: n.describeSelf(), Owner: self}
+	b.Down = down
+	sent, subject := time.Since(n.began), beatSubject(self.Number)
+	sequence, err := n.stream.write(ctx, subject, imxp.JSON(b), fence{subject, n.lastBeat}, 0)
+	if taken := (fenced{}); errors.As(err, &taken) && imxp.ParseJSON(taken.found.data, &b) == nil && b.Owner == self && !b.Down && n.lease.Load() != nil {
+		n.lastBeat = taken.found.sequence // one that had been given up went through
+		return n.beat(ctx, self, down)
+	}
+	if err == nil {
+		n.lastBeat = sequence
+		n.renewed.Store(int64(sent))
+	}
+	return err
+}
+
+func (n *Node) describeSelf() imxp.Member {
+	described := imxp.Member{Name: n.Name, Draining: n.draining.Load()}
+	if n.adopter.running.Load() {
+		stats := n.host.Registry.Stats()
+		described.Machines, described.CycleRate, described.Full = stats.Machines, stats.CycleRate, n.host.Full()
+	}
+	return described
+}
+
+func (n *Node) keepLease(ctx context.Context) {
+	for pause(ctx, beatInterval) {
+		l := n.lease.Load()
+		if l.ctx.Err() == nil && !errors.As(n.beat(ctx, l.owner, false), new(fenced)) {
+			continue
+		}
+		if l.ctx.Err() == nil {
+			n.log.Error("lost the lease: other nodes have this one's machines", "node", n.Name)
+		}
+		l.end()
+		n.changing.Lock()
+		if n.adopter.running.Load() {
+			n.host.Registry.EvictAll()
+		}
+		err := n.join(ctx)
+		if n.changing.Unlock(); err == nil {
+			n.log.Info("joined the cluster again", "node", n.Name)
+		} else if ctx.Err() == nil {
+			n.log.Error("cannot join the cluster again", "cause", err)
+		}
+	}
+}
+
+// guard stops the machines' time while the lease is in doubt. If it turns out to have
+// held, as it does through an outage of NATS, they go on and have lost nothing.
+func (n *Node) guard(ctx context.Context) {
+	thaw := func() {}
+	for pause(ctx, tick) {
+		lapsed := time.Since(n.began)-time.Duration(n.renewed.Load()) > leaseTime
+		switch was := n.cutOff.Swap(lapsed); {
+		case lapsed && !was:
+			thaw = n.host.Registry.Freeze()
+			n.log.Warn("cannot renew the lease, so the machines are stopped", "node", n.Name)
+		case was && !lapsed:
+			thaw()
+			n.log.Info("renewed the lease", "node", n.Name)
+		}
+	}
+}
+
+// endSilentLeases is safe, since it fails if the node has been heard from meanwhile.
+func (n *Node) endSilentLeases(ctx context.Context) {
+	for _, b := range n.table.live() {
+		if subject := beatSubject(b.Owner.Number); b.missed >= missedBeats {
+			b.Member = imxp.Member{Name: b.Name, Down: true}
+			if _, err := n.stream.write(ctx, subject, imxp.JSON(b), fence{subject, b.sequence}, 0); err == nil {
+				n.log.Warn("a node has fallen silent, and its machines will move", "node", b.Name)
+			}
+		}
+	}
+}
+
+// Run answers other nodes, and starts to take machines: those configured, and any that
+// have no node.
+func (n *Node) Run(host Host, configured []objects.Blueprint) error {
+	n.host = host
+	n.adopter.running.Store(true)
+	if err := n.listen(); err != nil {
+		return err
+	}
+	n.draining.Store(false)
+	if err := n.Configure(configured); err != nil {
+		return err
+	}
+	n.settling.start(n.guard, func(ctx context.Context) {
+		for pause(ctx, 2*tick) {
+			if err := n.settle(ctx); err != nil && ctx.Err() == nil {
+				n.log.Error("cannot take over a machine", "cause", err)
+			}
+		}
+	})
+	return nil
+}
+
+// Retire takes no more machines. It comes before the registry is closed.
+func (n *Node) Retire() {
+	n.draining.Store(true)
+	if n.cutOff.Load() {
+		n.lease.Load().end() // nothing could be saved
+	}
+	n.settling.stop()
+	n.changing.Lock()
+	defer n.changing.Unlock()
+	n.adopter.running.Store(false)
+}
+
+// Close ends the lease, so that other nodes take the machines at once.
+func (n *Node) Close() error {
+	n.beating.stop()
+	defer n.stream.conn.Close()
+	l := n.lease.Load()
+	defer l.end()
+	ctx, cancel := context.WithTimeout(l.ctx, leaseTime)
+	defer cancel()
+	return n.beat(ctx, l.owner, true)
+}
+
+// CutOff reports whether the machines are stopped for want of a lease.
+func (n *Node) CutOff() bool { return n.cutOff.Load() }
+
+// Number is in the top byte of the id of each object on this node.
+func (n *Node) Number() uint8 { return n.lease.Load().Number }
+
+// NumberOf is the number of the node that has an object.
+func NumberOf(id uint32) uint8 { return uint8(id >> objects.IDBits) }

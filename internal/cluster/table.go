@@ -1,0 +1,143 @@
+package cluster
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/isicpud/isicpud/imxp"
+)
+
+// An owner is one life of one node. The zero owner is nobody.
+type owner struct {
+	Number uint8  `json:"number"`
+	Life   uint64 `json:"life"` // grows each time that the node joins
+}
+
+// A beat renews a node's lease. Another node ends that by writing one that is Down.
+type beat struct {
+	imxp.Member
+	Owner owner `json:"owner"`
+
+	sequence uint64
+	missed   int // how many of this node's own beats have come since
+	placed   int // how many machines this node has sent to it since
+}
+
+// A claim says who may write the records of a uuid. Its sequence number fences them.
+type claim struct {
+	Owner owner  `json:"owner"`
+	Root  bool   `json:"root,omitempty"` // it is a machine or a loose part
+	Disk  bool   `json:"disk,omitempty"`
+	Name  string `json:"name,omitempty"`
+
+	sequence uint64
+}
+
+func beatSubject(number uint8) string { return fmt.Sprint("own.node.", number) }
+
+func claimSubject(uuid uint64) string { return fmt.Sprintf("own.claim.%016x", uuid) }
+
+// A table is the beats and claims, as far as they have been read.
+type table struct {
+	reading sync.Mutex
+	read    uint64
+
+	mu     sync.Mutex
+	self   owner
+	beats  map[uint8]beat
+	claims map[uint64]claim
+	names  map[string]uint64
+	// unsettled is set by whatever may have left a claim with no live owner.
+	unsettled bool
+}
+
+func (t *table) forgetAll() {
+	t.reading.Lock()
+	defer t.reading.Unlock()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.read, t.self, t.beats, t.claims, t.names = 0, owner{}, map[uint8]beat{}, map[uint64]claim{}, map[string]uint64{}
+}
+
+// catchUp reads all that was written before the call.
+func (t *table) catchUp(ctx context.Context, s *stream) error {
+	t.reading.Lock()
+	defer t.reading.Unlock()
+	return s.each(ctx, "own.>", t.read, func(r record) error {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		t.read = r.sequence
+		if hex, isClaim := strings.CutPrefix(r.subject, "own.claim."); isClaim {
+			uuid, _ := strconv.ParseUint(hex, 16, 64) // only nodes write here
+			t.takeClaim(uuid, r)
+		} else {
+			t.takeBeat(r)
+		}
+		return nil
+	})
+}
+
+func (t *table) takeClaim(uuid uint64, r record) {
+	if name := t.claims[uuid].Name; t.names[name] == uuid {
+		delete(t.names, name)
+	}
+	c := claim{sequence: r.sequence}
+	if delete(t.claims, uuid); json.Unmarshal(r.data, &c) != nil {
+		return // it is a deletion
+	}
+	if t.claims[uuid], t.unsettled = c, t.unsettled || t.gone(c.Owner); c.Name != "" {
+		t.names[c.Name] = uuid
+	}
+}
+
+func (t *table) takeBeat(r record) {
+	b := beat{sequence: r.sequence}
+	if json.Unmarshal(r.data, &b) != nil {
+		return
+	}
+	if b.Owner == t.self {
+		for number, other := range t.beats {
+			other.missed++
+			t.beats[number] = other
+		}
+	}
+	t.unsettled = t.unsettled || b.Down || b.Owner != t.beats[b.Owner.Number].Owner
+	t.beats[b.Owner.Number] = b
+}
+
+// gone is true only of an owner whose lease is known to have ended.
+func (t *table) gone(o owner) bool {
+	b := t.beats[o.Number]
+	return o == owner{} || b.Owner.Life > o.Life || b.Owner == o && b.Down
+}
+
+// look returns a claim, whether there is one, and whether its owner is gone.
+func (t *table) look(uuid uint64) (c claim, exists, orphaned bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	c, exists = t.claims[uuid]
+	return c, exists, exists && t.gone(c.Owner)
+}
+
+func (t *table) named(name string) uint64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.names[name]
+}
+
+// nodes are in the order of their numbers.
+func (t *table) nodes() []beat {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.SortedFunc(maps.Values(t.beats), func(a, b beat) int { return int(a.Owner.Number) - int(b.Owner.Number) })
+}
+
+func (t *table) live() []beat {
+	return slices.DeleteFunc(t.nodes(), func(b beat) bool { return b.Down })
+}
