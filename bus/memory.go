@@ -4,9 +4,10 @@
 package bus
 
 import (
-	"bytes"
 	"slices"
 	"unsafe"
+
+	"github.com/isicpud/isicpud/internal/ram"
 )
 
 // The size of a machine's memory.
@@ -57,14 +58,7 @@ func (m *Memory) WriteAt(p []byte, offset int64) (int, error) {
 
 // Clear zeroes memory. It leaves blank pages alone, so that the host need
 // never back them.
-func (m *Memory) Clear() {
-	var blank [4096]byte
-	for rest := m.Bytes(); len(rest) > 0; rest = rest[len(blank):] {
-		if page := rest[:len(blank)]; !bytes.Equal(page, blank[:]) {
-			clear(page)
-		}
-	}
-}
+func (m *Memory) Clear() { ram.Clear((*[MemoryBytes]byte)(m.Bytes())) }
 
 // A Region is a run of words. It wraps at the end of memory.
 type Region struct {

@@ -24,13 +24,14 @@ type ClusterTLS struct {
 // On reports whether there is a cluster.
 func (c *Cluster) On() bool { return len(c.NATS) > 0 }
 
+const notPlain = "%q is not a name of up to 64 letters, digits, '-' and '_'"
+
 var plainName = regexp.MustCompile(`^[\w-]{1,64}$`)
 
 func (c *Cluster) check(checker checker) {
-	const form = "%q is not a name of up to 64 letters, digits, '-' and '_'"
 	checker.require("nats", c.On() || c.Node == "", "a node needs the URL of a NATS server")
-	checker.require("node", !c.On() || plainName.MatchString(c.Node), form, c.Node)
-	checker.require("name", c.Name == "" || plainName.MatchString(c.Name), form, c.Name)
+	checker.require("node", !c.On() || plainName.MatchString(c.Node), notPlain, c.Node)
+	checker.require("name", c.Name == "" || plainName.MatchString(c.Name), notPlain, c.Name)
 	checker.require("replicas", c.Replicas <= 5, "JetStream keeps at most 5")
 	checker.require("tls", (c.TLS.Cert == "") == (c.TLS.Key == ""), "set both cert and key, or neither")
 }

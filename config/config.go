@@ -37,6 +37,7 @@ type Config struct {
 	MachineMetrics bool          `mapstructure:"machine_metrics"` // a label for each machine
 	// Machines is nil if there is no such key, which asks for the demo.
 	Machines []Machine `mapstructure:"machines"`
+	Devices  []Device  `mapstructure:"devices"`
 	Links    []Link    `mapstructure:"links"`
 }
 
@@ -124,6 +125,6 @@ func (c *Config) Validate() error {
 	c.Cluster.check(top.under("cluster."))
 	top.oneOf("log_format", c.LogFormat, "text", "json")
 	top.oneOf("engine", c.Engine, "native", "portable")
-	checkMachines(top, c.Machines, c.Links)
+	checkMachines(top, c.Machines, c.Links, checkDevices(top, c.Devices))
 	return errors.Join(errs...)
 }

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -68,6 +69,9 @@ func (c *Config) readFile(path string) error {
 	if err := decode(v.AllSettings(), c, machineDefaults); err != nil {
 		return err
 	}
+	for i := range c.Devices {
+		c.Devices[i].Folder = cmp.Or(c.Devices[i].Folder, ".")
+	}
 	for _, p := range c.paths() {
 		if *p != "" && !filepath.IsAbs(*p) {
 			*p = filepath.Join(filepath.Dir(path), *p)
@@ -80,6 +84,9 @@ func (c *Config) paths() []*string {
 	paths := []*string{&c.Media, &c.Data, &c.TLS.Cert, &c.TLS.Key, &c.Cluster.Credentials, &c.Cluster.TLS.CA, &c.Cluster.TLS.Cert, &c.Cluster.TLS.Key}
 	for i := range c.Machines {
 		paths = append(paths, &c.Machines[i].ROM, &c.Machines[i].Disk, &c.Machines[i].HardDisk)
+	}
+	for i := range c.Devices {
+		paths = append(paths, &c.Devices[i].Folder)
 	}
 	return paths
 }

@@ -80,7 +80,8 @@ func (m *Machine) AllDevices() []string {
 	return devices.Defaults()
 }
 
-// Validate is Config.Validate for one entry.
+// Validate is Config.Validate for one entry. It leaves the names of devices to the server,
+// which may have more than are built in.
 func (m *Machine) Validate() error {
 	var errs []error
 	m.check(checker{errs: &errs})
@@ -98,16 +99,16 @@ func (m *Machine) check(c checker) {
 	_, err := asm.ParseDialect(m.Dialect)
 	c.check("dialect", err)
 	c.require("devices", len(m.Devices) < limits.AttachPoints, "a bus takes at most %d, with the ROM", limits.AttachPoints)
-	for _, name := range m.Devices {
-		_, err := devices.Builtin().ByName(name, false)
-		c.check("devices", err)
-	}
 }
 
-func checkMachines(top checker, machines []Machine, links []Link) {
+func checkMachines(top checker, machines []Machine, links []Link, classes devices.Table) {
 	entryOf := map[string]int{}
 	for i, m := range machines {
 		c, before := top.under("machines[%d].", i), len(*top.errs)
+		for _, name := range m.Devices {
+			_, err := classes.ByName(name, false)
+			c.check("devices", err)
+		}
 		if m.check(c); len(*top.errs) > before {
 			continue
 		}

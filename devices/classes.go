@@ -79,14 +79,14 @@ func (t Table) ByName(name string, tc bool) (Class, error) {
 	var found Class
 	var aliases []string
 	for _, c := range t {
-		if c.Name == name || c.Alias == name && (found.New == nil || tc) {
+		if c.Name == name || c.Alias == name && (found.ID == 0 || tc) {
 			found = c
 		}
 		if !slices.Contains(aliases, c.Alias) {
 			aliases = append(aliases, c.Alias)
 		}
 	}
-	if found.New == nil {
+	if found.ID == 0 {
 		return found, fmt.Errorf("there is no device %q: choose from %s", name, strings.Join(aliases, ", "))
 	}
 	return found, nil

@@ -160,9 +160,13 @@ func (a Access) String() string {
 type Effects struct {
 	DiskWrites  int `json:"disk_writes"`
 	SerialWords int `json:"serial_words"` // sent or received
+	DeviceCalls int `json:"device_calls"` // to external devices
 }
 
 func (e Effects) String() string {
+	if e.DeviceCalls > 0 {
+		return fmt.Sprintf("%d disk writes, %d serial words and %d calls to external devices", e.DiskWrites, e.SerialWords, e.DeviceCalls)
+	}
 	return fmt.Sprintf("%d disk writes and %d serial words", e.DiskWrites, e.SerialWords)
 }
 

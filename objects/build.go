@@ -45,6 +45,7 @@ type builder struct {
 	owner    string
 	made     []*object
 	err      error
+	started  func(*machine.Machine) // if set, gets a machine before it can run
 }
 
 func (b *builder) classes(plan *Blueprint) (classes []devices.Class) {
@@ -126,7 +127,12 @@ func (b *builder) build(plan *Blueprint, disks []*object, configured bool) (uint
 		if c.sourceMap = plan.Map; configured {
 			c.definition = plan.definition()
 		}
-		b.fail(b.registry.own(root, rewiring, func(m *machine.Machine, _ *bus.Bus) error { return c.start(m) }))
+		b.fail(b.registry.own(root, rewiring, func(m *machine.Machine, _ *bus.Bus) error {
+			if b.started != nil {
+				b.started(m)
+			}
+			return c.start(m)
+		}))
 	}
 	return b.finish(root)
 }

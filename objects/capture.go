@@ -8,6 +8,7 @@ import (
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/ram"
 	"github.com/isicpud/isicpud/internal/snapshot"
 )
 
@@ -22,7 +23,10 @@ func (o *object) capture(b *bus.Bus, each func(*object, *snapshot.Object)) *snap
 	case *chassis:
 		part.capture(saved)
 	case *bus.Memory:
-		saved.Size, saved.Runs = bus.MemoryBytes, snapshot.RunsOf(part.Bytes())
+		saved.Size = bus.MemoryBytes
+		for offset, used := range ram.Used((*[ram.Size]byte)(part.Bytes())) {
+			saved.Runs = snapshot.AppendRuns(saved.Runs, offset, used)
+		}
 	case *disk.Disk:
 		saved.Size = part.Size()
 	case bus.Storage:
@@ -59,7 +63,7 @@ func (c *chassis) capture(saved *snapshot.Object) {
 func runsOf(storage bus.Storage, size int) ([]snapshot.Run, error) {
 	contents := make([]byte, size)
 	_, err := storage.ReadAt(contents, 0)
-	return snapshot.RunsOf(contents), err
+	return snapshot.AppendRuns(nil, 0, contents), err
 }
 
 // hold stops the time of an object's machine, if it has one, and waits for any job

@@ -65,7 +65,13 @@ func (r *Registry) misplaced(o *object, plan *Blueprint) bool {
 }
 
 func (r *Registry) configure(plans []Blueprint, concerns func(name string) bool) error {
-	defer r.commit()
+	var releases []func() // new machines wait until they are saved, which is least work at reset
+	defer func() {
+		r.commit()
+		for _, release := range releases {
+			release()
+		}
+	}()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	unchanged := map[*object]bool{}
@@ -85,7 +91,7 @@ func (r *Registry) configure(plans []Blueprint, concerns func(name string) bool)
 	stopped, undo := r.retire(func(o *object) bool { return !unchanged[o] && concerns(o.part.(*chassis).name) })
 	spares := r.spareImages()
 	for _, plan := range changed {
-		if err := r.define(plan, spares); err != nil {
+		if err := r.define(plan, spares, func(m *machine.Machine) { releases = append(releases, m.Hold()) }); err != nil {
 			undo()
 			return fmt.Errorf("%s: %w", plan.Name, err)
 		}
@@ -144,13 +150,13 @@ func (r *Registry) spareImages() map[Image]*object {
 
 // define builds a configured machine in place of any with its name. Its disks are
 // opened first, since that is what can fail.
-func (r *Registry) define(plan *Blueprint, spares map[Image]*object) error {
+func (r *Registry) define(plan *Blueprint, spares map[Image]*object, started func(*machine.Machine)) error {
 	old := r.names[plan.Name]
 	var inherited []*object
 	if old != nil {
 		inherited = old.disks()
 	}
-	b := builder{registry: r}
+	b := builder{registry: r, started: started}
 	disks := b.disksFor(plan, func(image Image, drive imxp.ClassID) *object {
 		found := spares[image]
 		if i := slices.IndexFunc(inherited, func(o *object) bool {

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+	"unsafe"
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
@@ -15,6 +16,7 @@ import (
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/devices/rom"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/external"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/ram"
 )
@@ -72,7 +74,9 @@ func (r *Registry) create(o *object, params imxp.Params) (_ *object, err error) 
 	if o.params = knownParams(params); o.class == imxp.ClassDisk {
 		return r.createDisk(o, params)
 	}
-	if o.part, err = r.newPart(o.class, params); err != nil {
+	if _, known := r.classes.ByID(uint32(o.class)); o.revived && !known && external.IsClass(uint32(o.class)) {
+		o.part = new(external.Device) // so that no machine is lost for want of its configuration
+	} else if o.part, err = r.newPart(o.class, params); err != nil {
 		return nil, err
 	}
 	return r.add(o)
@@ -99,7 +103,7 @@ func (r *Registry) newPart(class imxp.ClassID, params imxp.Params) (any, error) 
 	case imxp.ClassExchange:
 		return new(exchange), nil
 	case imxp.ClassMemory:
-		return ram.New(), nil
+		return (*bus.Memory)(unsafe.Pointer(ram.New())), nil
 	case imxp.ClassCPU:
 		rate, err := params.Uint(tagCPURate, bus.DefaultHz, math.MaxUint32)
 		cpu := dcpu.CPU{Engine: r.options.Engine, Lenient: params.Has(tagCPULenient)}
@@ -171,6 +175,8 @@ func (r *Registry) add(o *object) (*object, error) {
 			r.touch(o)
 			r.commit()
 		}
+	case *external.Device:
+		part.UUID = o.uuid
 	case bus.Device:
 		resetOnBench(part)
 	}
@@ -246,7 +252,7 @@ func (r *Registry) drop(o *object) {
 func (r *Registry) dispose(o *object) {
 	switch part := o.part.(type) {
 	case *bus.Memory:
-		o.freed.Do(func() { ram.Free(part) })
+		o.freed.Do(func() { ram.Free((*[ram.Size]byte)(part.Bytes())) })
 	case *disk.Disk:
 		if err := part.Close(); err != nil {
 			r.options.Log.Error("disk failed to close", "id", o.id, "cause", err)

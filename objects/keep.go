@@ -70,7 +70,11 @@ func (r *Registry) commit() {
 }
 
 // Checkpoint saves every machine that has changed.
-func (r *Registry) Checkpoint() error {
+func (r *Registry) Checkpoint() error { return r.CheckpointPaced(func(float64) {}) }
+
+// CheckpointPaced calls rest between batches, with the share of the machines that are done.
+// Resting there keeps a checkpoint from taking the machines' time all at once.
+func (r *Registry) CheckpointPaced(rest func(done float64)) error {
 	r.mu.RLock()
 	roots := slices.Clone(r.buses)
 	var disks []*disk.Disk
@@ -82,8 +86,12 @@ func (r *Registry) Checkpoint() error {
 	r.mu.RUnlock()
 
 	errs := []error{r.Commit()}
-	for batch := range slices.Chunk(roots, checkpointBatch) {
-		errs = append(errs, r.save(batch))
+	slices.SortFunc(roots, func(a, b *object) int { return cmp.Compare(a.uuid, b.uuid) }) // so that a batch shares the store's pages
+	for done := 0; done < len(roots); done += checkpointBatch {
+		if done > 0 {
+			rest(float64(done) / float64(len(roots)))
+		}
+		errs = append(errs, r.save(roots[done:min(done+checkpointBatch, len(roots))]))
 	}
 	for _, d := range disks {
 		errs = append(errs, d.Flush())

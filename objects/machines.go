@@ -7,6 +7,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/external"
 	"github.com/isicpud/isicpud/internal/machine"
 )
 
@@ -20,6 +21,8 @@ func (r *Registry) Part(info Info) imxp.Part {
 	kind := coreKinds[info.Class]
 	if class, isDevice := r.classes.ByID(uint32(info.Class)); isDevice {
 		kind = class.Alias
+	} else if external.IsClass(uint32(info.Class)) {
+		kind = "external"
 	}
 	return imxp.Part{ID: info.ID, UUID: imxp.UUID(info.UUID), Class: info.Class, Kind: kind, Up: info.Up, Point: info.Point}
 }

@@ -86,6 +86,7 @@ type object struct {
 	charge  charge
 	unsaved disk.Sectors // copied from its image, for the store
 	moving  atomic.Bool  // to another node
+	revived bool
 	freed   sync.Once
 
 	up     *object

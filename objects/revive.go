@@ -28,9 +28,9 @@ func (r *Registry) newRevival(owner string) *revival {
 
 func (v *revival) blank(saved *snapshot.Object) *object {
 	if v.original {
-		return &object{class: saved.Class, uuid: saved.UUID, owner: saved.Owner, charge: charge{exempt: true}}
+		return &object{class: saved.Class, uuid: saved.UUID, owner: saved.Owner, revived: true, charge: charge{exempt: true}}
 	}
-	return &object{class: saved.Class, owner: v.owner}
+	return &object{class: saved.Class, owner: v.owner, revived: true}
 }
 
 // makeMissing makes whichever objects have not been supplied.

@@ -49,10 +49,10 @@ A file called - is standard output. Mistakes give exit status 2.`,
 		}
 		err = writeOutput(cmd, output, program.Image(p.Words, endian))
 		if listing != "" {
-			err = errors.Join(err, writeOutput(cmd, listing, []byte(p.Listing())))
+			err = errors.Join(err, writeText(cmd, listing, []byte(p.Listing())))
 		}
 		if symbols != "" {
-			err = errors.Join(err, writeOutput(cmd, symbols, append(p.Map(), '\n')))
+			err = errors.Join(err, writeText(cmd, symbols, append(p.Map(), '\n')))
 		}
 		return err
 	}
@@ -78,7 +78,7 @@ func newDisasm() *cobra.Command {
 			return err
 		}
 		printNotes(cmd, p.Notes)
-		return writeOutput(cmd, output, []byte(asm.Disassemble(p.Words)))
+		return writeText(cmd, output, []byte(asm.Disassemble(p.Words)))
 	}
 	return cmd
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/external"
 )
 
 func newAttach() *cobra.Command {
@@ -36,9 +38,9 @@ func newAttach() *cobra.Command {
 
 		id, exists := parseID(args[0])
 		if !exists {
-			class, err := devices.Builtin().ByName(args[0], ids == "tc")
+			class, err := findClass(ctx, c, args[0], ids == "tc")
 			if err != nil {
-				return usageError{err}
+				return err
 			}
 			if id, err = c.Create(ctx, imxp.ClassID(class.ID), nil); err != nil {
 				return err
@@ -53,6 +55,25 @@ func newAttach() *cobra.Command {
 		}
 		return printLine(cmd, fmt.Sprint(done.B), nil) // its id is new if it came from another node
 	})
+}
+
+// findClass also knows the server's external devices.
+func findClass(ctx context.Context, c *client.Client, name string, tc bool) (devices.Class, error) {
+	classes, err := c.Classes(ctx)
+	if err != nil {
+		return devices.Class{}, err
+	}
+	table := devices.Builtin()
+	for _, class := range classes {
+		if external.IsClass(uint32(class.ID)) {
+			table = append(table, devices.Class{ID: uint32(class.ID), Name: class.Name, Alias: class.Name})
+		}
+	}
+	class, err := table.ByName(name, tc)
+	if err != nil {
+		err = usageError{err}
+	}
+	return class, err
 }
 
 func newDetach() *cobra.Command {

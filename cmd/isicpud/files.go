@@ -8,6 +8,7 @@ import (
 
 	"github.com/isicpud/isicpud/internal/durable"
 	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/unit"
 )
 
 func sameFile(a, b string) bool {
@@ -16,13 +17,22 @@ func sameFile(a, b string) bool {
 	return os.SameFile(first, second)
 }
 
-// writeOutput writes a whole file, or standard output if path is "-".
-func writeOutput(cmd *cobra.Command, path string, data []byte) error {
+// writeText writes a whole file, or standard output if path is "-".
+func writeText(cmd *cobra.Command, path string, data []byte) error {
 	if path == "-" {
 		_, err := cmd.OutOrStdout().Write(data)
 		return err
 	}
 	return durable.WriteFile(path, data)
+}
+
+// writeOutput is writeText for bytes, which a unit sends apart from text.
+func writeOutput(cmd *cobra.Command, path string, data []byte) error {
+	if output, inUnit := cmd.OutOrStdout().(*unit.Output); inUnit && path == "-" {
+		_, err := output.Binary.Write(data)
+		return err
+	}
+	return writeText(cmd, path, data)
 }
 
 // readFileAs decodes a snapshot or a recording, and names the file if that fails.

@@ -51,7 +51,7 @@ func newRoot() *cobra.Command {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"On this computer:", []*cobra.Command{newRun(), newAsm(), newDisasm(), newReplay(), newBench()}},
+		{"On this computer:", []*cobra.Command{newRun(), newAsm(), newDisasm(), newReplay(), newUnit(), newBench()}},
 		{"On either:", []*cobra.Command{newDebug(), newDAP()}},
 		{"On a server:", []*cobra.Command{
 			newLs(), newCreate(), newView(), newStart(), newStop(), newRm(), newAttach(), newDetach(),
@@ -66,15 +66,15 @@ func newRoot() *cobra.Command {
 			root.AddCommand(cmd)
 		}
 	}
-	root.SilenceErrors, root.SilenceUsage = true, true
-	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
-		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
-	})
 	return root
 }
 
 // execute runs a command line, reports its error, and returns the exit status.
 func execute(ctx context.Context, root *cobra.Command, args []string) int {
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
+	})
 	root.SetArgs(args)
 	err := root.ExecuteContext(ctx)
 	if err == nil {

@@ -127,3 +127,10 @@ func TestEveryCommandHasAnExample(t *testing.T) {
 	}
 	check(newRoot())
 }
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}

@@ -32,8 +32,11 @@ type runOptions struct {
 	from, snapshot, record string
 }
 
-func newRun() *cobra.Command {
-	var o runOptions
+func newRun() *cobra.Command { return newRunUpTo(0) }
+
+// newRunUpTo takes the most cycles of a run that gives no --cycles, or 0.
+func newRunUpTo(ceiling uint64) *cobra.Command {
+	o := runOptions{Options: headless.Options{Ceiling: ceiling}}
 	cmd := &cobra.Command{
 		Use:   "run PROGRAM|--from SNAPSHOT",
 		Short: "Run one machine headless, as fast as it goes",

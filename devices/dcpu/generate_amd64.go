@@ -84,7 +84,7 @@ func generate(pages []byte, base uintptr) *nativeCode {
 
 // routine emits body and returns where it starts.
 func (g *generator) routine(body func()) int {
-	g.Align(16)
+	g.Align(64) // a cache line, which is measurably faster than 16
 	start := g.Here()
 	body()
 	return start

@@ -20,7 +20,7 @@ type nativeCode struct {
 
 // nativeSize is address space enough for the tables and handlers. Pages past
 // their end are never touched.
-const nativeSize = 8 << 20
+const nativeSize = 16 << 20
 
 var loadNative = sync.OnceValues(func() (*nativeCode, error) { return newNative(makeExecutable) })
 

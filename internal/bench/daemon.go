@@ -125,7 +125,8 @@ type reading struct {
 	time   time.Time
 }
 
-// read goes a page at a time, so that it knows nearly when each machine was read.
+// read goes a page at a time, so that it knows nearly when each machine was read. It rests
+// between pages, since it shares the cores that it measures.
 func (b *bench) read(d *daemon) (readings []reading) {
 	const page = 200
 	for total := 1; len(readings) < total; {
@@ -134,13 +135,14 @@ func (b *bench) read(d *daemon) (readings []reading) {
 		for _, m := range listing.Machines {
 			readings = append(readings, reading{m.Cycles, time.Now()})
 		}
+		b.wait(b.Window / 500)
 	}
 	return readings
 }
 
 // rates are the slowest machine's and the mean, over a window that has a checkpoint in it.
 func (b *bench) rates(d *daemon, meanwhile func()) (slowest, mean float64) {
-	b.wait(b.Window / 4)
+	b.wait(b.Window) // until the first checkpoint
 	before, began := b.read(d), time.Now()
 	if meanwhile != nil {
 		meanwhile()

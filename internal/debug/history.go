@@ -106,8 +106,7 @@ func (h *history) record(in machine.Input) {
 
 func (h *history) affect(cycle uint64, more imxp.Effects) {
 	k := h.last()
-	total := k.effects[len(k.effects)-1]
-	total.cycle, total.DiskWrites, total.SerialWords = cycle, total.DiskWrites+more.DiskWrites, total.SerialWords+more.SerialWords
+	total := effect{cycle, plus(k.effects[len(k.effects)-1].Effects, more, 1)}
 	k.effects, k.inputBytes, h.bytes = append(k.effects, total), k.inputBytes+overheadBytes, h.bytes+overheadBytes
 }
 
@@ -123,8 +122,11 @@ func (k *keyframe) effectsUpTo(cycle uint64) []effect {
 // ahead is the effects that came after a cycle.
 func (h *history) ahead(cycle uint64) imxp.Effects {
 	all, done := h.last().effects, h.frames[h.indexAt(cycle)].effectsUpTo(cycle)
-	now, then := all[len(all)-1], done[len(done)-1]
-	return imxp.Effects{DiskWrites: now.DiskWrites - then.DiskWrites, SerialWords: now.SerialWords - then.SerialWords}
+	return plus(all[len(all)-1].Effects, done[len(done)-1].Effects, -1)
+}
+
+func plus(a, b imxp.Effects, times int) imxp.Effects {
+	return imxp.Effects{DiskWrites: a.DiskWrites + times*b.DiskWrites, SerialWords: a.SerialWords + times*b.SerialWords, DeviceCalls: a.DeviceCalls + times*b.DeviceCalls}
 }
 
 // load puts the machine at the last keyframe at or before a cycle.

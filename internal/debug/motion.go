@@ -5,6 +5,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
+	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/machine"
 )
@@ -42,8 +43,13 @@ func (d *Debugger) settle() {
 // take applies an input, and records it unless it is being replayed.
 func (d *Debugger) take(in machine.Input) error {
 	m, job := d.m, d.m.Bus.Job()
+	in.Cycle = m.Bus.Cycles
 	if err := m.Take(in); err != nil {
 		return err
+	}
+	if d.calls.cycle == in.Cycle { // a reply can charge cycles
+		d.calls.cycle = m.Bus.Cycles
+		d.spent(m.CPU.Reg[bus.PC], m.Bus.Cycles-in.Cycle)
 	}
 	if in.Kind == machine.WriteMemory {
 		d.accessed(access{bus.Region{Start: uint16(in.Offset / 2), Words: (in.Offset%2 + len(in.Data) + 1) / 2}, true, byClient, 0})
@@ -51,10 +57,14 @@ func (d *Debugger) take(in machine.Input) error {
 	if d.settle(); m.Rewound {
 		return nil
 	}
-	in.Cycle, in.Data = m.Bus.Cycles, bytes.Clone(in.Data)
+	in.Data = bytes.Clone(in.Data)
 	d.history.record(in)
 	if in.Kind == machine.Reply && job != nil && job.Effect != "" {
-		d.history.affect(in.Cycle, imxp.Effects{DiskWrites: 1})
+		effects := imxp.Effects{DeviceCalls: 1}
+		if _, isDrive := job.Client.(disk.Drive); isDrive {
+			effects = imxp.Effects{DiskWrites: 1}
+		}
+		d.history.affect(in.Cycle, effects)
 	} else if in.Kind == machine.Event && imxp.ObjectID(in.Data) == bus.EventSerial {
 		d.history.affect(in.Cycle, imxp.Effects{SerialWords: len(in.Data)/4 - 2})
 	}
@@ -122,14 +132,18 @@ func (d *Debugger) tick(until uint64, stepping bool) {
 		accessesOf(&before, m.Bus.Memory, d.accessed)
 	}
 	d.execute(until)
-	if d.profile != nil && d.run != nil && !d.run.backward() {
-		d.profile.add(d.calls.frames, before[bus.PC], m.Bus.Cycles-from)
-	}
+	d.spent(before[bus.PC], m.Bus.Cycles-from)
 	if executing && m.Status != machine.Faulted {
 		d.calls.follow(in, before[bus.PC], r)
 	}
-	d.arrive(m.Bus.Cycles != from)
 	d.calls.cycle = m.Bus.Cycles
+	d.arrive(m.Bus.Cycles != from)
+}
+
+func (d *Debugger) spent(pc uint16, cycles uint64) {
+	if d.profile != nil && cycles > 0 && d.run != nil && !d.run.backward() {
+		d.profile.add(d.calls.frames, pc, cycles)
+	}
 }
 
 // seek goes to the first step boundary at or past a cycle that is in the history.

@@ -32,9 +32,10 @@ const (
 
 // Options say what to type, and when to stop.
 type Options struct {
-	Cycles uint64 // how many to run, or bus.Never
-	Until  string // text to wait for on the screen
-	Type   string
+	Cycles  uint64 // how many to run, or bus.Never
+	Ceiling uint64 // if not 0, stands in for a Cycles of bus.Never, unless the machine falls asleep
+	Until   string // text to wait for on the screen
+	Type    string
 }
 
 // A Result is how a run ended. Its JSON is the output of "isicpud run --json".
@@ -57,6 +58,7 @@ type run struct {
 	keys     bus.Event // yet to be given to the keyboard
 	keyboard *keyboard.Keyboard
 	watcher  watcher
+	endless  bool // no number of cycles was asked for
 }
 
 // Run runs a machine that no scheduler is running.
@@ -83,6 +85,9 @@ func Run(ctx context.Context, m *machine.Machine, options Options) (Result, erro
 		}
 	}
 
+	if r.endless = options.Cycles == bus.Never; r.endless {
+		options.Cycles = cmp.Or(options.Ceiling, bus.Never)
+	}
 	limit := m.Bus.Cycles + min(options.Cycles, bus.Never-m.Bus.Cycles)
 	for r.Stop == "" {
 		for m.Deliver(); m.Waiting() && ctx.Err() == nil; m.Deliver() {
@@ -144,7 +149,7 @@ func (r *run) stopReason(ctx context.Context, limit uint64) string {
 		return Halt
 	case m.Bus.Cycles >= limit:
 		return Cycles
-	case asleep && limit == bus.Never:
+	case asleep && r.endless:
 		return Halt // it jumps to itself, and would do so for ever
 	}
 	return ""

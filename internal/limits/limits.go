@@ -60,6 +60,19 @@ const (
 	ProfileStacks    = 1 << 16
 )
 
+// FastICUE.
+const (
+	FrameBytes   = 1 << 20 // one line, or all of one request
+	OpenRequests = 256     // that have yet to reach their Z
+	Invocations  = 256     // at once, by default
+	UnitCycles   = 1_000_000_000
+
+	DeviceTimeout    = 5 * time.Second // by default
+	DeviceReplyBytes = 250 << 10
+	DeviceReads      = 8 // of one HWI
+	DeviceStateWords = 1024
+)
+
 // Sessions.
 const (
 	HelloAttempts   = 3

@@ -6,7 +6,6 @@
 package scheduler
 
 import (
-	"container/heap"
 	"math"
 	"runtime"
 	"sync"
@@ -25,7 +24,8 @@ const (
 	// fairness is how many full batches go before a machine without a rate.
 	fairness = 16
 
-	never = time.Duration(math.MaxInt64)
+	never  = time.Duration(math.MaxInt64)
+	inTurn = never - 1
 )
 
 // A Scheduler owns its workers from New until Close.
@@ -39,14 +39,15 @@ type Scheduler struct {
 	busy    atomic.Int64
 
 	mu      sync.Mutex
-	timed   queue // by when each is due
-	free    queue // machines without a rate, by when each last ran
+	timed   calendar
+	free    line // machines without a rate, in turn
 	batches int
 }
 
 // New starts workers. With none, machines run only when their owner runs them.
 func New(workers int) *Scheduler {
 	s := &Scheduler{epoch: time.Now(), wake: make(chan struct{}, 1), closed: make(chan struct{})}
+	s.timed.byDue = map[time.Duration]*line{}
 	s.paced.Store(workers > 0)
 	for range workers {
 		s.workers.Go(s.work)
@@ -104,21 +105,35 @@ func (s *Scheduler) work() {
 	}
 }
 
+// lock tries for longer than a Mutex would before it sleeps. The queues are held for
+// microseconds, and a worker that sleeps loses its core for a hundred times that.
+func (s *Scheduler) lock() {
+	const tries = 1 << 14
+	for range tries {
+		if s.mu.TryLock() {
+			return
+		}
+	}
+	s.mu.Lock()
+}
+
 // take returns the machines to run next, or how long it is until one is due.
 func (s *Scheduler) take(batch []*Task) ([]*Task, time.Duration) {
-	s.mu.Lock()
+	s.lock()
 	defer s.mu.Unlock()
 	now := s.now()
 	for len(batch) < batchSize && s.timed.first() <= now {
-		t := heap.Pop(&s.timed).(*Task)
+		t := s.timed.lines[0].first
+		s.timed.remove(t)
 		if batch = append(batch, t); t.behind.Load() {
 			break // its slice will be a long one, so leave the rest for other workers
 		}
 	}
-	if s.batches++; len(s.free) > 0 && (len(batch) < batchSize || s.batches%fairness == 0) {
-		batch = append(batch, heap.Pop(&s.free).(*Task))
+	if s.batches++; s.free.first != nil && (len(batch) < batchSize || s.batches%fairness == 0) {
+		batch = append(batch, s.free.first)
+		s.free.remove(s.free.first)
 	}
-	if len(batch) > 0 && len(s.timed)+len(s.free) > 0 {
+	if len(batch) > 0 && (s.timed.first() != never || s.free.first != nil) {
 		s.signal() // another worker must watch the queues meanwhile
 	}
 	return batch, s.timed.first() - now
@@ -131,63 +146,30 @@ func (s *Scheduler) signal() {
 	}
 }
 
-// enqueue moves a task to a queue, or out of both if due is never.
-func (s *Scheduler) enqueue(t *Task, q *queue, due time.Duration) {
-	s.mu.Lock()
+// enqueue gives a task its next slice at a time, or inTurn, or never.
+func (s *Scheduler) enqueue(t *Task, due time.Duration) {
+	s.lock()
 	defer s.mu.Unlock()
-	if t.queue != nil {
-		heap.Remove(t.queue, t.position)
-	}
 	if t.Machine.HasMail() {
-		q, due = &s.timed, 0
+		due = 0
 	}
-	if due == never {
-		return
+	switch {
+	case t.line == &s.free && due == inTurn:
+		return // a request does not cost a machine its turn
+	case t.line == &s.free:
+		s.free.remove(t)
+	case t.line != nil:
+		s.timed.remove(t)
 	}
-	if t.queue, t.key = q, due; due < q.first() {
-		s.signal()
+	switch {
+	case due == inTurn:
+		if s.free.push(t); s.free.first == t {
+			s.signal()
+		}
+	case due != never:
+		if due < s.timed.first() {
+			s.signal()
+		}
+		s.timed.push(t, due)
 	}
-	heap.Push(q, t)
-}
-
-// keyOf is a task's place in the free queue, so that a request does not cost a
-// machine its turn. It is now if the task is not there.
-func (s *Scheduler) keyOf(t *Task, now time.Duration) time.Duration {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if t.queue == &s.free {
-		return t.key
-	}
-	return now
-}
-
-// A queue is a heap of tasks.
-type queue []*Task
-
-func (q queue) first() time.Duration {
-	if len(q) == 0 {
-		return never
-	}
-	return q[0].key
-}
-
-func (q queue) Len() int { return len(q) }
-
-func (q queue) Less(i, j int) bool { return q[i].key < q[j].key }
-
-func (q queue) Swap(i, j int) {
-	q[i], q[j] = q[j], q[i]
-	q[i].position, q[j].position = i, j
-}
-
-func (q *queue) Push(x any) {
-	t := x.(*Task)
-	t.position, *q = len(*q), append(*q, t)
-}
-
-func (q *queue) Pop() any {
-	last := len(*q) - 1
-	t := (*q)[last]
-	(*q)[last], *q, t.queue = nil, (*q)[:last], nil
-	return t
 }

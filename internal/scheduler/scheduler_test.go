@@ -58,7 +58,7 @@ func TestAnIdleMachineIsInNoQueueButKeepsTime(t *testing.T) {
 		tasks := []*Task{start(t, s, 100_000, "HLT"), start(t, s, 100_000, "SUB PC, 1")}
 		time.Sleep(time.Hour)
 		s.mu.Lock()
-		require.Empty(t, s.timed)
+		require.Empty(t, s.timed.lines)
 		s.mu.Unlock()
 		for _, task := range tasks {
 			task.Do(func(m *machine.Machine) { require.EqualValues(t, 3600*100_000, m.Bus.Cycles) })

@@ -14,6 +14,9 @@ const (
 	// stride is the cycles between looks at the clock. Some guests' cycles take
 	// far longer than others'.
 	stride = 1 << 14
+	// turn is the cycles of a slice without a rate. Counting those, and not time, keeps the
+	// host's hiccups from falling on one machine.
+	turn = 8 * stride
 	// meterWindow is the least time over which a machine's actual rate is taken.
 	meterWindow = 2 * time.Second
 )
@@ -32,9 +35,8 @@ type Task struct {
 	meter  [2]instant    // the older first
 
 	// Guarded by the scheduler.
-	queue    *queue
-	key      time.Duration
-	position int
+	line          *line
+	before, after *Task
 }
 
 type instant struct {
@@ -46,7 +48,7 @@ type instant struct {
 // is not running is in no queue.
 func (s *Scheduler) NewTask() *Task {
 	t := &Task{Machine: machine.New(), scheduler: s, due: never}
-	t.Machine.Wake = func() { s.enqueue(t, &s.timed, 0) }
+	t.Machine.Wake = func() { s.enqueue(t, 0) }
 	t.Machine.Own = func(use func()) { t.Do(func(m *machine.Machine) { _ = m.Contain(use) }) }
 	return t
 }
@@ -119,7 +121,7 @@ func (t *Task) advance(now time.Duration) (ended time.Duration) {
 		t.forgive(now - t.due)
 	}
 	target := t.cyclesAt(now)
-	for outOfTime := false; ; {
+	for outOfTime, strides := false, 1; ; strides++ {
 		work := m.NextWork()
 		if m.Status != machine.Running || m.Waiting() || m.Bus.Cycles >= target || min(work, target) == bus.Never || outOfTime {
 			if m.HasMail() && m.Contain(func() { m.Deliver() }) == nil && !outOfTime {
@@ -131,7 +133,7 @@ func (t *Task) advance(now time.Duration) (ended time.Duration) {
 		_ = m.Contain(func() { m.Run(min(target, min(max(work, m.Bus.Cycles), bus.Never-stride)+stride)) })
 		if m.Bus.Cycles < target {
 			ended = t.scheduler.now()
-			outOfTime = ended-now >= longestSlice
+			outOfTime = ended-now >= longestSlice || m.Rate == 0 && strides >= turn/stride
 		}
 	}
 	if m.Rate != 0 && m.Status == machine.Running && m.Bus.Cycles < target {
@@ -174,11 +176,9 @@ func (t *Task) plan(now time.Duration, soon bool) {
 	work := m.NextWork()
 	switch {
 	case work == bus.Never:
-		s.enqueue(t, nil, never)
-	case m.Rate == 0 && soon:
-		s.enqueue(t, &s.free, s.keyOf(t, now))
+		s.enqueue(t, never)
 	case m.Rate == 0:
-		s.enqueue(t, &s.free, now)
+		s.enqueue(t, inTurn)
 	default:
 		pause := quantum
 		if soon {
@@ -188,10 +188,10 @@ func (t *Task) plan(now time.Duration, soon bool) {
 			pause = 0
 		}
 		// Rounding lets one timer serve many machines.
-		t.due = max(t.timeOf(max(work, m.Bus.Cycles+1)), now+pause)
+		t.due = max(t.timeOf(max(work, m.Bus.Cycles+1)), now+pause).Truncate(time.Millisecond)
 		if pause > 0 {
-			t.due = t.due.Truncate(time.Millisecond) + time.Millisecond
+			t.due += time.Millisecond
 		}
-		s.enqueue(t, &s.timed, t.due)
+		s.enqueue(t, t.due)
 	}
 }

@@ -3,11 +3,16 @@ package server
 import (
 	"errors"
 	"fmt"
+	"os/exec"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"time"
 
+	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/internal/external"
 	"github.com/isicpud/isicpud/internal/plan"
 	"github.com/isicpud/isicpud/internal/store"
 	"github.com/isicpud/isicpud/objects"
@@ -17,6 +22,10 @@ import (
 // boot resumes the stored machines, and starts the configured ones.
 func (s *Server) boot() error {
 	blueprints, err := s.plan(&s.config)
+	var classes []devices.Class
+	if err == nil {
+		classes, err = s.externalClasses()
+	}
 	if err == nil {
 		err = s.openStore()
 	}
@@ -29,7 +38,7 @@ func (s *Server) boot() error {
 	}
 	options := objects.Options{
 		Engine: s.engine, Workers: runtime.GOMAXPROCS(0), Media: media, Log: s.log, Store: s.store,
-		Allowance: allowance(s.config.Limits), AllowanceOf: s.allowanceOf,
+		Allowance: allowance(s.config.Limits), AllowanceOf: s.allowanceOf, Classes: classes,
 	}
 	if s.node == nil {
 		s.registry = objects.New(options)
@@ -46,6 +55,7 @@ func (s *Server) boot() error {
 		s.every(s.config.Checkpoint, s.checkpoint)
 	}
 	s.watchLoad()
+	debug.FreeOSMemory() // of the records that were read or written
 	return nil
 }
 
@@ -73,6 +83,24 @@ func (s *Server) plan(c *config.Config) ([]objects.Blueprint, error) {
 		s.log.Info(note)
 	}
 	return blueprints, err
+}
+
+func (s *Server) externalClasses() (classes []devices.Class, err error) {
+	for i, d := range s.config.Devices {
+		program := d.Command[0]
+		if filepath.Base(program) != program && !filepath.IsAbs(program) {
+			program, _ = filepath.Abs(filepath.Join(d.Folder, program)) // or it is not found
+		}
+		if _, err := exec.LookPath(program); err != nil {
+			return nil, &config.KeyError{Key: fmt.Sprintf("devices[%d].command", i), Err: err}
+		}
+		p := &external.Process{
+			Name: d.Name, Identity: bus.Identity{ID: d.ID, Version: uint16(d.Version), Maker: d.Maker},
+			Command: append([]string{program}, d.Command[1:]...), Folder: d.Folder, Timeout: d.Timeout, Log: s.log,
+		}
+		s.processes, classes = append(s.processes, p), append(classes, p.Class())
+	}
+	return classes, nil
 }
 
 func (s *Server) openStore() error {
@@ -110,9 +138,19 @@ func (s *Server) every(interval time.Duration, work func()) {
 }
 
 func (s *Server) checkpoint() {
-	began := time.Now()
-	err := s.registry.Checkpoint()
-	s.counts.checkpointNanoseconds.Store(int64(time.Since(began)))
+	// A large fleet's is spread over most of the interval. A small one is soon over.
+	const share, longestEach = 0.8, time.Millisecond
+	span := min(time.Duration(share*float64(s.config.Checkpoint)), longestEach*time.Duration(s.registry.Stats().Machines))
+	began, rested := time.Now(), time.Duration(0)
+	err := s.registry.CheckpointPaced(func(done float64) {
+		from := time.Now()
+		select {
+		case <-time.After(time.Duration(done*float64(span)) - from.Sub(began)):
+		case <-s.closing:
+		}
+		rested += time.Since(from)
+	})
+	s.counts.checkpointNanoseconds.Store(int64(time.Since(began) - rested))
 	s.counts.checkpoints.Add(1)
 	if s.counts.unsaved.Store(err != nil); err != nil {
 		s.counts.checkpointFails.Add(1)

@@ -60,5 +60,5 @@ func (s collector) Collect(out chan<- prometheus.Metric) {
 	emit(counter, "sync_encodings_total", "Differences worked out for viewers.", float64(s.hub.Encodings()))
 	emit(counter, "checkpoints_total", "Checkpoints that have ended.", float64(counts.checkpoints.Load()))
 	emit(counter, "checkpoint_failures_total", "Those that failed.", float64(counts.checkpointFails.Load()))
-	emit(gauge, "last_checkpoint_seconds", "How long the last took.", float64(counts.checkpointNanoseconds.Load())/1e9)
+	emit(gauge, "last_checkpoint_seconds", "How long the last took, less its rests.", float64(counts.checkpointNanoseconds.Load())/1e9)
 }

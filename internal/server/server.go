@@ -16,6 +16,7 @@ import (
 	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/internal/access"
 	"github.com/isicpud/isicpud/internal/cluster"
+	"github.com/isicpud/isicpud/internal/external"
 	"github.com/isicpud/isicpud/internal/store"
 	"github.com/isicpud/isicpud/objects"
 	isisync "github.com/isicpud/isicpud/sync"
@@ -25,17 +26,18 @@ import (
 type Server struct {
 	Addresses Addresses
 
-	config   config.Config
-	log      *slog.Logger
-	engine   dcpu.Engine
-	store    store.Store   // nil if nothing is kept
-	node     *cluster.Node // nil unless there is a cluster
-	registry *objects.Registry
-	hub      *isisync.Hub
-	gate     *access.Gate
-	quota    *access.Quota
-	counts   counts
-	started  time.Time
+	config    config.Config
+	log       *slog.Logger
+	engine    dcpu.Engine
+	store     store.Store   // nil if nothing is kept
+	node      *cluster.Node // nil unless there is a cluster
+	processes []*external.Process
+	registry  *objects.Registry
+	hub       *isisync.Hub
+	gate      *access.Gate
+	quota     *access.Quota
+	counts    counts
+	started   time.Time
 	// assembling admits one client's source at a time, since one can be costly.
 	assembling sync.Mutex
 	// shelving does the same for snapshots, and keeps their names unique.
@@ -142,6 +144,9 @@ func (s *Server) Close() error {
 	}
 	if s.store != nil {
 		errs = append(errs, s.store.Close())
+	}
+	for _, p := range s.processes {
+		p.Close()
 	}
 	return errors.Join(errs...)
 }

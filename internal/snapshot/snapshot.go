@@ -70,8 +70,9 @@ type Cable struct {
 	ToPort int32
 }
 
-// RunsOf returns the parts of data that are not blank, without copying them.
-func RunsOf(data []byte) (runs []Run) {
+// AppendRuns adds the parts of data, which is at an offset, that are not blank. It does not
+// copy them.
+func AppendRuns(runs []Run, offset int, data []byte) []Run {
 	var blank [512]byte
 	for start, end := 0, 0; start < len(data); start = end + len(blank) {
 		for end = start; end < len(data); end += len(blank) {
@@ -80,7 +81,7 @@ func RunsOf(data []byte) (runs []Run) {
 			}
 		}
 		if end > start {
-			runs = append(runs, Run{Offset: start, Data: data[start:min(end, len(data))]})
+			runs = append(runs, Run{Offset: offset + start, Data: data[start:min(end, len(data))]})
 		}
 	}
 	return runs

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -22,7 +24,7 @@ import (
 // FileName is the store's file in the data folder.
 const FileName = "store.db"
 
-const evictionInterval = 256 // entries
+const evictionInterval = 16 << 20 // bytes
 
 var metaBucket, versionKey = []byte("meta"), []byte("version")
 
@@ -34,7 +36,7 @@ type Bolt struct {
 	db *bbolt.DB
 
 	committing sync.Mutex
-	written    int // entries, since pages were last evicted
+	written    int // bytes, since pages were last evicted
 	mu         sync.Mutex
 	next       *batch // gathers entries while another batch commits
 }
@@ -148,7 +150,10 @@ func (b *Bolt) Put(entries ...Entry) error {
 		b.next = nil
 		b.mu.Unlock()
 		mine.err = guarded(func() error { return b.db.Update(mine.write) })
-		if b.written += len(mine.entries); b.written >= evictionInterval {
+		for _, e := range mine.entries {
+			b.written += len(e.Value)
+		}
+		if b.written >= evictionInterval {
 			b.written = 0
 			_ = b.view(func(tx *bbolt.Tx) error { evict(tx); return nil })
 		}
@@ -157,6 +162,8 @@ func (b *Bolt) Put(entries ...Entry) error {
 }
 
 func (b *batch) write(tx *bbolt.Tx) error {
+	// One transaction has no order but for the same key, and bbolt is far quicker in its own.
+	slices.SortStableFunc(b.entries, func(a, b Entry) int { return cmp.Compare(a.UUID, b.UUID) })
 	for _, e := range b.entries {
 		bucket, err := tx.CreateBucketIfNotExists([]byte(e.Kind))
 		switch {

@@ -33,9 +33,10 @@ const REASONS = {
 function summary({ running, reason, fault, access, halted, cycles, present, ahead }) {
   const why = running ? "Running" : fault ? `Fault: ${fault}`
     : access ? `The ${access.by} ${access.write ? "writes" : "reads"} 0x${hex(access.address)}` : REASONS[reason ?? ""] ?? "Paused";
-  const lasting = `not undone: ${count(ahead.disk_writes, "disk write")} and ${count(ahead.serial_words, "serial word")}`;
+  const lasting = Object.entries({ "disk write": ahead.disk_writes, "serial word": ahead.serial_words, "device call": ahead.device_calls })
+    .filter(([, n]) => n > 0).map(([noun, n]) => count(n, noun)).join(", ");
   return [why, !running && halted && "halted", !running && `cycle ${cycles.toLocaleString("en")}`,
-    cycles < present && `${count(present - cycles, "cycle")} in the past`, ahead.disk_writes + ahead.serial_words > 0 && lasting].filter(Boolean).join(" · ");
+    cycles < present && `${count(present - cycles, "cycle")} in the past`, lasting && `not undone: ${lasting}`].filter(Boolean).join(" · ");
 }
 
 /** @param {Machine} machine @param {HTMLElement} terminal @param {AbortSignal} signal */

@@ -14,7 +14,7 @@
 /**
  * @typedef {{machine: number, serial: number, running: boolean, reason?: string, fault?: string, halted: boolean,
  *   access?: {address: number, write: boolean, by: string}, cycles: number, present: number,
- *   ahead: {disk_writes: number, serial_words: number}, registers: Record<string, number>,
+ *   ahead: {disk_writes: number, serial_words: number, device_calls: number}, registers: Record<string, number>,
  *   interrupts: number[], stack: Location[], breakpoints: Breakpoint[]}} DebugState
  */
 /** @typedef {{address: number, words: number, code: boolean, file: string, line: number, text: string}} Line */

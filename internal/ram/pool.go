@@ -5,27 +5,27 @@ package ram
 
 import (
 	"sync"
-	"unsafe"
-
-	"github.com/isicpud/isicpud/bus"
 )
+
+// Size is the bytes of one memory.
+const Size = 128 << 10
 
 // slabSize is how many memories are reserved at once.
 const slabSize = 256
 
 var (
 	mu   sync.Mutex
-	free []*bus.Memory // never unmapped, so a stale pointer cannot fault
+	free []*[Size]byte // never unmapped, so a stale pointer cannot fault
 )
 
 // New returns a blank memory.
-func New() *bus.Memory {
+func New() *[Size]byte {
 	mu.Lock()
 	defer mu.Unlock()
 	if len(free) == 0 {
-		slab := reserve(slabSize * bus.MemoryBytes)
+		slab := reserve(slabSize * Size)
 		for i := slabSize - 1; i >= 0; i-- {
-			free = append(free, (*bus.Memory)(unsafe.Pointer(&slab[i*bus.MemoryBytes])))
+			free = append(free, (*[Size]byte)(slab[i*Size:]))
 		}
 	}
 	m := free[len(free)-1]
@@ -34,9 +34,9 @@ func New() *bus.Memory {
 }
 
 // Free takes back a memory from New, and gives its pages to the host.
-func Free(m *bus.Memory) {
-	if !discard(m.Bytes()) {
-		m.Clear()
+func Free(m *[Size]byte) {
+	if !discard(m[:]) {
+		Clear(m)
 	}
 	mu.Lock()
 	defer mu.Unlock()

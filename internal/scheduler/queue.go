@@ -1,0 +1,91 @@
+package scheduler
+
+import (
+	"container/heap"
+	"time"
+)
+
+// A line is tasks in order, linked through the tasks themselves.
+type line struct {
+	first, last *Task
+	due         time.Duration
+	position    int // in its calendar
+}
+
+func (l *line) push(t *Task) {
+	if t.line, t.before = l, l.last; l.last == nil {
+		l.first = t
+	} else {
+		l.last.after = t
+	}
+	l.last = t
+}
+
+func (l *line) remove(t *Task) {
+	if t.before == nil {
+		l.first = t.after
+	} else {
+		t.before.after = t.after
+	}
+	if t.after == nil {
+		l.last = t.before
+	} else {
+		t.after.before = t.before
+	}
+	t.line, t.before, t.after = nil, nil, nil
+}
+
+// A calendar has a line for each millisecond in which tasks are due. Those are far fewer
+// than the tasks, whose order would cost a cache miss at each level of a heap.
+type calendar struct {
+	byDue map[time.Duration]*line
+	lines lines
+}
+
+func (c *calendar) first() time.Duration {
+	if len(c.lines) == 0 {
+		return never
+	}
+	return c.lines[0].due
+}
+
+func (c *calendar) push(t *Task, due time.Duration) {
+	l := c.byDue[due]
+	if l == nil {
+		l = &line{due: due}
+		c.byDue[due] = l
+		heap.Push(&c.lines, l)
+	}
+	l.push(t)
+}
+
+func (c *calendar) remove(t *Task) {
+	l := t.line
+	if l.remove(t); l.first == nil {
+		delete(c.byDue, l.due)
+		heap.Remove(&c.lines, l.position)
+	}
+}
+
+// lines is a heap.
+type lines []*line
+
+func (h lines) Len() int           { return len(h) }
+func (h lines) Less(i, j int) bool { return h[i].due < h[j].due }
+
+func (h lines) Swap(i, j int) {
+	h[i], h[j] = h[j], h[i]
+	h[i].position, h[j].position = i, j
+}
+
+func (h *lines) Push(x any) {
+	l := x.(*line)
+	l.position, *h = len(*h), append(*h, l)
+}
+
+func (h *lines) Pop() any {
+	last := len(*h) - 1
+	l := (*h)[last]
+	(*h)[last], *h = nil, (*h)[:last]
+	return l
+}
