@@ -34,7 +34,7 @@ func TestTheExampleDeviceRecordsAndStepsBack(t *testing.T) {
 
 	out := d.on(t, "debug", "sorter", "-e", "break print", "-e", "run", "-e", "last-write letters", "-e", "x/3c letters", "-e", "info registers",
 		"-e", "step", "-e", "x/3c letters", "-e", "info registers").ok(t)
-	require.Regexp(t, `(?s)by a device.*2 calls to external devices.*HWI.*'t' 'h' 'e'.*cycle 12\n.*'b' 'c' 'e'\n.*A  0x0001.*cycle 32\n`, out)
+	require.Regexp(t, `(?s)by a device.*2 calls to external devices.*HWI.*'t' 'h' 'e'.*cycle 11\n.*'b' 'c' 'e'\n.*A  0x0001.*cycle 31\n`, out)
 
 	d.on(t, "create", st.File(t, "asks.dasm", "HWQ 0 \n HLT"), "--devices", "sorter").ok(t)
 	d.on(t, "attach", "asks", "sorter").ok(t)

@@ -15,6 +15,13 @@ import (
 	"github.com/isicpud/isicpud/objects"
 )
 
+// Refresh learns of all that other nodes have done so far.
+func (n *Node) Refresh(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, callTime)
+	defer cancel()
+	return n.table.catchUp(ctx, n.stream)
+}
+
 // Nodes describes every node that the cluster has had.
 func (n *Node) Nodes() []imxp.Member {
 	var nodes []imxp.Member
@@ -61,8 +68,11 @@ func (n *Node) HomeOf(ctx context.Context, name string) (uint8, error) {
 }
 
 // Place picks the node with room that has the least to do, and counts a machine against it.
-func (n *Node) Place(except uint8) (uint8, error) {
+func (n *Node) Place(ctx context.Context, except uint8) (uint8, error) {
 	t := &n.table
+	if err := t.catchUp(ctx, n.stream); err != nil {
+		return 0, err
+	}
 	self := n.describeSelf()
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -177,8 +187,8 @@ func (n *Node) takeOver(ctx context.Context, h handover) (uint32, error) {
 // Drain moves everything off this node, and keeps more from coming. With undo, it lets
 // them come again.
 func (n *Node) Drain(ctx context.Context, undo bool) error {
-	if n.draining.Store(!undo); undo {
-		return nil
+	if err := n.setDraining(!undo); err != nil || undo {
+		return err
 	}
 	var together errgroup.Group
 	together.SetLimit(parallel)
@@ -187,7 +197,7 @@ func (n *Node) Drain(ctx context.Context, undo bool) error {
 			continue
 		}
 		together.Go(func() error {
-			to, err := n.Place(n.Number())
+			to, err := n.Place(ctx, n.Number())
 			if err == nil {
 				_, err = n.Move(ctx, o.ID, to)
 			}

@@ -18,6 +18,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/objects"
@@ -53,6 +55,7 @@ type Node struct {
 	host   Host
 	lease  atomic.Pointer[lease]
 
+	beatMu   sync.Mutex
 	lastBeat uint64       // its sequence number
 	renewed  atomic.Int64 // since began
 	began    time.Time
@@ -100,7 +103,7 @@ func pause(ctx context.Context, d time.Duration) bool {
 
 // Join takes a lease. The node gets no machines until Run.
 func Join(ctx context.Context, c config.Cluster, log *slog.Logger) (n *Node, err error) {
-	n = &Node{Name: c.Node, log: log, began: time.Now()}
+	n = &Node{Name: c.Node, log: log, began: time.Now(), table: table{reading: semaphore.NewWeighted(1)}}
 	if n.stream, err = connect(ctx, c); err != nil {
 		return nil, err
 	}
@@ -137,7 +140,9 @@ func (n *Node) join(ctx context.Context) error {
 			return fmt.Errorf("another daemon is running as node %q", n.Name)
 		}
 		l := &lease{owner: owner{before.Owner.Number, before.Owner.Life + 1}, stream: n.stream}
+		n.beatMu.Lock()
 		n.lastBeat = before.sequence
+		n.beatMu.Unlock()
 		if err := n.beat(ctx, l.owner, false); errors.As(err, new(fenced)) {
 			continue
 		} else if err != nil {
@@ -153,19 +158,31 @@ func (n *Node) join(ctx context.Context) error {
 }
 
 func (n *Node) beat(ctx context.Context, self owner, down bool) error {
-	b := beat{Member: n.describeSelf(), Owner: self}
-	b.Down = down
-	sent, subject := time.Since(n.began), beatSubject(self.Number)
-	sequence, err := n.stream.write(ctx, subject, imxp.JSON(b), fence{subject, n.lastBeat}, 0)
-	if taken := (fenced{}); errors.As(err, &taken) && imxp.ParseJSON(taken.found.data, &b) == nil && b.Owner == self && !b.Down && n.lease.Load() != nil {
+	n.beatMu.Lock()
+	defer n.beatMu.Unlock()
+	for joining := n.lease.Load() == nil || n.lease.Load().owner != self; ; {
+		b := beat{Member: n.describeSelf(), Owner: self}
+		b.Down = down
+		sent, subject := time.Since(n.began), beatSubject(self.Number)
+		sequence, err := n.stream.write(ctx, subject, imxp.JSON(b), fence{subject, n.lastBeat}, 0)
+		if err == nil {
+			n.lastBeat = sequence
+			n.renewed.Store(int64(sent))
+		}
+		var taken fenced
+		var found beat
+		if !errors.As(err, &taken) || joining || imxp.ParseJSON(taken.found.data, &found) != nil || found.Owner != self || found.Down {
+			return err
+		}
 		n.lastBeat = taken.found.sequence // one that had been given up went through
-		return n.beat(ctx, self, down)
 	}
-	if err == nil {
-		n.lastBeat = sequence
-		n.renewed.Store(int64(sent))
-	}
-	return err
+}
+
+// setDraining tells the other nodes at once.
+func (n *Node) setDraining(draining bool) error {
+	l := n.lease.Load()
+	n.draining.Store(draining)
+	return n.beat(l.ctx, l.owner, false)
 }
 
 func (n *Node) describeSelf() imxp.Member {
@@ -233,11 +250,14 @@ func (n *Node) endSilentLeases(ctx context.Context) {
 // have no node.
 func (n *Node) Run(host Host, configured []objects.Blueprint) error {
 	n.host = host
+	n.adopter.plans.Store(new(map[uint64]objects.Blueprint))
 	n.adopter.running.Store(true)
 	if err := n.listen(); err != nil {
 		return err
 	}
-	n.draining.Store(false)
+	if err := n.setDraining(false); err != nil {
+		return err
+	}
 	if err := n.Configure(configured); err != nil {
 		return err
 	}

@@ -12,7 +12,9 @@ import (
 
 // Elsewhere reports whether an id is of an object on another node that is live.
 func (n *Node) Elsewhere(id uint32) bool {
-	return NumberOf(id) != n.Number() && slices.Contains(n.Live(), NumberOf(id))
+	live := func() bool { return slices.Contains(n.Live(), NumberOf(id)) }
+	// The node may have joined just now.
+	return NumberOf(id) != n.Number() && NumberOf(id) != 0 && (live() || !n.CutOff() && n.Refresh(context.Background()) == nil && live())
 }
 
 type inquiry struct {

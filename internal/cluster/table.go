@@ -10,6 +10,8 @@ import (
 	"strings"
 	"sync"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/isicpud/isicpud/imxp"
 )
 
@@ -45,7 +47,7 @@ func claimSubject(uuid uint64) string { return fmt.Sprintf("own.claim.%016x", uu
 
 // A table is the beats and claims, as far as they have been read.
 type table struct {
-	reading sync.Mutex
+	reading *semaphore.Weighted // a lock that one can give up waiting for
 	read    uint64
 
 	mu     sync.Mutex
@@ -58,8 +60,8 @@ type table struct {
 }
 
 func (t *table) forgetAll() {
-	t.reading.Lock()
-	defer t.reading.Unlock()
+	_ = t.reading.Acquire(context.Background(), 1)
+	defer t.reading.Release(1)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.read, t.self, t.beats, t.claims, t.names = 0, owner{}, map[uint8]beat{}, map[uint64]claim{}, map[string]uint64{}
@@ -67,8 +69,10 @@ func (t *table) forgetAll() {
 
 // catchUp reads all that was written before the call.
 func (t *table) catchUp(ctx context.Context, s *stream) error {
-	t.reading.Lock()
-	defer t.reading.Unlock()
+	if err := t.reading.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer t.reading.Release(1)
 	return s.each(ctx, "own.>", t.read, func(r record) error {
 		t.mu.Lock()
 		defer t.mu.Unlock()

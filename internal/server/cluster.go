@@ -88,7 +88,7 @@ func (p *peer) migrate(r *session.Request, move imxp.Move) error {
 	}
 	var to uint8
 	if move.Node == "" {
-		to, err = node.Place(node.Number())
+		to, err = node.Place(ctx, node.Number())
 	} else {
 		to, err = node.Find(ctx, move.Node)
 	}

@@ -64,7 +64,9 @@ func byUUID(p *peer, r *session.Request) (uint8, error) {
 	return p.server.node.Locate(p.session.Context(), request.UUID), err
 }
 
-func byRoom(p *peer, _ *session.Request) (uint8, error) { return p.server.node.Place(here) }
+func byRoom(p *peer, _ *session.Request) (uint8, error) {
+	return p.server.node.Place(p.session.Context(), here)
+}
 
 func byNode(p *peer, r *session.Request) (uint8, error) {
 	var move imxp.Move
@@ -180,6 +182,7 @@ func (p *peer) forward(r *session.Request, number uint8) error {
 
 // listCluster pages through the nodes in order. One that does not answer is left out.
 func (p *peer) listCluster(query imxp.MachineQuery) (all imxp.Listing, err error) {
+	_ = p.server.node.Refresh(p.session.Context()) // or the nodes last heard of will do
 	all.Machines, query.Offset = []imxp.Machine{}, max(query.Offset, 0)
 	for _, number := range p.server.node.Live() {
 		var one imxp.Listing
