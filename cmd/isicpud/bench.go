@@ -17,7 +17,7 @@ func newBench() *cobra.Command {
 		Long: `Measure how many machines this computer can host.
 
 Each case starts real daemons on loopback, with a store in the temporary folder
-and a checkpoint in every window. All the cases take about eight minutes, 2 GiB of
+and a checkpoint in every window. All the cases take about ten minutes, 2 GiB of
 memory and 4 GiB of disk. The ratio to the baseline needs a C compiler.
 
 Cases: ` + strings.Join(bench.Names(), ", ") + ".",

@@ -46,9 +46,9 @@ func (b *bench) throughput() {
 func (b *bench) capacity() {
 	const trials = 4
 	holds, fails := 0, b.ceiling()
-	for trial, n := 0, fails*3/4; trial < trials; trial, n = trial+1, (max(holds, fails/2)+fails)/2 {
+	for trial, n := 0, fails*5/8; trial < trials; trial, n = trial+1, (max(holds, fails/2)+fails)/2 {
 		d := b.start(life(n, hz))
-		slowest, _ := b.rates(d, nil)
+		slowest, _ := b.rates(d, func() { b.wait(2 * b.Window) }) // long enough to tell lost time from a moment's lag
 		d.stop()
 		if b.report("%d machines at 100 kHz: the slowest has %.4f of its rate", n, slowest/hz); slowest >= holding*hz {
 			holds = n

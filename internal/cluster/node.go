@@ -61,6 +61,7 @@ type Node struct {
 	began    time.Time
 	cutOff   atomic.Bool
 	draining atomic.Bool
+	retiring atomic.Bool
 
 	// changing is read-locked while machines arrive or leave, and locked to drop them all.
 	changing sync.RWMutex
@@ -112,7 +113,7 @@ func Join(ctx context.Context, c config.Cluster, log *slog.Logger) (n *Node, err
 		n.stream.conn.Close()
 		return nil, err
 	}
-	n.beating.start(n.keepLease)
+	n.beating.start(n.keepLease, n.guard)
 	return n, nil
 }
 
@@ -200,7 +201,10 @@ func (n *Node) keepLease(ctx context.Context) {
 		if l.ctx.Err() == nil && !errors.As(n.beat(ctx, l.owner, false), new(fenced)) {
 			continue
 		}
-		if l.ctx.Err() == nil {
+		if n.retiring.Load() {
+			l.end()
+			return
+		} else if l.ctx.Err() == nil {
 			n.log.Error("lost the lease: other nodes have this one's machines", "node", n.Name)
 		}
 		l.end()
@@ -224,11 +228,14 @@ func (n *Node) guard(ctx context.Context) {
 	for pause(ctx, tick) {
 		lapsed := time.Since(n.began)-time.Duration(n.renewed.Load()) > leaseTime
 		switch was := n.cutOff.Swap(lapsed); {
-		case lapsed && !was:
+		case lapsed && n.retiring.Load():
+			n.lease.Load().end() // nothing can be saved, so shutting down need not wait
+		case lapsed && !was && n.adopter.running.Load():
 			thaw = n.host.Registry.Freeze()
 			n.log.Warn("cannot renew the lease, so the machines are stopped", "node", n.Name)
 		case was && !lapsed:
 			thaw()
+			thaw = func() {}
 			n.log.Info("renewed the lease", "node", n.Name)
 		}
 	}
@@ -261,7 +268,7 @@ func (n *Node) Run(host Host, configured []objects.Blueprint) error {
 	if err := n.Configure(configured); err != nil {
 		return err
 	}
-	n.settling.start(n.guard, func(ctx context.Context) {
+	n.settling.start(func(ctx context.Context) {
 		for pause(ctx, 2*tick) {
 			if err := n.settle(ctx); err != nil && ctx.Err() == nil {
 				n.log.Error("cannot take over a machine", "cause", err)
@@ -274,9 +281,7 @@ func (n *Node) Run(host Host, configured []objects.Blueprint) error {
 // Retire takes no more machines. It comes before the registry is closed.
 func (n *Node) Retire() {
 	n.draining.Store(true)
-	if n.cutOff.Load() {
-		n.lease.Load().end() // nothing could be saved
-	}
+	n.retiring.Store(true)
 	n.settling.stop()
 	n.changing.Lock()
 	defer n.changing.Unlock()

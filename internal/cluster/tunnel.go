@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -24,23 +25,26 @@ const (
 	tunnelEnd
 )
 
-type tunnelRequest struct{ Token, Subject string }
+type tunnelRequest struct {
+	Token, Subject string
+	From           uint8
+}
 
 // Dial opens a stream to another node's IMXP, for the holder of a token.
 func (n *Node) Dial(ctx context.Context, number uint8, token string) (net.Conn, error) {
 	subject := n.stream.name + ".tunnel." + nats.NewInbox()
-	conn, err := n.bridge(subject+".back", subject+".out")
+	conn, err := n.bridge(number, subject+".back", subject+".out")
 	if err != nil {
 		return nil, err
 	}
-	if _, err = call[bool](ctx, n, number, "tunnel", tunnelRequest{token, subject}); err != nil {
+	if _, err = call[bool](ctx, n, number, "tunnel", tunnelRequest{token, subject, n.Number()}); err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
 	return conn, nil
 }
 
 func (n *Node) acceptTunnel(_ context.Context, r tunnelRequest) (bool, error) {
-	conn, err := n.bridge(r.Subject+".out", r.Subject+".back")
+	conn, err := n.bridge(r.From, r.Subject+".out", r.Subject+".back")
 	if err == nil {
 		n.host.Serve(r.Token, conn)
 	}
@@ -48,8 +52,9 @@ func (n *Node) acceptTunnel(_ context.Context, r tunnelRequest) (bool, error) {
 }
 
 // bridge joins a pipe to two subjects. Each chunk is a request, which gives the sender
-// back-pressure, and ends the tunnel if anything is lost.
-func (n *Node) bridge(in, out string) (net.Conn, error) {
+// back-pressure, and ends the tunnel if anything is lost. So does the end of the other
+// node's lease.
+func (n *Node) bridge(other uint8, in, out string) (net.Conn, error) {
 	near, far := net.Pipe()
 	subscription, err := n.stream.conn.Subscribe(in, func(m *nats.Msg) {
 		if len(m.Data) == 0 || m.Data[0] == tunnelEnd {
@@ -62,7 +67,15 @@ func (n *Node) bridge(in, out string) (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
+	ctx, ended := context.WithCancel(n.lease.Load().ctx)
 	go func() {
+		for live := true; live; {
+			live = pause(ctx, beatInterval/2) && slices.Contains(n.Live(), other)
+		}
+		_ = far.Close()
+	}()
+	go func() {
+		defer ended()
 		buffer := make([]byte, 1+tunnelChunk)
 		for err := error(nil); err == nil; {
 			_ = far.SetReadDeadline(time.Now().Add(probeInterval))

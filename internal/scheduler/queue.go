@@ -9,7 +9,8 @@ import (
 type line struct {
 	first, last *Task
 	due         time.Duration
-	position    int // in its calendar
+	calendar    *calendar // if it is in one, which it leaves when it is empty
+	position    int
 }
 
 func (l *line) push(t *Task) {
@@ -32,7 +33,10 @@ func (l *line) remove(t *Task) {
 	} else {
 		t.after.before = t.before
 	}
-	t.line, t.before, t.after = nil, nil, nil
+	if t.line, t.before, t.after = nil, nil, nil; l.first == nil && l.calendar != nil {
+		delete(l.calendar.byDue, l.due)
+		heap.Remove(&l.calendar.lines, l.position)
+	}
 }
 
 // A calendar has a line for each millisecond in which tasks are due. Those are far fewer
@@ -52,19 +56,11 @@ func (c *calendar) first() time.Duration {
 func (c *calendar) push(t *Task, due time.Duration) {
 	l := c.byDue[due]
 	if l == nil {
-		l = &line{due: due}
+		l = &line{due: due, calendar: c}
 		c.byDue[due] = l
 		heap.Push(&c.lines, l)
 	}
 	l.push(t)
-}
-
-func (c *calendar) remove(t *Task) {
-	l := t.line
-	if l.remove(t); l.first == nil {
-		delete(c.byDue, l.due)
-		heap.Remove(&c.lines, l.position)
-	}
 }
 
 // lines is a heap.

@@ -39,6 +39,7 @@ type Scheduler struct {
 	busy    atomic.Int64
 
 	mu      sync.Mutex
+	urgent  calendar // machines that have had mail or a request, which go ahead of any backlog
 	timed   calendar
 	free    line // machines without a rate, in turn
 	batches int
@@ -47,7 +48,7 @@ type Scheduler struct {
 // New starts workers. With none, machines run only when their owner runs them.
 func New(workers int) *Scheduler {
 	s := &Scheduler{epoch: time.Now(), wake: make(chan struct{}, 1), closed: make(chan struct{})}
-	s.timed.byDue = map[time.Duration]*line{}
+	s.urgent.byDue, s.timed.byDue = map[time.Duration]*line{}, map[time.Duration]*line{}
 	s.paced.Store(workers > 0)
 	for range workers {
 		s.workers.Go(s.work)
@@ -73,7 +74,7 @@ func (s *Scheduler) now() time.Duration { return time.Since(s.epoch) }
 func (s *Scheduler) work() {
 	timer := time.NewTimer(never)
 	defer timer.Stop()
-	batch := make([]*Task, 0, batchSize+1)
+	batch := make([]*Task, 0, 2*batchSize+1)
 	for {
 		var wait time.Duration
 		if batch, wait = s.take(batch[:0]); len(batch) == 0 {
@@ -122,22 +123,26 @@ func (s *Scheduler) take(batch []*Task) ([]*Task, time.Duration) {
 	s.lock()
 	defer s.mu.Unlock()
 	now := s.now()
-	for len(batch) < batchSize && s.timed.first() <= now {
-		t := s.timed.lines[0].first
-		s.timed.remove(t)
-		if batch = append(batch, t); t.behind.Load() {
-			break // its slice will be a long one, so leave the rest for other workers
+	for _, c := range []*calendar{&s.urgent, &s.timed} {
+		for share := len(batch) + batchSize; len(batch) < share && c.first() <= now; {
+			t := c.lines[0].first
+			t.line.remove(t)
+			if batch = append(batch, t); t.behind.Load() {
+				break // its slice will be a long one, so leave the rest for other workers
+			}
 		}
 	}
 	if s.batches++; s.free.first != nil && (len(batch) < batchSize || s.batches%fairness == 0) {
 		batch = append(batch, s.free.first)
 		s.free.remove(s.free.first)
 	}
-	if len(batch) > 0 && (s.timed.first() != never || s.free.first != nil) {
+	if len(batch) > 0 && (s.next() != never || s.free.first != nil) {
 		s.signal() // another worker must watch the queues meanwhile
 	}
-	return batch, s.timed.first() - now
+	return batch, s.next() - now
 }
+
+func (s *Scheduler) next() time.Duration { return min(s.urgent.first(), s.timed.first()) }
 
 func (s *Scheduler) signal() {
 	select {
@@ -147,29 +152,27 @@ func (s *Scheduler) signal() {
 }
 
 // enqueue gives a task its next slice at a time, or inTurn, or never.
-func (s *Scheduler) enqueue(t *Task, due time.Duration) {
+func (s *Scheduler) enqueue(t *Task, due time.Duration, urgent bool) {
 	s.lock()
 	defer s.mu.Unlock()
 	if t.Machine.HasMail() {
-		due = 0
+		due, urgent = 0, true
 	}
-	switch {
-	case t.line == &s.free && due == inTurn:
+	if t.line == &s.free && due == inTurn {
 		return // a request does not cost a machine its turn
-	case t.line == &s.free:
-		s.free.remove(t)
-	case t.line != nil:
-		s.timed.remove(t)
+	} else if t.line != nil {
+		t.line.remove(t)
+	}
+	if due < min(s.next(), inTurn) || due == inTurn && s.free.first == nil {
+		s.signal()
 	}
 	switch {
+	case due == never:
 	case due == inTurn:
-		if s.free.push(t); s.free.first == t {
-			s.signal()
-		}
-	case due != never:
-		if due < s.timed.first() {
-			s.signal()
-		}
+		s.free.push(t)
+	case urgent:
+		s.urgent.push(t, due)
+	default:
 		s.timed.push(t, due)
 	}
 }

@@ -48,7 +48,7 @@ type instant struct {
 // is not running is in no queue.
 func (s *Scheduler) NewTask() *Task {
 	t := &Task{Machine: machine.New(), scheduler: s, due: never}
-	t.Machine.Wake = func() { s.enqueue(t, 0) }
+	t.Machine.Wake = func() { s.enqueue(t, 0, true) }
 	t.Machine.Own = func(use func()) { t.Do(func(m *machine.Machine) { _ = m.Contain(use) }) }
 	return t
 }
@@ -176,9 +176,9 @@ func (t *Task) plan(now time.Duration, soon bool) {
 	work := m.NextWork()
 	switch {
 	case work == bus.Never:
-		s.enqueue(t, never)
+		s.enqueue(t, never, false)
 	case m.Rate == 0:
-		s.enqueue(t, inTurn)
+		s.enqueue(t, inTurn, false)
 	default:
 		pause := quantum
 		if soon {
@@ -192,6 +192,6 @@ func (t *Task) plan(now time.Duration, soon bool) {
 		if pause > 0 {
 			t.due += time.Millisecond
 		}
-		s.enqueue(t, t.due)
+		s.enqueue(t, t.due, soon && pause > 0)
 	}
 }

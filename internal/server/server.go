@@ -124,7 +124,9 @@ func (s *Server) Close() error {
 	s.mu.Lock()
 	s.closed = true
 	s.mu.Unlock()
-	close(s.closing)
+	if close(s.closing); s.node != nil {
+		s.node.Retire()
+	}
 	var farewells sync.WaitGroup
 	for _, p := range s.allPeers() {
 		farewells.Go(func() { p.session.Close(nil) })
@@ -136,9 +138,6 @@ func (s *Server) Close() error {
 	}
 	s.loops.Wait()
 	var errs []error
-	if s.node != nil {
-		s.node.Retire()
-	}
 	if s.registry != nil {
 		errs = append(errs, s.registry.Close())
 	}
