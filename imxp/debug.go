@@ -184,6 +184,18 @@ type Logged struct {
 	Dropped int      `json:"dropped,omitempty"` // that came after these, too fast to send
 }
 
+// String is whole lines.
+func (l Logged) String() string {
+	var lines []byte
+	for _, value := range l.Values {
+		lines = fmt.Appendf(lines, "LOG 0x%04x %d\n", value, value)
+	}
+	if l.Dropped > 0 {
+		lines = fmt.Appendf(lines, "LOG: %d more were too many to show\n", l.Dropped)
+	}
+	return string(lines)
+}
+
 // A Query is the JSON of DebugQuery. Set one of its first five fields.
 type Query struct {
 	// Evaluate is an expression. With Assign, its value is stored in that register or [address].

@@ -13,6 +13,7 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/devices/dcpu"
+	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/headless"
 	"github.com/isicpud/isicpud/internal/machine"
 	"github.com/isicpud/isicpud/internal/plan"
@@ -76,6 +77,14 @@ func (o *runOptions) outputFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.engine, "engine", "", "`engine`: native or portable (default: the fastest that runs here)")
 }
 
+func chooseEngine(cmd *cobra.Command, name string) dcpu.Engine {
+	engine, err := dcpu.NewEngine(name)
+	if err != nil {
+		cmd.PrintErrf("isicpud: using the portable engine: %v\n", err)
+	}
+	return engine
+}
+
 // localRegistry is a registry for machines that the command itself runs.
 func localRegistry(cmd *cobra.Command, engineName string) (*objects.Registry, error) {
 	c := config.Default()
@@ -83,16 +92,15 @@ func localRegistry(cmd *cobra.Command, engineName string) (*objects.Registry, er
 	if err := c.Validate(); err != nil {
 		return nil, asFlagError(err)
 	}
-	engine, err := dcpu.NewEngine(engineName)
-	if err != nil {
-		cmd.PrintErrf("isicpud: using the portable engine: %v\n", err)
-	}
-	return objects.New(objects.Options{Engine: engine}), nil
+	return objects.New(objects.Options{Engine: chooseEngine(cmd, engineName)}), nil
 }
 
 func (o *runOptions) run(cmd *cobra.Command, args []string) (err error) {
 	if !cmd.Flags().Changed("cycles") {
 		o.Cycles = bus.Never
+	}
+	if o.engine == "" {
+		o.engine, o.Faster = "portable", func() dcpu.Engine { return chooseEngine(cmd, "") }
 	}
 	registry, err := localRegistry(cmd, o.engine)
 	if err != nil {
@@ -159,9 +167,7 @@ func (o *runOptions) print(cmd *cobra.Command, result headless.Result) error {
 	if o.json {
 		return printJSON(cmd, result)
 	}
-	for _, value := range result.Log {
-		cmd.PrintErrf("LOG 0x%04x %d\n", value, value)
-	}
+	cmd.PrintErr(imxp.Logged{Values: result.Log, Dropped: result.LogDropped})
 	if text := strings.TrimRight(strings.Join(result.Screen, "\n"), "\n"); text != "" {
 		_, err := fmt.Fprintln(cmd.OutOrStdout(), text)
 		return err

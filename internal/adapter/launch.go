@@ -105,13 +105,4 @@ func (a *adapter) disconnect(ctx context.Context, _ json.RawMessage) (any, error
 	return nil, errors.Join(a.debugger.Detach(ctx), a.close())
 }
 
-func (a *adapter) logged(l imxp.Logged) {
-	var lines []byte
-	for _, value := range l.Values {
-		lines = fmt.Appendf(lines, "LOG 0x%04x %d\n", value, value)
-	}
-	if l.Dropped > 0 {
-		lines = fmt.Appendf(lines, "LOG: %d more came too fast to show\n", l.Dropped)
-	}
-	a.output("stdout", string(lines))
-}
+func (a *adapter) logged(l imxp.Logged) { a.output("stdout", l.String()) }

@@ -2,10 +2,7 @@ package cluster_test
 
 import (
 	"bytes"
-	"crypto/x509"
-	"encoding/pem"
 	"log/slog"
-	"net/http/httptest"
 	"sync"
 	"testing"
 
@@ -100,12 +97,8 @@ func TestOnlyTheHolderOfAClaimCanWrite(t *testing.T) {
 }
 
 func TestCredentialsAndTLS(t *testing.T) {
-	lender := httptest.NewTLSServer(nil) // of a certificate for loopback
-	lender.Close()
-	file := func(kind string, der []byte) string {
-		return st.File(t, "file.pem", string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})))
-	}
-	cert, key := file("CERTIFICATE", lender.Certificate().Raw), file("PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)))
+	files, _ := st.Certificate(t)
+	cert, key := files.Cert, files.Key
 	address := natstest.Start(t, 1, "--tls", "--tlscert", cert, "--tlskey", key, "--user", "me", "--pass", "right")[0].Address
 	attempt := func(password, ca string) error {
 		n, err := cluster.Join(t.Context(), config.Cluster{NATS: []string{"tls://me:" + password + "@" + address}, Node: "a", TLS: config.ClusterTLS{CA: ca}}, slog.New(slog.DiscardHandler))

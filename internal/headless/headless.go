@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/devices/keyboard"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/machine"
@@ -27,15 +28,20 @@ const (
 // which makes a run repeatable. With neither to do, stride is enough.
 const (
 	glance = 1 << 9
-	stride = 1 << 22
+	stride = 1 << 20
 )
+
+// warmUp is the cycles of a run that is worth the Faster engine.
+const warmUp = 1 << 20
 
 // Options say what to type, and when to stop.
 type Options struct {
 	Cycles  uint64 // how many to run, or bus.Never
 	Ceiling uint64 // if not 0, stands in for a Cycles of bus.Never, unless the machine falls asleep
 	Until   string // text to wait for on the screen
-	Type    string
+	// Faster, if set, gives an engine that is slow to make, for a run that proves long.
+	Faster func() dcpu.Engine
+	Type   string
 }
 
 // A Result is how a run ended. Its JSON is the output of "isicpud run --json".
@@ -89,7 +95,10 @@ func Run(ctx context.Context, m *machine.Machine, options Options) (Result, erro
 		options.Cycles = cmp.Or(options.Ceiling, bus.Never)
 	}
 	limit := m.Bus.Cycles + min(options.Cycles, bus.Never-m.Bus.Cycles)
-	for r.Stop == "" {
+	for began := m.Bus.Cycles; r.Stop == ""; {
+		if options.Faster != nil && m.Bus.Cycles-began >= warmUp {
+			m.CPU.Engine, options.Faster = options.Faster(), nil
+		}
 		for m.Deliver(); m.Waiting() && ctx.Err() == nil; m.Deliver() {
 			select {
 			case <-mail:

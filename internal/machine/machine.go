@@ -104,11 +104,11 @@ func (m *Machine) Execute(until uint64) {
 	if m.NextWork() <= until {
 		m.Changes++
 	}
-	m.Settle(m.CPU.Run(m.Bus, until))
+	m.settle(m.CPU.Run(m.Bus, until))
 }
 
-// Settle acts on the reason why the CPU stopped.
-func (m *Machine) Settle(stop dcpu.Stop) {
+// settle acts on the reason why the CPU stopped.
+func (m *Machine) settle(stop dcpu.Stop) {
 	switch stop {
 	case dcpu.Broke:
 		m.Status = Paused
@@ -126,7 +126,7 @@ func (m *Machine) Fail(cause string) {
 	if m.CPU != nil && m.Bus.Memory != nil {
 		m.CPU.Fail(cause)
 		m.Changes++
-		m.Settle(dcpu.Faulted)
+		m.settle(dcpu.Faulted)
 	}
 }
 

@@ -83,14 +83,7 @@ func (p *Prompt) showStop(s imxp.DebugState) {
 	}
 }
 
-func (p *Prompt) showLog(l imxp.Logged) {
-	for _, value := range l.Values {
-		p.printf("LOG 0x%04x %d\n", value, value)
-	}
-	if l.Dropped > 0 {
-		p.printf("LOG: %d more came too fast to show\n", l.Dropped)
-	}
-}
+func (p *Prompt) showLog(l imxp.Logged) { p.printf("%s", l) }
 
 func (p *Prompt) showCode(code []imxp.Location, pc uint16) {
 	for _, l := range code {

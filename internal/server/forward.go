@@ -187,7 +187,9 @@ func (p *peer) listCluster(query imxp.MachineQuery) (all imxp.Listing, err error
 	for _, number := range p.server.node.Live() {
 		var one imxp.Listing
 		if number == p.server.node.Number() {
-			one, err = p.listHere(query)
+			if one, err = p.listHere(query); err != nil {
+				return all, err
+			}
 		} else if one, err = p.listThere(number, query); err != nil && !errors.Is(err, imxp.ErrNotAllowed) {
 			all.Notes = append(all.Notes, "a node does not answer, so its machines are missing")
 		}

@@ -3,7 +3,11 @@ package servertest
 
 import (
 	"context"
+	"crypto/x509"
+	"encoding/pem"
 	"log/slog"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"testing"
@@ -170,4 +174,16 @@ func Until(tb testing.TB, what string, condition func() bool) {
 	for deadline := time.Now().Add(Patience); !condition(); {
 		require.True(tb, (<-poll.C).Before(deadline), "gave up waiting until %s", what)
 	}
+}
+
+// Certificate writes one for loopback and its key, and returns a client that trusts it.
+func Certificate(tb testing.TB) (files config.TLS, trusting *http.Client) {
+	lender := httptest.NewTLSServer(nil)
+	tb.Cleanup(lender.Close)
+	key, err := x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)
+	require.NoError(tb, err)
+	file := func(kind string, der []byte) string {
+		return File(tb, "file.pem", string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})))
+	}
+	return config.TLS{Cert: file("CERTIFICATE", lender.Certificate().Raw), Key: file("PRIVATE KEY", key)}, lender.Client()
 }

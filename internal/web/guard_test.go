@@ -2,11 +2,8 @@ package web_test
 
 import (
 	"context"
-	"crypto/x509"
-	"encoding/pem"
 	"net"
 	"net/http"
-	"net/http/httptest"
 	"testing"
 
 	"github.com/coder/websocket"
@@ -48,19 +45,14 @@ func TestOtherSitesAreKeptOut(t *testing.T) {
 }
 
 func TestWebSocketsOverTLSHaveALimit(t *testing.T) {
-	lender := httptest.NewTLSServer(nil) // of a certificate, and a client that trusts it
-	defer lender.Close()
-	file := func(kind string, der []byte) string {
-		return st.File(t, "file.pem", string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})))
-	}
-	certificate := lender.TLS.Certificates[0]
 	c := st.Config(t)
-	c.TLS.Cert, c.TLS.Key = file("CERTIFICATE", certificate.Certificate[0]), file("PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(certificate.PrivateKey)))
+	var trusting *http.Client
+	c.TLS, trusting = st.Certificate(t)
 	url := st.Start(t, c).Addresses.Console
 	require.Contains(t, url, "https://")
 
 	session := st.Dial(t, "", client.Options{Dial: func(ctx context.Context, _, _ string) (net.Conn, error) {
-		ws, _, err := websocket.Dial(ctx, url+"/imxp", &websocket.DialOptions{HTTPClient: lender.Client()}) //nolint:bodyclose // the socket has it
+		ws, _, err := websocket.Dial(ctx, url+"/imxp", &websocket.DialOptions{HTTPClient: trusting}) //nolint:bodyclose // the socket has it
 		if err != nil {
 			return nil, err
 		}
