@@ -6,7 +6,7 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 )
 
-// Nodes lists those of the server's cluster, as each last described itself.
+// Nodes lists those of the server's cluster.
 func (c *Client) Nodes(ctx context.Context) (nodes []imxp.Member, err error) {
 	err = c.callJSON(ctx, imxp.ListNodes, nil, &nodes)
 	return nodes, err

@@ -30,7 +30,8 @@ var plainName = regexp.MustCompile(`^[\w-]{1,64}$`)
 
 func (c *Cluster) check(checker checker) {
 	checker.require("nats", c.On() || c.Node == "", "a node needs the URL of a NATS server")
-	checker.require("node", !c.On() || plainName.MatchString(c.Node), notPlain, c.Node)
+	checker.require("node", !c.On() || c.Node != "", "each node needs a name of its own, as from --node")
+	checker.require("node", c.Node == "" || plainName.MatchString(c.Node), notPlain, c.Node)
 	checker.require("name", c.Name == "" || plainName.MatchString(c.Name), notPlain, c.Name)
 	checker.require("replicas", c.Replicas <= 5, "JetStream keeps at most 5")
 	checker.require("tls", (c.TLS.Cert == "") == (c.TLS.Key == ""), "set both cert and key, or neither")

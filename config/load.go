@@ -135,7 +135,7 @@ func keyErrors(err error) []error {
 	default:
 		return []error{err}
 	}
-	cause := typeMismatch.ReplaceAllString(decoding.Unwrap().Error(), "expected a $1, found a $2")
+	cause := typeMismatch.ReplaceAllString(decoding.Unwrap().Error(), "expected $1, found $2")
 	return []error{&KeyError{decoding.Name(), errors.New(cause)}}
 }
 

@@ -24,6 +24,9 @@ func (r *Registry) Attach(request imxp.Attachment) (imxp.Attachment, error) {
 	if err != nil {
 		return request, err
 	}
+	if parent.info().Moving || child.info().Moving {
+		return request, ErrMoving
+	}
 	if parent.ports() > 0 && child.ports() > 0 {
 		return r.link(parent, child, request)
 	}
@@ -45,6 +48,9 @@ func (r *Registry) Attach(request imxp.Attachment) (imxp.Attachment, error) {
 func (r *Registry) attach(parent, child *object, point int32) error {
 	if child.up != nil {
 		return imxp.Errorf(imxp.ErrPointInUse, "object %d is already attached to object %d", child.id, child.up.id)
+	}
+	if r.options.Cluster != nil && recordBytes(parent)+recordBytes(child) > limits.ClusterRecordBytes {
+		return imxp.Errorf(imxp.ErrNoMemory, "in a cluster, a machine's memory, ROMs and devices must fit in %d KiB", limits.ClusterRecordBytes>>10)
 	}
 	err := r.own(parent, rewiring, func(m *machine.Machine, b *bus.Bus) error {
 		switch holder := parent.part.(type) {

@@ -205,3 +205,14 @@ func (r *Registry) SetSourceMap(name string, sourceMap []byte) {
 		o.part.(*chassis).sourceMap = sourceMap
 	}
 }
+
+// recordBytes is the most that an object and its parts could need in the store.
+func recordBytes(root *object) (total int64) {
+	const deviceBytes = 16 << 10
+	for _, o := range append(root.descendants(), root) {
+		if o.class != imxp.ClassDisk {
+			total += deviceBytes + o.charge.bytes
+		}
+	}
+	return total
+}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -42,10 +43,8 @@ A file called - is standard output. Mistakes give exit status 2.`,
 		if output == "" {
 			output = strings.TrimSuffix(args[0], filepath.Ext(args[0])) + ".bin"
 		}
-		for _, path := range []string{output, listing, symbols} {
-			if sameFile(path, args[0]) {
-				return fmt.Errorf("%s is the source, and would be overwritten", path)
-			}
+		if err := spare(args[0], output, listing, symbols); err != nil {
+			return err
 		}
 		err = writeOutput(cmd, output, program.Image(p.Words, endian))
 		if listing != "" {
@@ -74,7 +73,7 @@ func newDisasm() *cobra.Command {
 			return err
 		}
 		p, err := program.Load(args[0], program.Options{Endian: endian})
-		if err != nil {
+		if err = cmp.Or(err, spare(args[0], output)); err != nil {
 			return err
 		}
 		printNotes(cmd, p.Notes)

@@ -80,7 +80,7 @@ func TestAnyNodeServesTheWholeCluster(t *testing.T) {
 	before := st.Find(t, c, "shared-2")
 	a.on(t, "migrate", "shared-2", "z").fails(t, exitFailure, `no node "z"`)
 	a.on(t, "drain", "b").ok(t)
-	a.on(t, "migrate", "shared-2", "b").fails(t, exitFailure, "no room")
+	a.on(t, "migrate", "shared-2", "b").fails(t, exitFailure, "is draining")
 	require.Equal(t, before.ID, st.Find(t, c, "shared-2").ID)
 	require.Empty(t, must(c.Objects(ctx)))
 	st.Until(t, "it is listed so", func() bool { return strings.Contains(a.on(t, "nodes").ok(t), "draining") })
@@ -95,8 +95,9 @@ func TestAnyNodeServesTheWholeCluster(t *testing.T) {
 func TestRolesHoldOnEveryNode(t *testing.T) {
 	t.Parallel()
 	const token = "{name: guild, token: a-token-for-the-guild, role: operator, machines: [own]}"
+	const wider = "{name: guild, token: a-token-for-the-guild, role: admin}"
 	nats, ctx := natstest.Start(t, 1)[0], st.Context(t)
-	strict := startNode(t, nats, "a", "access: {tokens: ["+token+"]}\nmachines: [{name: own, rom: typewriter.dasm}, {name: other, rom: typewriter.dasm}]")
+	strict := startNode(t, nats, "a", "access: {tokens: ["+wider+"]}\nmachines: [{name: own, rom: typewriter.dasm}, {name: other, rom: typewriter.dasm}]")
 	open := startNode(t, nats, "b", "access: {anonymous: admin, tokens: ["+token+"]}\nmachines: []")
 	guild := st.Dial(t, open.address, client.Options{Token: "a-token-for-the-guild"})
 	own := st.Find(t, guild, "own")
@@ -228,7 +229,7 @@ func TestAStoreMovesIntoACluster(t *testing.T) {
 	move().fails(t, exitFailure, "another isicpud")
 	require.Zero(t, single.end(syscall.SIGTERM))
 	require.Contains(t, move().ok(t), "Moved 2")
-	move().fails(t, exitFailure, "left 2")
+	require.Contains(t, move().ok(t), "Moved 0")
 
 	node := startNode(t, nats, "a", settings)
 	c := node.client(t)

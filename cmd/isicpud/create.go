@@ -29,7 +29,7 @@ Its disks are copied to the server.`,
 	}
 	cmd.Flags().StringVar(&entry.Name, "name", "", "the machine's `name` (default: the program's)")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the machine as JSON")
-	cmd.Flags().BoolVar(&entry.Debug, "debug", false, "wait before the first instruction, and pause at BRK")
+	cmd.Flags().BoolVarP(&entry.Debug, "debug", "D", false, "wait before the first instruction, and pause at BRK")
 	machineFlags(cmd.Flags(), &entry)
 	return withClient(cmd, func(cmd *cobra.Command, c *client.Client, args []string) error {
 		entry.ROM = args[0]

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"io"
 	"os"
 
@@ -11,10 +12,15 @@ import (
 	"github.com/isicpud/isicpud/internal/unit"
 )
 
-func sameFile(a, b string) bool {
-	first, _ := os.Stat(a) // a missing file is the same as no other
-	second, _ := os.Stat(b)
-	return os.SameFile(first, second)
+// spare refuses outputs that would overwrite the input.
+func spare(input string, outputs ...string) error {
+	source, _ := os.Stat(input) // a missing file is the same as no other
+	for _, path := range outputs {
+		if output, _ := os.Stat(path); os.SameFile(source, output) {
+			return fmt.Errorf("%s is the source, and would be overwritten", path)
+		}
+	}
+	return nil
 }
 
 // writeText writes a whole file, or standard output if path is "-".

@@ -77,7 +77,9 @@ func printParts(w io.Writer, parts []imxp.Part, links []imxp.Link, up uint32, in
 		}
 		fmt.Fprintf(w, "%d\t%s%s%s\t\t\t\n", part.ID, indent, branch, part.Kind)
 		for _, link := range links {
-			if link.Card == part.ID {
+			if link.Card == part.ID && link.To == 0 {
+				fmt.Fprintf(w, "\t%s%s  port %d to another node\t\t\t\n", indent, below, link.Port)
+			} else if link.Card == part.ID {
 				fmt.Fprintf(w, "\t%s%s  port %d to %d:%d\t\t\t\n", indent, below, link.Port, link.To, link.ToPort)
 			}
 		}

@@ -15,7 +15,8 @@ func newRm() *cobra.Command {
 		Short: "Delete machines, or single parts",
 		Long: `Delete machines with all their parts, or single parts by their ids.
 
-A disk's image file on the server stays. A disk with no file is gone for good.`,
+A disk's image file on the server stays. A disk with no file is gone for good.
+Snapshots stay, until isicpud snapshot rm deletes them.`,
 		Example: "  isicpud rm life\n  isicpud rm 17",
 		Args:    arguments(1, math.MaxInt),
 	}

@@ -153,6 +153,9 @@ func (o *runOptions) build(cmd *cobra.Command, registry *objects.Registry, args 
 		return id, err
 	}
 	o.machine.ROM = args[0]
+	if err := spare(args[0], o.screenshot, o.dumpMemory, o.snapshot, o.record); err != nil {
+		return 0, err
+	}
 	if err := o.machine.Validate(); err != nil {
 		return 0, asFlagError(err)
 	}

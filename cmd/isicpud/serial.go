@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"time"
 
@@ -45,7 +46,9 @@ func (o *serialOptions) run(cmd *cobra.Command, c *client.Client, m imxp.Machine
 		return err
 	}
 	port, err := c.OpenPort(cmd.Context(), card.ID, o.port)
-	if err != nil {
+	if errors.Is(err, imxp.ErrPointInUse) {
+		return fmt.Errorf("port %d has a cable already: choose another with --port, or use isicpud unlink", o.port)
+	} else if err != nil {
 		return err
 	}
 	sent := make(chan error, 1)

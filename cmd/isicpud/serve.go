@@ -84,7 +84,9 @@ func programOrCommand(cmd *cobra.Command, args []string) error {
 		if _, err := os.Stat(args[0]); err != nil {
 			cmd.SuggestionsMinimumDistance = 2
 			for _, suggestion := range cmd.SuggestionsFor(args[0]) {
-				return fmt.Errorf("%q is neither a command nor a file; did you mean %q?", args[0], suggestion)
+				if strings.HasPrefix(args[0], suggestion[:1]) {
+					return fmt.Errorf("%q is neither a command nor a file; did you mean %q?", args[0], suggestion)
+				}
 			}
 			return fmt.Errorf("%q is neither a command nor a file; see isicpud --help", args[0])
 		}

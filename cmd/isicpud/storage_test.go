@@ -179,3 +179,17 @@ func TestVersion1Opens(t *testing.T) {
 	isicpud(t, "start", "boot").ok(t)
 	awaitScreen(t, "boot", "disk: 0002")
 }
+
+func TestNoOutputReplacesAFileThatIsInUse(t *testing.T) {
+	data, image, program := t.TempDir(), st.File(t, "work.img", "ab"), st.File(t, "m.dasm", "HLT")
+	d := startDaemon(t, "--data", data, "--disk", image, program)
+	d.on(t, "disk", "save", "m", image).fails(t, exitUsage, "in use")
+	d.on(t, "store", "backup", filepath.Join(data, "store.db")).fails(t, exitUsage, "in use")
+	isicpud(t, "run", program, "--screenshot", program).fails(t, exitUsage, "would be overwritten")
+	isicpud(t, "run", "../../testdata/v1/boot.snap").fails(t, exitUsage, "--from")
+}
+
+func TestAStoreThatIsCutShortIsRefused(t *testing.T) {
+	whole := must(os.ReadFile("../../testdata/v1/store.db"))
+	isicpud(t, "store", "check", st.File(t, "store.db", string(whole[:5*4096]))).fails(t, exitFailure, "damaged")
+}

@@ -79,14 +79,14 @@ func newStoreMove() *cobra.Command {
 		Long: `Put a single server's machines and snapshots into a cluster.
 
 Stop the server first. The contents of its disks' image files go too. Nothing is
-changed or deleted here, and the command can be run again if it is cut short.`,
+changed or deleted here. Run again, it copies whatever the cluster lacks.`,
 		Example: "  isicpud store move ./data --config node.yaml\n  isicpud store move backup.db --nats nats://127.0.0.1:4222",
 		Args:    arguments(0, 1),
 	}
 	configPath := configFlag(cmd.Flags())
 	cmd.Flags().String("nats", "", natsUsage)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		overrides := map[string]any{"cluster.node": "store-move"}
+		overrides := map[string]any{"cluster.node": cluster.Uploader}
 		if nats := cmd.Flags().Lookup("nats"); nats.Changed {
 			overrides["cluster.nats"] = nats.Value.String()
 		}
@@ -108,7 +108,7 @@ changed or deleted here, and the command can be run again if it is cut short.`,
 		}
 		copied, left, err := node.Upload(from)
 		if err = printLine(cmd, fmt.Sprintf("Moved %d machines and loose parts.", copied), errors.Join(err, node.Close())); err == nil && len(left) > 0 {
-			err = fmt.Errorf("left %d that the cluster has already, or whose names it has; the first is %s", len(left), left[0])
+			err = fmt.Errorf("left %d whose names other machines have; the first is %s", len(left), left[0])
 		}
 		return blame(err)
 	}

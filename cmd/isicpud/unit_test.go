@@ -100,6 +100,10 @@ func TestUnitAnswersAsTheCommandsDo(t *testing.T) {
 func TestUnitRefusalsCostNoOtherInvocation(t *testing.T) {
 	c := startUnit(t, "--limit", "1")
 	c.send("a Q | EXEC FastICUE/1.0 / a H | Unit: run")
+	for id := range uint32(300) { // which never get their Z
+		c.send(fmt.Sprintf("%x oops", 0x100+id))
+		require.Equal(t, "400", c.await(0x100+id).status)
+	}
 	for lines, status := range map[string]string{
 		"1 Q | PING FastICUE/1.0 / 1 Z |":                                                 "200",
 		"1 Q | PING FastICUE/2.0 / 1 Z |":                                                 "505",

@@ -48,7 +48,7 @@ func OpenProtected(path string) (*Disk, error) {
 
 func fromFile(file *os.File, writable bool) (*Disk, error) {
 	sectors, err := sectorsOf(file)
-	if err == nil && !lock(file, writable) {
+	if err == nil && !durable.Lock(file, writable) {
 		err = fmt.Errorf("%s: %w", file.Name(), ErrInUse)
 	}
 	if err != nil {

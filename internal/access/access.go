@@ -22,8 +22,9 @@ import (
 // A Grant is a role, and who holds it. It never changes.
 type Grant struct {
 	imxp.Grant
-	Name  string // of the token, or "" for an anonymous session
-	Quota *Quota
+	Name   string // of the token, or "" for an anonymous session
+	Quota  *Quota
+	within []string // further patterns that a name must match
 }
 
 var ranks = []imxp.Role{imxp.RoleViewer, imxp.RoleOperator, imxp.RoleAdmin}
@@ -40,11 +41,24 @@ func (g *Grant) Require(role imxp.Role) error {
 }
 
 // Limited reports whether the grant is only for some machines.
-func (g *Grant) Limited() bool { return g.Machines != nil }
+func (g *Grant) Limited() bool { return g.Machines != nil || g.within != nil }
 
 // CoversName reports whether the grant reaches a machine with this name.
 func (g *Grant) CoversName(name string) bool {
-	return !g.Limited() || name != "" && slices.ContainsFunc(g.Machines, func(pattern string) bool {
+	return matches(g.Machines, name) && matches(g.within, name)
+}
+
+// Within is what both the grant and another allow.
+func (g *Grant) Within(other imxp.Grant) *Grant {
+	both := *g
+	if both.within = other.Machines; g.Require(other.Role) == nil {
+		both.Role = other.Role
+	}
+	return &both
+}
+
+func matches(patterns []string, name string) bool {
+	return patterns == nil || name != "" && slices.ContainsFunc(patterns, func(pattern string) bool {
 		matches, _ := path.Match(pattern, name) // patterns were checked with the configuration
 		return matches
 	})
@@ -99,7 +113,7 @@ func (g *Gate) Configure(c config.Access) {
 		t := old[settings.Name]
 		if !reflect.DeepEqual(t.settings, settings) {
 			quota := NewQuota(fmt.Sprintf("the token %q", settings.Name), settings.Limits)
-			t = token{settings, sha256.Sum256([]byte(settings.Token)), &Grant{imxp.Grant{Role: settings.Role, Machines: settings.Machines}, settings.Name, quota}}
+			t = token{settings, sha256.Sum256([]byte(settings.Token)), &Grant{imxp.Grant{Role: settings.Role, Machines: settings.Machines}, settings.Name, quota, nil}}
 		}
 		g.tokens = append(g.tokens, t)
 	}
@@ -122,7 +136,10 @@ func (g *Gate) Named(name string) *Grant {
 }
 
 // Holds reports whether the configuration still gives a grant.
-func (g *Gate) Holds(grant *Grant) bool { return g.Named(grant.Name) == grant }
+func (g *Gate) Holds(grant *Grant) bool {
+	current := g.Named(grant.Name)
+	return current != nil && current.Quota == grant.Quota // which a narrowed copy shares
+}
 
 // Login returns the grant for a secret. An address that has guessed too often is
 // refused before its secret is looked at, so that guessing in parallel gains

@@ -46,11 +46,15 @@ func (a *adapter) image(ctx context.Context, reference string, offset int) (imag
 func (a *adapter) readMemory(ctx context.Context, arguments dap.ReadMemoryArguments) (any, error) {
 	image, start, err := a.image(ctx, arguments.MemoryReference, arguments.Offset)
 	var data []byte
+	unreadable := max(arguments.Count, 0)
+	if start < 0 {
+		unreadable = min(unreadable, -start)
+	}
 	if 0 <= start && start < len(image) {
 		data = image[start:][:min(max(arguments.Count, 0), len(image)-start)]
 	}
 	return dap.ReadMemoryResponseBody{
-		Address: reference(uint16(start >> 1)), Data: base64.StdEncoding.EncodeToString(data), UnreadableBytes: max(0, arguments.Count-len(data)),
+		Address: reference(uint16(start >> 1)), Data: base64.StdEncoding.EncodeToString(data), UnreadableBytes: unreadable - len(data),
 	}, err
 }
 
@@ -85,6 +89,9 @@ func (a *adapter) disassemble(ctx context.Context, arguments dap.DisassembleArgu
 			in.Symbol = l.Label
 		}
 		body.Instructions = append(body.Instructions, in)
+	}
+	for err == nil && len(body.Instructions) < min(arguments.InstructionCount, bus.MemoryWords) { // the protocol wants just so many
+		body.Instructions = append(body.Instructions, dap.DisassembledInstruction{Address: "-1", Instruction: "(too far)"})
 	}
 	return body, err
 }

@@ -78,7 +78,7 @@ func (a *adapter) stopped(state imxp.DebugState) {
 	if state.Hit != 0 {
 		body.HitBreakpointIds = []int{state.Hit}
 	}
-	if slices.ContainsFunc(a.breakpoints[instructionGroup], func(b imxp.Breakpoint) bool { return b.ID == state.Hit }) {
+	if state.Hit != 0 && slices.ContainsFunc(a.breakpoints[instructionGroup], func(b imxp.Breakpoint) bool { return b.ID == state.Hit }) {
 		body.Reason = "instruction breakpoint"
 	}
 	if state.Fault != "" {

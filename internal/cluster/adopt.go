@@ -13,6 +13,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/store"
 	"github.com/isicpud/isicpud/objects"
 )
@@ -31,6 +32,8 @@ type adopter struct {
 	running atomic.Bool
 	plans   atomic.Pointer[map[uint64]objects.Blueprint]
 
+	arriving sync.Map // by uuid
+
 	mu        sync.Mutex
 	unstarted map[uint64]bool      // configured, and not yet seen in the cluster
 	waiting   map[uint64]time.Time // with no node, and when this one may take each
@@ -40,7 +43,18 @@ type adopter struct {
 // One that is here, and has changed or is no longer among them, is dealt with as on a
 // single server.
 func (n *Node) Configure(configured []objects.Blueprint) error {
-	a, ctx := &n.adopter, n.lease.Load().ctx
+	if err := n.amend(configured); err != nil {
+		return err
+	}
+	return n.settle(n.lease.Load().ctx)
+}
+
+func (n *Node) amend(configured []objects.Blueprint) error {
+	a := &n.adopter
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	n.changing.Lock() // so that none that is found here moves away meanwhile
+	defer n.changing.Unlock()
 	plans, unstarted := map[uint64]objects.Blueprint{}, map[uint64]bool{}
 	var here []objects.Blueprint
 	for _, plan := range configured {
@@ -65,10 +79,8 @@ func (n *Node) Configure(configured []objects.Blueprint) error {
 		return err
 	}
 	a.plans.Store(&plans)
-	a.mu.Lock()
 	a.unstarted = unstarted
-	a.mu.Unlock()
-	return n.settle(ctx)
+	return nil
 }
 
 // settle finds the machines that have no node, and takes this node's share.
@@ -82,13 +94,14 @@ func (n *Node) settle(ctx context.Context) error {
 			break // guard says so
 		}
 		n.endSilentLeases(ctx)
+		n.lease.Load().clearDoubts(&n.table)
 		due := n.due()
 		more = len(due) > adoptionBatch
 		batch := due[:min(len(due), adoptionBatch)]
 		for _, uuid := range batch {
 			a.waiting[uuid] = time.Now().Add(retryTime)
 		}
-		errs = append(errs, n.adopt(batch, owner{}))
+		errs = append(errs, n.adopt(batch, handover{}))
 	}
 	return errors.Join(errs...)
 }
@@ -135,7 +148,7 @@ func affinity(uuid uint64, node string) uint64 { return xxhash.Sum64String(fmt.S
 
 // adopt runs the machines and loose parts whose owners are gone, or which from is handing
 // over. It passes over any that another node takes first.
-func (n *Node) adopt(uuids []uint64, from owner) error {
+func (n *Node) adopt(uuids []uint64, from handover) error {
 	n.changing.RLock()
 	defer n.changing.RUnlock()
 	if len(uuids) == 0 || !n.adopter.running.Load() {
@@ -155,7 +168,7 @@ func (n *Node) adopt(uuids []uint64, from owner) error {
 			defer mu.Unlock()
 			if release != nil {
 				// One that is handed over must go on exactly as it was.
-				if releases = append(releases, release); planned && from == (owner{}) {
+				if releases = append(releases, release); planned && from == (handover{}) {
 					plans = append(plans, plan)
 				} else if planned {
 					n.host.Registry.SetSourceMap(plan.Name, plan.Map)
@@ -181,14 +194,19 @@ func (n *Node) adopt(uuids []uint64, from owner) error {
 
 // adoptOne claims before it reads, so that it reads the last that the old owner could
 // write. It returns nil if there is nothing for this node to run.
-func (n *Node) adoptOne(l *lease, uuid uint64, from owner, configuredAs string) (release func(), err error) {
+func (n *Node) adoptOne(l *lease, uuid uint64, from handover, configuredAs string) (release func(), err error) {
 	c, exists, orphaned := n.table.look(uuid)
 	if !exists {
 		c = claim{Root: true, Name: configuredAs}
 	}
-	if exists && !orphaned && c.Owner != from || !c.Root {
+	// A handover holds only while its claim does. What is here already is on its way out.
+	if exists && !orphaned && c.sequence != from.Sequence || !c.Root || n.host.Registry.Has(uuid) {
 		return nil, nil
 	}
+	if _, twice := n.adopter.arriving.LoadOrStore(uuid, true); twice {
+		return nil, nil
+	}
+	defer n.adopter.arriving.Delete(uuid)
 	if err := l.take(uuid, c); errors.As(err, new(fenced)) {
 		return nil, nil
 	} else if err != nil {
@@ -197,7 +215,7 @@ func (n *Node) adoptOne(l *lease, uuid uint64, from owner, configuredAs string) 
 	taken := []uint64{uuid}
 	release, err = n.host.Registry.Adopt(uuid, func(part uint64, isDisk bool) (bool, error) {
 		taken = append(taken, part)
-		return n.claimPart(l, part, isDisk, from)
+		return n.claimPart(l, uuid, part, isDisk)
 	})
 	switch {
 	case err != nil:
@@ -213,15 +231,23 @@ func (n *Node) adoptOne(l *lease, uuid uint64, from owner, configuredAs string) 
 	return release, nil
 }
 
-// claimPart reports whether a part is still its machine's. A crash can have left it loose
-// as well, and then whoever claims it first has it. A disk is claimed even if it has no
-// sectors, so that the old owner cannot write the first.
-func (n *Node) claimPart(l *lease, uuid uint64, isDisk bool, from owner) (bool, error) {
+// claimPart reports whether a part is still its machine's. A crash can have left it loose,
+// or in another machine, as well; and then whichever is adopted first has it. A disk is
+// claimed even if it has no sectors, so that the old owner cannot write the first.
+func (n *Node) claimPart(l *lease, root, uuid uint64, isDisk bool) (bool, error) {
 	for c, exists, orphaned := n.table.look(uuid); exists || isDisk; c, exists, orphaned = n.table.look(uuid) {
-		if exists && !orphaned && c.Owner != from {
+		elsewhere := exists && !orphaned && c.In != 0 && c.In != root
+		if exists && !orphaned && c.Root {
+			tree, err := store.Join(n, store.Trees, uuid)
+			if elsewhere = tree != nil; err != nil {
+				return false, err
+			}
+		}
+		if elsewhere {
+			n.log.Warn("a crash left a part in two places, and it stays in the other", "part", imxp.UUID(uuid), "machine", imxp.UUID(root))
 			return false, nil
 		}
-		err := l.take(uuid, claim{Disk: isDisk, sequence: c.sequence})
+		err := l.take(uuid, claim{Disk: isDisk, In: root, sequence: c.sequence})
 		if err == nil && c.Root {
 			err = l.put(store.Entry{Key: store.Key{Kind: store.Trees, UUID: uuid}})
 		}

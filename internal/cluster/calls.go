@@ -3,6 +3,7 @@ package cluster
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
@@ -38,7 +39,7 @@ func call[Result any](ctx context.Context, n *Node, number uint8, method string,
 	}
 	m, err := n.stream.conn.RequestWithContext(ctx, n.callSubject(number, method), data)
 	if err != nil {
-		return answer.Result, imxp.Errorf(imxp.ErrFailed, "the node that has it does not answer: %v", err)
+		return answer.Result, imxp.Errorf(imxp.ErrFailed, "node %q does not answer; if it has died, its machines will be elsewhere in a few seconds", n.table.nameOf(number))
 	}
 	if err = cbor.Unmarshal(m.Data, &answer); answer.Error != nil {
 		err = answer.Error
@@ -77,4 +78,16 @@ func (n *Node) listen() error {
 		}
 	}
 	return n.stream.conn.Flush()
+}
+
+// whileLive ends when another node's lease does.
+func (n *Node) whileLive(ctx context.Context, number uint8) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(ctx)
+	go func() {
+		defer cancel()
+		for live := true; live; {
+			live = pause(ctx, beatInterval/2) && slices.Contains(n.Live(), number)
+		}
+	}()
+	return ctx, cancel
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/cespare/xxhash/v2"
 	"golang.org/x/sync/errgroup"
@@ -22,12 +23,22 @@ func (n *Node) Refresh(ctx context.Context) error {
 	return n.table.catchUp(ctx, n.stream)
 }
 
-// Nodes describes every node that the cluster has had.
-func (n *Node) Nodes() []imxp.Member {
-	var nodes []imxp.Member
-	for _, b := range n.table.nodes() {
-		nodes = append(nodes, b.Member)
+// Nodes describes every node that the cluster has had: as it is now, if it answers.
+func (n *Node) Nodes(ctx context.Context) (nodes []imxp.Member) {
+	_ = n.Refresh(ctx) // or the nodes last heard of will do
+	known := slices.DeleteFunc(n.table.nodes(), func(b beat) bool { return b.Name == Uploader })
+	nodes = make([]imxp.Member, len(known))
+	var asking sync.WaitGroup
+	for i, b := range known {
+		asking.Go(func() {
+			if nodes[i] = b.Member; !b.Down {
+				if now, err := call[imxp.Member](ctx, n, b.Owner.Number, "describe-node", 0); err == nil {
+					nodes[i] = now
+				}
+			}
+		})
 	}
+	asking.Wait()
 	return nodes
 }
 
@@ -117,9 +128,9 @@ func (n *Node) Reserve(ctx context.Context, name string) (release func(), err er
 }
 
 type handover struct {
-	UUID  uint64
-	Class imxp.ClassID
-	From  owner
+	UUID     uint64
+	Class    imxp.ClassID
+	Sequence uint64 // of the claim that is offered
 }
 
 // Move gives a machine or a loose part to another node, and returns its id there. Until
@@ -130,15 +141,17 @@ func (n *Node) Move(ctx context.Context, id uint32, to uint8) (uint32, error) {
 		return id, err
 	}
 	there, err := call[imxp.Member](ctx, n, to, "describe-node", 0)
-	if err == nil && (there.Draining || there.Full) {
-		err = imxp.Errorf(imxp.ErrNoMemory, "node %q has no room", there.Name)
+	if err == nil && there.Draining {
+		err = imxp.Errorf(imxp.ErrNoMemory, "node %q is draining; isicpud drain --undo ends that", there.Name)
+	} else if err == nil && there.Full {
+		err = imxp.Errorf(imxp.ErrNoMemory, "node %q has no room: it is overloaded, or at a limit", there.Name)
 	}
 	if err != nil {
 		return 0, err
 	}
 	moved, returned, err := n.handOver(root, to)
 	if returned {
-		err = errors.Join(err, n.adopt([]uint64{root.UUID}, owner{}))
+		err = errors.Join(err, n.adopt([]uint64{root.UUID}, handover{}))
 	}
 	return moved, err
 }
@@ -156,7 +169,9 @@ func (n *Node) handOver(root objects.Info, to uint8) (id uint32, returned bool, 
 	h.Lock()
 	mine := h.claim
 	h.Unlock()
-	if id, err = call[uint32](l.ctx, n, to, "adopt", handover{root.UUID, root.Class, l.owner}); err != nil {
+	ctx, cancel := n.whileLive(l.ctx, to)
+	defer cancel()
+	if id, err = call[uint32](ctx, n, to, "adopt", handover{root.UUID, root.Class, mine.sequence}); err != nil {
 		// Writing the claim again settles it: if that works, the other node now cannot.
 		var refused error
 		for settled := false; !settled; {
@@ -178,7 +193,7 @@ func (n *Node) handOver(root objects.Info, to uint8) (id uint32, returned bool, 
 func (n *Node) takeOver(ctx context.Context, h handover) (uint32, error) {
 	err := n.table.catchUp(ctx, n.stream)
 	if err == nil {
-		err = n.adopt([]uint64{h.UUID}, h.From)
+		err = n.adopt([]uint64{h.UUID}, h)
 	}
 	here, missing := n.host.Registry.FindUUID(h.Class, h.UUID)
 	return here.ID, cmp.Or(err, missing)
@@ -202,7 +217,7 @@ func (n *Node) Drain(ctx context.Context, undo bool) error {
 				_, err = n.Move(ctx, o.ID, to)
 			}
 			if err != nil {
-				return fmt.Errorf("%s stays: %w", cmp.Or(o.MachineName, fmt.Sprint(o.ID)), err)
+				return fmt.Errorf("%s stays, and the node is still draining: %w", cmp.Or(o.MachineName, fmt.Sprint(o.ID)), err)
 			}
 			return nil
 		})

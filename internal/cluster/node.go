@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/objects"
 )
 
@@ -26,7 +27,7 @@ type Host struct {
 	// Describe is Registry.Describe for the holder of a token, by its name.
 	Describe func(token string, id uint32) (objects.Info, error)
 	// Serve takes a session that another node passes on.
-	Serve func(token string, conn net.Conn)
+	Serve func(token string, there imxp.Grant, conn net.Conn)
 	Full  func() bool
 }
 

@@ -168,7 +168,13 @@ func (fenced) Error() string { return "another node has taken it over" }
 
 // write returns the message's sequence number. It takes effect once, however many
 // attempts that needs. A life of 0 is for ever.
-func (s *stream) write(ctx context.Context, subject string, data []byte, f fence, life time.Duration) (sequence uint64, err error) {
+func (s *stream) write(ctx context.Context, subject string, data []byte, f fence, life time.Duration) (uint64, error) {
+	sequence, _, err := s.writeCounting(ctx, subject, data, f, life)
+	return sequence, err
+}
+
+// writeCounting also counts the attempts that got no answer, any of which may yet arrive.
+func (s *stream) writeCounting(ctx context.Context, subject string, data []byte, f fence, life time.Duration) (sequence uint64, astray int, err error) {
 	id := nuid.Next()
 	options := []jetstream.PublishOpt{jetstream.WithMsgID(id), jetstream.WithRetryAttempts(0)}
 	if f.subject != "" {
@@ -182,10 +188,16 @@ func (s *stream) write(ctx context.Context, subject string, data []byte, f fence
 	}
 	err = persist(ctx, func(ctx context.Context) error {
 		ack, err := s.js.Publish(ctx, s.full(subject), data, options...)
-		if err == nil {
+		switch {
+		case err == nil:
 			sequence = ack.Sequence
-		}
-		if f.subject == "" || !errors.As(err, new(*jetstream.APIError)) {
+			return nil
+		case errors.Is(err, nats.ErrMaxPayload):
+			return final{err}
+		case !errors.As(err, new(*jetstream.APIError)):
+			astray++
+			return err
+		case f.subject == "":
 			return err
 		}
 		// A refusal may only mean that an earlier attempt is still under way.
@@ -198,7 +210,7 @@ func (s *stream) write(ctx context.Context, subject string, data []byte, f fence
 		}
 		return err
 	})
-	return sequence, err
+	return sequence, astray, err
 }
 
 // create writes a subject that has no message, or only a deletion.

@@ -37,6 +37,7 @@ type claim struct {
 	Root  bool   `json:"root,omitempty"` // it is a machine or a loose part
 	Disk  bool   `json:"disk,omitempty"`
 	Name  string `json:"name,omitempty"`
+	In    uint64 `json:"in,omitempty"` // the machine with which a part was adopted
 
 	sequence uint64
 }
@@ -144,4 +145,10 @@ func (t *table) nodes() []beat {
 
 func (t *table) live() []beat {
 	return slices.DeleteFunc(t.nodes(), func(b beat) bool { return b.Down })
+}
+
+func (t *table) nameOf(number uint8) string {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.beats[number].Name
 }

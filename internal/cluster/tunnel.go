@@ -5,11 +5,11 @@ import (
 	"errors"
 	"net"
 	"os"
-	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
@@ -27,17 +27,18 @@ const (
 
 type tunnelRequest struct {
 	Token, Subject string
+	Grant          imxp.Grant
 	From           uint8
 }
 
-// Dial opens a stream to another node's IMXP, for the holder of a token.
-func (n *Node) Dial(ctx context.Context, number uint8, token string) (net.Conn, error) {
+// Dial opens a stream to another node's IMXP, for the holder of a token who has a grant here.
+func (n *Node) Dial(ctx context.Context, number uint8, token string, grant imxp.Grant) (net.Conn, error) {
 	subject := n.stream.name + ".tunnel." + nats.NewInbox()
 	conn, err := n.bridge(number, subject+".back", subject+".out")
 	if err != nil {
 		return nil, err
 	}
-	if _, err = call[bool](ctx, n, number, "tunnel", tunnelRequest{token, subject, n.Number()}); err != nil {
+	if _, err = call[bool](ctx, n, number, "tunnel", tunnelRequest{token, subject, grant, n.Number()}); err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
 	return conn, nil
@@ -46,7 +47,7 @@ func (n *Node) Dial(ctx context.Context, number uint8, token string) (net.Conn, 
 func (n *Node) acceptTunnel(_ context.Context, r tunnelRequest) (bool, error) {
 	conn, err := n.bridge(r.From, r.Subject+".out", r.Subject+".back")
 	if err == nil {
-		n.host.Serve(r.Token, conn)
+		n.host.Serve(r.Token, r.Grant, conn)
 	}
 	return true, err
 }
@@ -67,13 +68,8 @@ func (n *Node) bridge(other uint8, in, out string) (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	ctx, ended := context.WithCancel(n.lease.Load().ctx)
-	go func() {
-		for live := true; live; {
-			live = pause(ctx, beatInterval/2) && slices.Contains(n.Live(), other)
-		}
-		_ = far.Close()
-	}()
+	ctx, ended := n.whileLive(n.lease.Load().ctx, other)
+	context.AfterFunc(ctx, func() { _ = far.Close() })
 	go func() {
 		defer ended()
 		buffer := make([]byte, 1+tunnelChunk)

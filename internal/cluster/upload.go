@@ -12,9 +12,12 @@ import (
 	"github.com/isicpud/isicpud/internal/store"
 )
 
+// Uploader is the name under which to Upload. It is not listed among the nodes.
+const Uploader = "store-move"
+
 // Upload copies a single server's store, with the contents of its disks' image files. The
 // machines start when this node closes. It returns how many it copied, and those that it
-// left since the cluster has them or their names already.
+// left since other machines have their names. It passes over what the cluster has already.
 func (n *Node) Upload(from store.Store) (copied int, left []string, err error) {
 	var uuids []uint64
 	if err := from.Scan(store.Trees, 0, func(e store.Entry) error { uuids = append(uuids, e.UUID); return nil }); err != nil {
@@ -29,7 +32,9 @@ func (n *Node) Upload(from store.Store) (copied int, left []string, err error) {
 		if err != nil {
 			return copied, left, err
 		}
-		if c, _, _ := n.table.look(uuid); c.Root || n.table.named(tree.Name()) != 0 {
+		if c, _, _ := n.table.look(uuid); c.Root {
+			continue
+		} else if n.table.named(tree.Name()) != 0 {
 			left = append(left, tree.String())
 			continue
 		}

@@ -282,3 +282,14 @@ func BenchmarkStepBack(b *testing.B) {
 	b.ReportMetric(float64(short.Microseconds()), "µs-after-a-thousand")
 	b.ReportMetric(float64(long.Microseconds()), "µs-after-a-billion")
 }
+
+func TestGoingBackOverALongIdleLoop(t *testing.T) {
+	r := newRig(t, "BRK \n idle: SET PC, idle")
+	ok(r.SetBreakpoints([]imxp.Breakpoint{{Trigger: imxp.OnExecute, At: "idle"}}))
+	require.Equal(t, 1, r.do(imxp.Continue).Breakpoints[0].Hits, "it counts after a BRK too")
+	ok(r.SetBreakpoints(nil))
+	end := r.run(imxp.Run{Mode: imxp.Continue, Cycles: 1 << 50})
+	ok(r.SetBreakpoints([]imxp.Breakpoint{{Trigger: imxp.OnExecute, At: "idle"}}))
+	require.Equal(t, "idle", ok(r.Query(imxp.Query{Trace: 1})).Trace[0].Name())
+	require.Equal(t, end.Cycles-1, r.do(imxp.Reverse).Cycles)
+}

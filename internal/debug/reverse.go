@@ -49,6 +49,11 @@ func (d *Debugger) searchBack(r *run) (more bool) {
 	from := max(floor, d.history.frames[d.history.indexAt(r.edge-1)].cycle)
 	if r.Mode == imxp.StepBack && r.edge == r.judged && r.edge-from > stepWindow {
 		from = r.edge - stepWindow
+	} else if r.edge-from > 4*keyframeCycles {
+		// The machine was idle. That costs nothing to cross, unless each lap of a loop must be seen.
+		if d.seek(r.edge - keyframeCycles); !d.asleep(r.stepping()) {
+			from = r.edge - keyframeCycles
+		}
 	}
 	at, s := d.lastStop(r, from)
 	if r.edge = from; s.reason != "" {
@@ -109,12 +114,14 @@ func (d *Debugger) trace(count int) (traced []imxp.Traced, err error) {
 		return nil, err
 	}
 	m, count := d.m, min(count, limits.DebugLines)
-	defer func(cycle uint64, known calls) {
+	defer func(cycle uint64, known calls, set breakpoints) {
+		d.breakpoints = set
 		if d.seek(cycle); m.Status == machine.Running {
 			m.Status = machine.Paused
 		}
 		d.calls = known
-	}(m.Bus.Cycles, d.calls)
+	}(m.Bus.Cycles, d.calls, d.breakpoints)
+	d.breakpoints = breakpoints{} // so that an idle loop is crossed at once
 
 	for edge := m.Bus.Cycles; len(traced) < count && edge > d.history.frames[0].cycle; {
 		from := d.history.frames[d.history.indexAt(edge-1)].cycle

@@ -172,14 +172,15 @@ func (d *Debugger) judge(r *run) stop {
 		return stop{}
 	}
 	fresh := m.Bus.Cycles != r.judged
-	if r.judged = m.Bus.Cycles; d.broke {
-		return stop{reason: imxp.StopBRK}
-	}
+	r.judged = m.Bus.Cycles
 	executing := fresh && d.executing()
 	for _, s := range [...]stop{d.watchHit(true), d.breakHit(executing, true)} {
 		if s = r.count(s); s.reason != "" {
 			return s
 		}
+	}
+	if d.broke {
+		return stop{reason: imxp.StopBRK}
 	}
 	if executing && d.arrived(r) {
 		return stop{reason: imxp.StopArrived}

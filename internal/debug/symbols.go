@@ -10,12 +10,14 @@ import (
 
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/asm"
+	"github.com/isicpud/isicpud/internal/limits"
 )
 
 // symbols is a program's map, indexed by address.
 type symbols struct {
 	asm.Program
 	encoded []byte
+	folded  map[string]uint16
 	labels  []string // by address; of several at one, the plainest is last
 }
 
@@ -27,20 +29,27 @@ func parseMap(encoded []byte) (*symbols, error) {
 			return new(symbols), imxp.Errorf(imxp.ErrInvalid, "the map is not as isicpud asm --map writes it: %v", err)
 		}
 	}
+	// Replies repeat these for each instruction.
+	maps.DeleteFunc(s.Symbols, func(name string, _ uint16) bool { return len(name) > limits.ExpressionBytes })
+	for i := range s.Lines {
+		s.Lines[i].Text, s.Lines[i].File = clip(s.Lines[i].Text), clip(s.Lines[i].File)
+	}
 	s.labels = slices.SortedFunc(maps.Keys(s.Symbols), func(a, b string) int {
 		return cmp.Or(cmp.Compare(s.Symbols[a], s.Symbols[b]), cmp.Compare(strings.Count(b, "."), strings.Count(a, ".")), cmp.Compare(b, a))
 	})
+	s.folded = map[string]uint16{}
+	for _, label := range s.labels {
+		s.folded[strings.ToLower(label)] = s.Symbols[label]
+	}
 	slices.SortStableFunc(s.Lines, func(a, b asm.Line) int { return cmp.Compare(a.Address, b.Address) })
 	return s, nil
 }
 
 func (s *symbols) lookup(name string) (uint16, bool) {
-	if i := slices.IndexFunc(s.labels, func(label string) bool { return strings.EqualFold(label, name) }); i >= 0 {
-		if _, exact := s.Symbols[name]; !exact {
-			name = s.labels[i]
-		}
-	}
 	address, known := s.Symbols[name]
+	if !known {
+		address, known = s.folded[strings.ToLower(name)]
+	}
 	return address, known
 }
 

@@ -28,6 +28,12 @@ func Create(path string, fill func(io.Writer) error) error {
 	} else if err == nil {
 		mode = info.Mode().Perm()
 	}
+	if old, err := os.Open(path); err == nil {
+		free := Lock(old, true)
+		if _ = old.Close(); !free { // its user would go on writing to a file with no name
+			return &fs.PathError{Op: "write", Path: path, Err: errors.New("it is in use as a disk or a store")}
+		}
+	}
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}

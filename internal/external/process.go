@@ -102,9 +102,9 @@ func (p *Process) running() (*child, error) {
 	p.current = c
 	go func() {
 		defer close(c.ended)
-		c.end(c.read())
-		if status := c.cmd.Wait(); !errors.Is(c.cause, os.ErrClosed) {
-			p.Log.Warn("an external device has ended, and will be restarted", "device", p.Name, "cause", c.cause, "status", status)
+		cause := c.end(c.read())
+		if status := c.cmd.Wait(); !errors.Is(cause, os.ErrClosed) {
+			p.Log.Warn("an external device has ended, and will be restarted", "device", p.Name, "cause", cause, "status", status)
 		}
 	}()
 	return c, nil
@@ -128,7 +128,7 @@ func (p *Process) Close() {
 		c.mu.Lock()
 		c.cause = cmp.Or(c.cause, os.ErrClosed)
 		c.mu.Unlock()
-		kill := time.AfterFunc(grace, func() { c.end(nil) })
+		kill := time.AfterFunc(grace, func() { _ = c.end(nil) })
 		defer kill.Stop()
 		_, _ = c.invoke(fasticue.Request{Method: fasticue.Term, Protocol: fasticue.Protocol}, grace) // it need not answer
 		_ = c.in.Close()
@@ -142,12 +142,14 @@ func (c *child) alive() bool {
 	return c.cause == nil
 }
 
-func (c *child) end(cause error) {
+// end returns the first cause that there was.
+func (c *child) end(cause error) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.cause = cmp.Or(c.cause, cause)
 	kill(c.cmd.Process)
 	_, _ = c.in.Close(), c.out.Close() // in case a child of its own has them
+	return c.cause
 }
 
 func (c *child) invoke(request fasticue.Request, timeout time.Duration) (string, error) {
@@ -158,7 +160,7 @@ func (c *child) invoke(request fasticue.Request, timeout time.Duration) (string,
 	c.mu.Unlock()
 
 	hung := fmt.Errorf("it did not answer in %s", timeout)
-	timer := time.AfterFunc(timeout, func() { c.end(hang{hung}) })
+	timer := time.AfterFunc(timeout, func() { _ = c.end(hang{hung}) })
 	defer timer.Stop()
 	_, _ = c.in.Write(request.Append(nil)) // whole, whoever else writes; if it fails, the child has ended
 	select {

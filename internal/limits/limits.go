@@ -40,9 +40,11 @@ const (
 
 // Snapshots and recordings.
 const (
-	SnapshotBytes  = 64 << 20 // the contents of one, or one recording
-	Snapshots      = 256      // of one machine
-	RecordedInputs = 1 << 20
+	SnapshotBytes = 64 << 20 // the contents of one, or one recording
+	Snapshots     = 256      // of one machine
+	// ClusterRecordBytes is within the largest message that NATS takes by default.
+	ClusterRecordBytes = 960 << 10
+	RecordedInputs     = 1 << 20
 )
 
 // Debuggers, each of which has one machine.

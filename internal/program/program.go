@@ -67,6 +67,12 @@ func parse(name string, data []byte, options Options, include func(string) ([]by
 	switch content := text.Decode(data); {
 	case len(data) == 0:
 		err = errors.New("the file is empty")
+	case strings.HasPrefix(string(data), "ISICSNAP"):
+		err = errors.New("this is a snapshot: use run --from, or snapshot import")
+	case strings.HasPrefix(string(data), "ISICRECD"):
+		err = errors.New("this is a recording: use replay")
+	case slices.Contains([]string{".yaml", ".yml", ".toml", ".json"}, extension):
+		err = errors.New("this is not a program: a configuration goes after --config")
 	case !source && (extension == ".hex" || looksLikeHex(content)):
 		p.Words, err = parseHex(content)
 	case source, !slices.Contains(binaryExtensions, extension) && isText(content):

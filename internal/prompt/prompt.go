@@ -104,7 +104,9 @@ func (p *Prompt) Script(ctx context.Context, name string, script io.Reader) erro
 		if line != "" && line[0] != '#' {
 			p.printf("%s%s\n", promptText, line)
 		}
-		if err := errors.Join(p.Execute(ctx, line), ctx.Err()); err != nil {
+		if err := p.Execute(ctx, line); ctx.Err() != nil {
+			return fmt.Errorf("%s:%d: interrupted", name, number)
+		} else if err != nil {
 			return fmt.Errorf("%s:%d: %w", name, number, err)
 		}
 	}

@@ -151,7 +151,9 @@ func (t *Task) advance(now time.Duration) (ended time.Duration) {
 func (t *Task) forgive(late time.Duration) {
 	if excess := late - limits.Backlog; excess > 0 && t.Machine.Rate != 0 {
 		t.anchor.time += excess
-		t.scheduler.lost.Add(int64(excess))
+		if !t.Machine.Waiting() { // which is no sign of overload
+			t.scheduler.lost.Add(int64(excess))
+		}
 	}
 }
 

@@ -14,6 +14,8 @@ import (
 	"github.com/isicpud/isicpud/session"
 )
 
+var errCutOff = imxp.Errorf(imxp.ErrBusy, "this node has lost touch with the cluster, and has stopped its machines: use another")
+
 func (s *Server) joinCluster() (err error) {
 	if s.node, err = cluster.Join(context.Background(), s.config.Cluster, s.log); err != nil {
 		return &config.KeyError{Key: "cluster", Err: err}
@@ -41,8 +43,8 @@ func (s *Server) describeFor(token string, id uint32) (objects.Info, error) {
 	return o, err
 }
 
-func (s *Server) serveRelayed(token string, conn net.Conn) {
-	s.serveLink(session.NewStream(conn, limits.RequestBytes, false), origin{relayed: s.grantOf(token)})
+func (s *Server) serveRelayed(token string, there imxp.Grant, conn net.Conn) {
+	s.serveLink(session.NewStream(conn, limits.RequestBytes, false), origin{relayed: s.grantOf(token).Within(there)})
 }
 
 // full reports whether a further machine of the usual kind would be too many.
@@ -77,7 +79,10 @@ func clustered(handle func(*peer, *session.Request, imxp.Move) error) func(*peer
 }
 
 func (p *peer) listNodes(r *session.Request, _ imxp.Move) error {
-	return r.Respond(imxp.NodeList, imxp.JSON(p.server.node.Nodes()))
+	if p.server.node.CutOff() {
+		return errCutOff
+	}
+	return r.Respond(imxp.NodeList, imxp.JSON(p.server.node.Nodes(p.session.Context())))
 }
 
 func (p *peer) migrate(r *session.Request, move imxp.Move) error {

@@ -121,6 +121,8 @@ func (s *Server) copyStore(offset int64) (backup, error) {
 	switch {
 	case offset != 0:
 		return backup{}, imxp.Errorf(imxp.ErrPrerequisite, "a backup starts at offset 0")
+	case s.node != nil:
+		return backup{}, imxp.Errorf(imxp.ErrPrerequisite, "the store of a cluster is a JetStream stream: back it up with the tools of NATS")
 	case !isFile:
 		return backup{}, imxp.Errorf(imxp.ErrPrerequisite, "the server has no store in a data folder")
 	}

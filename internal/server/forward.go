@@ -89,7 +89,7 @@ func (p *peer) onItsWay(name string) bool {
 func (p *peer) dispatch(r *session.Request, route route) error {
 	node := p.server.node
 	if node != nil && node.CutOff() && r.Code != imxp.Login && (route.role != viewer || r.Code == imxp.ObjectMessage) {
-		return imxp.Errorf(imxp.ErrBusy, "this node has lost touch with the cluster: use another")
+		return errCutOff
 	}
 	if node == nil || node.CutOff() || p.relayed != nil || route.to == nil {
 		return p.handleHere(r, route)
@@ -128,7 +128,7 @@ func (p *peer) tunnelTo(ctx context.Context, number uint8) (*tunnel, error) {
 	if t, open := p.held(key).(*tunnel); open && t.Context().Err() == nil {
 		return t, nil
 	}
-	conn, err := p.server.node.Dial(ctx, number, p.grant.Load().Name)
+	conn, err := p.server.node.Dial(ctx, number, p.grant.Load().Name, p.grant.Load().Grant)
 	if err != nil {
 		return nil, err
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/quic-go/quic-go"
+	"golang.org/x/time/rate"
 
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/internal/limits"
@@ -118,7 +119,9 @@ func (s *Server) listenQUIC() (func(), error) {
 	}
 	// Closing the transport, unlike a listener, also ends the connections that have
 	// yet to open a stream.
-	endpoint := &quic.Transport{Conn: udp}
+	// In a flood of handshakes, each must first prove its address, which costs no memory here.
+	unproven := rate.NewLimiter(rate.Every(limits.HelloTimeout/limits.HalfOpen), limits.HalfOpen/16)
+	endpoint := &quic.Transport{Conn: udp, VerifySourceAddress: func(net.Addr) bool { return !unproven.Allow() }}
 	s.sockets = append(s.sockets, endpoint, udp)
 	listener, err := endpoint.Listen(secure, transport.QUICConfig())
 	if err != nil {

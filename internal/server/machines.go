@@ -47,6 +47,9 @@ func (p *peer) listHere(query imxp.MachineQuery) (imxp.Listing, error) {
 		return imxp.Listing{}, err
 	}
 	listing := imxp.Listing{Machines: []imxp.Machine{}, Total: total}
+	if node := p.server.node; node != nil && node.CutOff() {
+		listing.Notes = []string{errCutOff.Error()}
+	}
 	for _, root := range buses {
 		if m, err := p.server.describe(root.ID); err == nil { // or it has just been deleted
 			listing.Machines = append(listing.Machines, m)

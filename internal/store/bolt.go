@@ -68,7 +68,10 @@ func OpenFile(path string) (*Bolt, error) {
 func open(path string, readOnly bool) (*Bolt, error) {
 	b := new(Bolt)
 	err := guarded(func() (err error) {
-		b.db, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: 100 * time.Millisecond, ReadOnly: readOnly, FreelistType: bbolt.FreelistMapType})
+		b.db, err = bbolt.Open(path, 0o600, &bbolt.Options{
+			Timeout: 100 * time.Millisecond, ReadOnly: readOnly, FreelistType: bbolt.FreelistMapType,
+			PreLoadFreelist: true, // here, where a damaged one is guarded against
+		})
 		if err == nil {
 			err = b.checkVersion()
 		}
@@ -102,12 +105,18 @@ func guarded(use func() error) (err error) {
 func (b *Bolt) checkVersion() error {
 	var found string
 	if err := b.db.View(func(tx *bbolt.Tx) error {
+		// bbolt maps the file as it finds it, and would read past the end.
+		if info, err := os.Stat(b.db.Path()); err != nil || info.Size() < tx.Size() {
+			return errors.Join(err, errors.New("the store is damaged: the file is cut short"))
+		}
 		if meta := tx.Bucket(metaBucket); meta != nil {
 			found = string(meta.Get(versionKey))
 		}
 		return nil
-	}); err != nil || found != "" || b.db.IsReadOnly() {
-		return errors.Join(err, CheckVersion(found))
+	}); err != nil {
+		return err
+	} else if found != "" || b.db.IsReadOnly() {
+		return CheckVersion(found)
 	}
 	return b.db.Update(func(tx *bbolt.Tx) error {
 		meta, err := tx.CreateBucketIfNotExists(metaBucket)
@@ -219,9 +228,6 @@ func (b *Bolt) Backup(w io.Writer) error {
 // CheckPages looks for faults in the file's own structure.
 func (b *Bolt) CheckPages() error {
 	return b.view(func(tx *bbolt.Tx) error {
-		if info, err := os.Stat(b.db.Path()); err != nil || info.Size() < tx.Size() {
-			return errors.Join(err, errors.New("the file is cut short"))
-		}
 		var errs []error
 		for err := range tx.Check() {
 			errs = append(errs, err)

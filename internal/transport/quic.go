@@ -2,6 +2,7 @@
 package transport
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -44,11 +45,28 @@ func NewQUIC(conn *quic.Conn, stream *quic.Stream, maxBytes int) *QUIC {
 // Serve is s.Serve for both halves of the link. nonce is as in
 // session.DatagramConfig.
 func (q *QUIC) Serve(s *session.Session, nonce uint32) error {
-	if !q.conn.ConnectionState().SupportsDatagrams.Remote {
+	if !q.takesDatagrams() {
 		return s.Serve(q)
 	}
+	// SendDatagram waits under congestion, and the link must not. It repairs what is dropped.
+	outgoing := make(chan []byte, 2*limits.Window)
+	go func() {
+		for {
+			select {
+			case datagram := <-outgoing:
+				_ = q.conn.SendDatagram(datagram)
+			case <-q.conn.Context().Done():
+				return
+			}
+		}
+	}()
 	q.datagrams = session.NewDatagram(session.DatagramConfig{
-		Write: func(datagram []byte) { _ = q.conn.SendDatagram(datagram) },
+		Write: func(datagram []byte) {
+			select {
+			case outgoing <- bytes.Clone(datagram):
+			default:
+			}
+		},
 		Nonce: nonce, Size: quicDatagramBytes, MaxBytes: limits.RequestBytes,
 	})
 	done := make(chan struct{})
@@ -69,6 +87,14 @@ func (q *QUIC) Serve(s *session.Session, nonce uint32) error {
 	defer func() { <-done }()
 	return s.Serve(q)
 }
+
+// takesDatagrams finds the peer's limit from the refusal of one that is too large for any.
+func (q *QUIC) takesDatagrams() bool {
+	var refusal *quic.DatagramTooLargeError
+	return errors.As(q.conn.SendDatagram(oversized[:]), &refusal) && refusal.MaxDatagramPayloadSize >= quicDatagramBytes
+}
+
+var oversized [1 << 16]byte
 
 // silentClose leaves closing to the connection, so that a sender stuck behind
 // congestion cannot hold it up.

@@ -3,11 +3,13 @@
 package unit
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"net/url"
+	"slices"
 	"sync"
 
 	"github.com/isicpud/isicpud/internal/fasticue"
@@ -23,7 +25,9 @@ type Worker struct {
 	Limit int       // of invocations at once
 	Log   io.Writer // for the lines that cannot be answered
 
-	open map[uint32]*incoming // the reader's alone
+	// These are the reader's alone. The rest of a request that was refused is passed over.
+	open    map[uint32]*incoming
+	refused []uint32 // the latest
 
 	mu        sync.Mutex // guards out too
 	out       io.Writer
@@ -36,8 +40,7 @@ type Worker struct {
 // An incoming request has yet to reach its end.
 type incoming struct {
 	fasticue.Request
-	bytes    int
-	answered bool // the rest of it is to be passed over
+	bytes int
 }
 
 // Serve returns after TERM or the end of the input, once all invocations have ended.
@@ -74,38 +77,46 @@ func (w *Worker) Serve(ctx context.Context, in io.Reader, out io.Writer) error {
 
 // assemble returns the request that a frame completes, if any.
 func (w *Worker) assemble(f fasticue.Frame, err error) *fasticue.Request {
-	r := w.open[f.Number]
-	if r == nil || r.answered && f.Type == fasticue.Init {
-		r = new(incoming)
+	if f.Number == 0 {
+		fmt.Fprintln(w.Log, "isicpud:", err)
+		return nil
 	}
+	if i := slices.Index(w.refused, f.Number); i >= 0 {
+		if f.Type == fasticue.Init || f.Type == fasticue.End {
+			w.refused = slices.Delete(w.refused, i, i+1)
+		}
+		if f.Type != fasticue.Init {
+			return nil
+		}
+	}
+	r := cmp.Or(w.open[f.Number], new(incoming))
+	delete(w.open, f.Number)
 	w.mu.Lock()
 	inUse := w.running[f.Number]
 	w.mu.Unlock()
 	code := fasticue.BadRequest
 	switch r.bytes += len(f.Data); {
-	case f.Number == 0:
-		fmt.Fprintln(w.Log, "isicpud:", err)
-		return nil
-	case r.answered:
-	case inUse: // an answer would be taken for that invocation's
-		r.answered = true
-		fmt.Fprintf(w.Log, "isicpud: the id %x is in use\n", f.Number)
 	case err != nil:
 	case r.bytes > limits.FrameBytes:
 		err = fmt.Errorf("a request has at most %d bytes", limits.FrameBytes)
-	case r.Headers == nil && len(w.open) >= limits.OpenRequests:
+	case len(w.open) >= limits.OpenRequests:
 		code, err = fasticue.Unavailable, errors.New("too many requests are unfinished")
 	case f.Type != fasticue.End || r.Headers == nil:
 		err = r.Add(f)
 	}
-	if err != nil && !r.answered {
-		r.answered, r.Headers = true, nil
+	switch {
+	case inUse: // an answer would be taken for that invocation's
+		fmt.Fprintf(w.Log, "isicpud: the id %x is in use\n", f.Number)
+	case err != nil:
 		w.refuse(f.ID, code, err)
-	}
-	if delete(w.open, f.Number); f.Type != fasticue.End && len(w.open) < limits.OpenRequests {
-		w.open[f.Number] = r
-	} else if !r.answered {
+	case f.Type == fasticue.End:
 		return &r.Request
+	default:
+		w.open[f.Number] = r
+		return nil
+	}
+	if f.Type != fasticue.End {
+		w.refused = append(w.refused[max(0, len(w.refused)-limits.OpenRequests):], f.Number)
 	}
 	return nil
 }

@@ -1,6 +1,6 @@
 //go:build unix
 
-package disk
+package durable
 
 import (
 	"errors"
@@ -9,8 +9,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// lock lasts until the file is closed. It reports false only if another holds it.
-func lock(file *os.File, exclusive bool) bool {
+// Lock lasts until the file is closed. It reports false only if another holds it.
+func Lock(file *os.File, exclusive bool) bool {
 	how := unix.LOCK_SH
 	if exclusive {
 		how = unix.LOCK_EX

@@ -1,4 +1,4 @@
-package disk
+package durable
 
 import (
 	"errors"
@@ -7,9 +7,9 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// lock lasts until the file is closed. It reports false only if another holds it.
+// Lock lasts until the file is closed. It reports false only if another holds it.
 // Windows enforces its locks, so this one is on a byte past the end of any disk.
-func lock(file *os.File, exclusive bool) bool {
+func Lock(file *os.File, exclusive bool) bool {
 	flags := uint32(windows.LOCKFILE_FAIL_IMMEDIATELY)
 	if exclusive {
 		flags |= windows.LOCKFILE_EXCLUSIVE_LOCK
