@@ -135,7 +135,8 @@ func keyErrors(err error) []error {
 	default:
 		return []error{err}
 	}
-	cause := typeMismatch.ReplaceAllString(decoding.Unwrap().Error(), "expected $1, found $2")
+	cause := typeMismatch.ReplaceAllString(decoding.Unwrap().Error(), "expected a $1, found a $2")
+	cause = strings.ReplaceAll(cause, " a int", " an int")
 	return []error{&KeyError{decoding.Name(), errors.New(cause)}}
 }
 

@@ -9,12 +9,12 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/speaker"
-	st "github.com/isicpud/isicpud/internal/servertest"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/await"
 	"github.com/isicpud/isicpud/internal/guest"
 	"github.com/isicpud/isicpud/internal/machine"
 	"github.com/isicpud/isicpud/objects"
@@ -185,8 +185,8 @@ func TestAPanicStopsOnlyItsMachine(t *testing.T) {
 	_, err := r.Save(read, nil)
 	require.ErrorContains(t, err, "panic")
 	for id, cause := range map[uint32]string{commanded: "command", poked: "input", read: "state"} {
-		st.Until(t, "it faults", func() bool { return strings.Contains(ok(r.Machine(id)).Fault, cause) })
+		await.Until(t, "it faults", func() bool { return strings.Contains(ok(r.Machine(id)).Fault, cause) })
 	}
 	before := ok(r.Machine(healthy)).Cycles
-	st.Until(t, "the other runs on", func() bool { return ok(r.Machine(healthy)).Cycles > before })
+	await.Until(t, "the other runs on", func() bool { return ok(r.Machine(healthy)).Cycles > before })
 }

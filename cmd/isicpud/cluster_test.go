@@ -14,6 +14,7 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/await"
 	"github.com/isicpud/isicpud/internal/natstest"
 	st "github.com/isicpud/isicpud/internal/servertest"
 	"github.com/isicpud/isicpud/internal/snapshot"
@@ -83,12 +84,12 @@ func TestAnyNodeServesTheWholeCluster(t *testing.T) {
 	a.on(t, "migrate", "shared-2", "b").fails(t, exitFailure, "is draining")
 	require.Equal(t, before.ID, st.Find(t, c, "shared-2").ID)
 	require.Empty(t, must(c.Objects(ctx)))
-	st.Until(t, "it is listed so", func() bool { return strings.Contains(a.on(t, "nodes").ok(t), "draining") })
+	await.Until(t, "it is listed so", func() bool { return strings.Contains(a.on(t, "nodes").ok(t), "draining") })
 	a.on(t, "drain", "b", "--undo").ok(t)
 
 	// A node that shuts down hands over exactly, and even one with other files.
 	require.Zero(t, a.end(syscall.SIGTERM))
-	st.Until(t, "b has them all", func() bool { return must(c.Machines(ctx, imxp.MachineQuery{})).Total == 4 })
+	await.Until(t, "b has them all", func() bool { return must(c.Machines(ctx, imxp.MachineQuery{})).Total == 4 })
 	st.AwaitText(t, c, st.Find(t, c, "shared-1"), ">far and nearx")
 }
 
@@ -144,7 +145,7 @@ func TestSerialCablesCrossNodes(t *testing.T) {
 		}
 	}
 	b.on(t, "unlink", "first", "--port", "1").ok(t)
-	st.Until(t, "the far end is out too", func() bool { return len(st.Find(t, c, "second").Links) == 1 })
+	await.Until(t, "the far end is out too", func() bool { return len(st.Find(t, c, "second").Links) == 1 })
 }
 
 // wanderer keeps the clock and the disk busy until it is told when to stop.
@@ -194,7 +195,7 @@ func TestAMachineMovedAHundredTimesEndsAsOneThatStayed(t *testing.T) {
 	}
 	node, cycles := launch("moved", 0xffff).Node, uint64(0)
 	for range 100 {
-		st.Until(t, "it has run", func() bool { return st.Find(t, c, "moved").Cycles > cycles })
+		await.Until(t, "it has run", func() bool { return st.Find(t, c, "moved").Cycles > cycles })
 		node, cycles = otherThan(node), st.Find(t, c, "moved").Cycles
 		must(c.Migrate(ctx, "moved", node))
 	}
@@ -205,7 +206,7 @@ func TestAMachineMovedAHundredTimesEndsAsOneThatStayed(t *testing.T) {
 
 	var ends [][]any
 	for _, name := range []string{"moved", "stayed"} {
-		st.Until(t, name+" ends", func() bool { return st.Find(t, c, name).State == "paused" })
+		await.Until(t, name+" ends", func() bool { return st.Find(t, c, name).State == "paused" })
 		var end []any
 		for _, part := range must(snapshot.Decode(must(c.ExportSnapshot(ctx, name, "")))).All() {
 			end = append(end, part.State, part.Runs)
@@ -247,7 +248,7 @@ func BenchmarkMigration(b *testing.B) {
 	startNode(b, servers[1], "b", "machines: []")
 	for name, source := range map[string]string{"small": st.Typewriter, "full": "SET I, 16 \n l: STI [I], 1 \n IFN I, 0 \n SET PC, l \n HLT"} {
 		node, pauses := st.Create(b, c, name, source).Node, []time.Duration{}
-		st.Until(b, "it has filled its memory", func() bool { return st.Find(b, c, name).Cycles > 400_000 })
+		await.Until(b, "it has filled its memory", func() bool { return st.Find(b, c, name).Cycles > 400_000 })
 		for range 100 {
 			began := time.Now()
 			node = otherThan(node)
@@ -272,7 +273,7 @@ func BenchmarkClusterFleet(b *testing.B) {
 			settings := fmt.Sprintf("checkpoint: 0s\nmachines: [{name: m, count: %d, rom: %q}]", count, rom)
 			a := startNode(b, servers[0], "a", settings)
 			c := a.client(b)
-			st.Until(b, "they have run", func() bool { return st.Find(b, c, fmt.Sprint("m-", count)).Cycles > 400_000 })
+			await.Until(b, "they have run", func() bool { return st.Find(b, c, fmt.Sprint("m-", count)).Cycles > 400_000 })
 			b.ReportMetric(float64(len(must(c.ExportSnapshot(b.Context(), "m-1", "")))), "B/machine")
 			began := time.Now()
 			require.Zero(b, a.end(syscall.SIGTERM))
@@ -281,7 +282,7 @@ func BenchmarkClusterFleet(b *testing.B) {
 			a, c = startNode(b, servers[0], "a", settings), startNode(b, servers[1], "b", settings).client(b)
 			a.end(syscall.SIGKILL)
 			began = time.Now()
-			st.Until(b, "b has them", func() bool {
+			await.Until(b, "b has them", func() bool {
 				return len(must(c.Nodes(b.Context()))) == 2 && must(c.Nodes(b.Context()))[0].Down && must(c.Machines(b.Context(), imxp.MachineQuery{Limit: 1})).Total == count
 			})
 			b.ReportMetric(time.Since(began).Seconds(), "s/failover")

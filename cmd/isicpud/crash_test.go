@@ -17,6 +17,7 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/await"
 	st "github.com/isicpud/isicpud/internal/servertest"
 )
 
@@ -98,7 +99,7 @@ func TestSIGKILLLosesNoConfirmedSector(t *testing.T) {
 			}
 		}
 		for name, before := range confirmed {
-			st.Until(t, name+" writes", func() bool { return progress(name)[1] > before })
+			await.Until(t, name+" writes", func() bool { return progress(name)[1] > before })
 		}
 		for end := time.Now().Add(time.Duration(rng.Int64N(30e6))); ; {
 			for name := range confirmed {

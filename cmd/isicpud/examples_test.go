@@ -38,7 +38,7 @@ func TestSerialExample(t *testing.T) {
 	example(t, "serial.yaml")
 	awaitScreen(t, "ping", "HELLO OVER THE WIRE")
 	require.Contains(t, isicpud(t, "ls", "ping").ok(t), "port 0 to ")
-	isicpud(t, "serial", "pong").fails(t, exitFailure, "that place is taken")
+	isicpud(t, "serial", "pong").fails(t, exitFailure, "port 0 has a cable already")
 	require.Equal(t, "HELLO\n", withInput(t, "hello\n", "serial", "pong", "--port", "1").ok(t))
 
 	isicpud(t, "unlink", "ping").ok(t)

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/await"
 	st "github.com/isicpud/isicpud/internal/servertest"
 )
 
@@ -27,7 +28,7 @@ func TestTheExampleDeviceRecordsAndStepsBack(t *testing.T) {
 	require.NoError(t, c.Stop(ctx, m.ID))
 	require.NoError(t, c.StartRecording(ctx, m.ID))
 	require.NoError(t, c.Start(ctx, m.ID))
-	st.Until(t, "it sorts again", func() bool { return strings.Contains(d.on(t, "screenshot", "sorter").ok(t), sorted) })
+	await.Until(t, "it sorts again", func() bool { return strings.Contains(d.on(t, "screenshot", "sorter").ok(t), sorted) })
 	file, _, err := c.FinishRecording(ctx, m.ID)
 	require.NoError(t, err)
 	require.Contains(t, isicpud(t, "replay", st.File(t, "r.rec", string(file))).ok(t), sorted)
@@ -38,7 +39,7 @@ func TestTheExampleDeviceRecordsAndStepsBack(t *testing.T) {
 
 	d.on(t, "create", st.File(t, "asks.dasm", "HWQ 0 \n HLT"), "--devices", "sorter").ok(t)
 	d.on(t, "attach", "asks", "sorter").ok(t)
-	st.Until(t, "it has its answer", func() bool { return strings.Contains(d.on(t, "debug", "asks", "-e", "print B").ok(t), "0x50a7") })
+	await.Until(t, "it has its answer", func() bool { return strings.Contains(d.on(t, "debug", "asks", "-e", "print B").ok(t), "0x50a7") })
 	require.Zero(t, d.end(syscall.SIGTERM))
 
 	// Nor does a store, though the next HWI faults.
@@ -82,7 +83,7 @@ func TestADeviceThatFailsFaultsOnlyItsCaller(t *testing.T) {
 			st.AwaitText(t, c, st.Create(t, c, "other", st.Typewriter), ">")
 			st.AwaitText(t, c, caller("bystander", 0), "*")
 		}
-		st.Until(t, "it faults", func() bool { return st.Find(t, c, failing.Name).State == "faulted" })
+		await.Until(t, "it faults", func() bool { return st.Find(t, c, failing.Name).State == "faulted" })
 		require.Contains(t, st.Find(t, c, failing.Name).Fault, cause)
 		st.AwaitText(t, c, caller(fmt.Sprint("next", a), 0), "*")
 	}

@@ -18,6 +18,7 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/await"
 	"github.com/isicpud/isicpud/internal/natstest"
 	st "github.com/isicpud/isicpud/internal/servertest"
 )
@@ -108,18 +109,18 @@ func TestNoConfirmedWriteIsLostWhateverFails(t *testing.T) {
 		for _, name := range names[:3] {
 			last := func() string { mu.Lock(); defer mu.Unlock(); return fmt.Sprint(confirmed[name]) }
 			before := last()
-			st.Until(t, name+" writes", func() bool { return last() != before })
+			await.Until(t, name+" writes", func() bool { return last() != before })
 		}
 	}
 	gather := func(node string) {
 		for _, name := range names {
-			st.Until(t, name+" moves to "+node, func() bool { _, err := c.Migrate(ctx, name, node); return err == nil })
+			await.Until(t, name+" moves to "+node, func() bool { _, err := c.Migrate(ctx, name, node); return err == nil })
 		}
 		progress()
 	}
 	// It reads the clock only to report, since a test may run on a slow host.
 	awaitFailover := func(node, how string, began time.Time) {
-		st.Until(t, "all have left "+node, func() bool {
+		await.Until(t, "all have left "+node, func() bool {
 			listing, err := c.Machines(ctx, imxp.MachineQuery{})
 			return err == nil && len(listing.Machines) == len(names) && !slices.ContainsFunc(listing.Machines, func(m imxp.Machine) bool { return m.Node == node || m.State != "running" })
 		})
@@ -151,7 +152,7 @@ func TestNoConfirmedWriteIsLostWhateverFails(t *testing.T) {
 	stopped := st.Find(t, direct, "m0")
 	awaitFailover("b", "a cut", began)
 	require.Equal(t, []any{"stopped", stopped.Cycles}, []any{stopped.State, st.Find(t, direct, "m0").Cycles})
-	st.Until(t, "the new owner writes", func() bool { return dictate(ctx, c, "contested", 7, 0x600d) })
+	await.Until(t, "the new owner writes", func() bool { return dictate(ctx, c, "contested", 7, 0x600d) })
 	mend()
 	rejoined("b")
 
@@ -166,7 +167,7 @@ func TestNoConfirmedWriteIsLostWhateverFails(t *testing.T) {
 	confirmed["contested"] = []uint16{0x600d}
 	for _, name := range names {
 		for _, node := range []string{"a", "b"} { // so that the disk is read from the store
-			st.Until(t, name+" moves", func() bool { _, err := c.Migrate(ctx, name, node); return err == nil })
+			await.Until(t, name+" moves", func() bool { _, err := c.Migrate(ctx, name, node); return err == nil })
 		}
 		disk := must(c.ReadState(ctx, st.Part(t, st.Find(t, c, name), "disk"), imxp.NonVolatile, 0, 0))
 		for _, value := range confirmed[name] {

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/stretchr/testify/require"
 
+	"github.com/isicpud/isicpud/internal/await"
 	st "github.com/isicpud/isicpud/internal/servertest"
 )
 
@@ -92,7 +93,7 @@ func startDaemon(tb testing.TB, args ...string) *daemon {
 // await waits for a pattern in the log, and returns its submatches.
 func (d *daemon) await(tb testing.TB, pattern string) (match []string) {
 	tb.Helper()
-	st.Until(tb, "the log has "+pattern, func() bool {
+	await.Until(tb, "the log has "+pattern, func() bool {
 		ended := false
 		select {
 		case <-d.drained:

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/await"
 	st "github.com/isicpud/isicpud/internal/servertest"
 )
 
@@ -26,7 +27,7 @@ func listed(t *testing.T, args ...string) (listing imxp.Listing) {
 
 func awaitScreen(t *testing.T, machine, text string) {
 	t.Helper()
-	st.Until(t, machine+" shows "+text, func() bool { return strings.Contains(isicpud(t, "screenshot", machine).ok(t), text) })
+	await.Until(t, machine+" shows "+text, func() bool { return strings.Contains(isicpud(t, "screenshot", machine).ok(t), text) })
 }
 
 func TestLifeOfAMachine(t *testing.T) {

@@ -84,7 +84,7 @@ func (l *lease) take(uuid uint64, c claim) error {
 		h.claim = c
 	} else if h.sequence == 0 {
 		l.holds.Delete(uuid)
-		l.doubt(uuid, err)
+		return l.doubt(uuid, err)
 	}
 	return err
 }

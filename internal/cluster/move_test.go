@@ -13,8 +13,8 @@ import (
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/await"
 	"github.com/isicpud/isicpud/internal/natstest"
-	st "github.com/isicpud/isicpud/internal/servertest"
 	"github.com/isicpud/isicpud/internal/store"
 	"github.com/isicpud/isicpud/objects"
 )
@@ -72,7 +72,7 @@ func TestAMoveThatFailsHalfWayLosesNothing(t *testing.T) {
 			_, err := a.Move(t.Context(), root.ID, b.Number())
 			require.Error(t, err)
 
-			st.Until(t, "it is here", func() bool { return r.Has(root.UUID) })
+			await.Until(t, "it is here", func() bool { return r.Has(root.UUID) })
 			disk, err = r.FindUUID(imxp.ClassDisk, disk.UUID)
 			require.NoError(t, err)
 			require.NoError(t, r.WriteState(imxp.StatePart{ID: disk.ID, Kind: imxp.NonVolatile, Offset: 1, Data: []byte{8}}))
@@ -106,7 +106,7 @@ func TestAWriteThatWentAstrayCannotLandOnALaterOne(t *testing.T) {
 
 	mend, sent, done := wire.Cut(), a.stream.conn.Stats().OutMsgs, make(chan error)
 	go func() { done <- a.Put(sector) }()
-	st.Until(t, "it has had to try again", func() bool { return a.stream.conn.Stats().OutMsgs >= sent+4 || !a.stream.conn.IsConnected() })
+	await.Until(t, "it has had to try again", func() bool { return a.stream.conn.Stats().OutMsgs >= sent+4 || !a.stream.conn.IsConnected() })
 	mend()
 	require.NoError(t, errors.Join(<-done, a.Put(sector)))
 	_, err := other.stream.write(t.Context(), subjectOf(sector.Key), []byte("stale"), passed, 0)

@@ -12,7 +12,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	st "github.com/isicpud/isicpud/internal/servertest"
+	"github.com/isicpud/isicpud/internal/await"
 )
 
 var binary = sync.OnceValues(func() (string, error) {
@@ -67,7 +67,7 @@ func Start(tb testing.TB, count int, flags ...string) (servers []*Server) {
 		servers = append(servers, s)
 	}
 	for _, s := range servers {
-		st.Until(tb, "NATS listens", func() bool {
+		await.Until(tb, "NATS listens", func() bool {
 			conn, err := net.Dial("tcp", s.Address)
 			return err == nil && conn.Close() == nil
 		})

@@ -16,6 +16,7 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/await"
 	"github.com/isicpud/isicpud/internal/server"
 	st "github.com/isicpud/isicpud/internal/servertest"
 )
@@ -141,7 +142,7 @@ func endure(t *testing.T, c *client.Client) {
 	wg.Wait()
 	require.Len(t, must(c.Objects(ctx)), before+transactions)
 	settle(t, c, m)
-	st.Until(t, "the display's state has come", func() bool { return must(screen.Verify(ctx)) })
+	await.Until(t, "the display's state has come", func() bool { return must(screen.Verify(ctx)) })
 }
 
 func TestBadNetworkInSimulatedTime(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/await"
 	st "github.com/isicpud/isicpud/internal/servertest"
 )
 
@@ -72,7 +73,7 @@ func TestLimitsOverallAndByToken(t *testing.T) {
 		}
 		require.ErrorIs(t, again(), imxp.ErrBusy)
 		c.Close()
-		st.Until(t, "there is room", func() bool { return again() == nil })
+		await.Until(t, "there is room", func() bool { return again() == nil })
 
 		_, c = with(config.Limits{Objects: 20, CycleRate: 1000})
 		require.NoError(t, create(c, 600))
@@ -87,7 +88,7 @@ func TestLimitsOverallAndByToken(t *testing.T) {
 		require.ErrorContains(t, create(c, 1), holder+" has its limit of 20 objects")
 
 		_, c = with(config.Limits{RequestRate: 20})
-		st.Until(t, "a request is refused", func() bool {
+		await.Until(t, "a request is refused", func() bool {
 			_, err := c.Classes(ctx)
 			return errors.Is(err, imxp.ErrBusy) && strings.Contains(err.Error(), holder)
 		})

@@ -21,6 +21,7 @@ import (
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/await"
 	"github.com/isicpud/isicpud/internal/guest"
 	st "github.com/isicpud/isicpud/internal/servertest"
 )
@@ -58,7 +59,7 @@ func TestSoak(t *testing.T) {
 	var served atomic.Int64
 	actors := []func(context.Context, *rand.Rand){
 		func(context.Context, *rand.Rand) { // stays, and must be served
-			ctx, cancel := context.WithTimeout(t.Context(), st.Patience)
+			ctx, cancel := context.WithTimeout(t.Context(), await.Patience)
 			defer cancel()
 			text := fmt.Sprintf("%07d ", served.Add(1))
 			assert.NoError(t, steady.Start(ctx, typewriter.ID))
@@ -66,7 +67,7 @@ func TestSoak(t *testing.T) {
 			assert.NoError(t, screen.AwaitText(ctx, text[:7]))
 		},
 		func(_ context.Context, rng *rand.Rand) { // comes and goes, and leaves its debugger attached
-			ctx, cancel := context.WithTimeout(t.Context(), st.Patience)
+			ctx, cancel := context.WithTimeout(t.Context(), await.Patience)
 			defer cancel()
 			visitor := must(client.Dial(ctx, s.URL(transports[rng.IntN(len(transports))]), client.Options{}))
 			defer visitor.Close()
@@ -113,7 +114,7 @@ func TestSoak(t *testing.T) {
 		}
 		acting.Wait()
 		cancel()
-		st.Until(t, "only the steady session is left", func() bool {
+		await.Until(t, "only the steady session is left", func() bool {
 			_, metrics := get(t, s.Addresses.Console+"/metrics", "")
 			return strings.Contains(metrics, "isicpud_sessions 1\n") && strings.Contains(metrics, "isicpud_queued_bytes 0\n")
 		})

@@ -13,7 +13,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/isicpud/isicpud/imxp"
-	st "github.com/isicpud/isicpud/internal/servertest"
+	"github.com/isicpud/isicpud/internal/await"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -35,7 +35,7 @@ func connect(t *testing.T, network, address string) *wire {
 }
 
 func over(t *testing.T, conn net.Conn, framing imxp.Framing) *wire {
-	require.NoError(t, conn.SetDeadline(time.Now().Add(10*st.Patience)))
+	require.NoError(t, conn.SetDeadline(time.Now().Add(10*await.Patience)))
 	return &wire{t: t, conn: conn, framing: framing}
 }
 

@@ -11,18 +11,15 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/await"
 	"github.com/isicpud/isicpud/internal/server"
 )
-
-// Patience is how long a test waits for what should come at once.
-const Patience = 60 * time.Second
 
 // Typewriter is a program that shows ">" and then each key, on the default devices.
 const Typewriter = `
@@ -114,9 +111,9 @@ func (s *Server) URL(transport string) string {
 // Client opens a session over TCP.
 func (s *Server) Client() *client.Client { return Dial(s.tb, s.URL("tcp"), client.Options{}) }
 
-// Context ends with the test, or when Patience runs out.
+// Context ends with the test, or when await.Patience runs out.
 func Context(tb testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(tb.Context(), Patience)
+	ctx, cancel := context.WithTimeout(tb.Context(), await.Patience)
 	tb.Cleanup(cancel)
 	return ctx
 }
@@ -164,16 +161,6 @@ func AwaitText(tb testing.TB, c *client.Client, m imxp.Machine, text string) *cl
 		tb.FailNow()
 	}
 	return screen
-}
-
-// Until waits for a condition that sends no news of itself.
-func Until(tb testing.TB, what string, condition func() bool) {
-	tb.Helper()
-	poll := time.NewTicker(2 * time.Millisecond)
-	defer poll.Stop()
-	for deadline := time.Now().Add(Patience); !condition(); {
-		require.True(tb, (<-poll.C).Before(deadline), "gave up waiting until %s", what)
-	}
 }
 
 // Certificate writes one for loopback and its key, and returns a client that trusts it.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/internal/await"
 	st "github.com/isicpud/isicpud/internal/servertest"
 	"github.com/isicpud/isicpud/internal/terminal"
 )
@@ -34,7 +35,7 @@ func (r *recorder) Show() {
 }
 
 func (r *recorder) await(t *testing.T, text string) {
-	st.Until(t, "the terminal shows "+text, func() bool {
+	await.Until(t, "the terminal shows "+text, func() bool {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		return strings.Contains(r.text, text)

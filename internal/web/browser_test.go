@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/imxp"
-	st "github.com/isicpud/isicpud/internal/servertest"
+	"github.com/isicpud/isicpud/internal/await"
 )
 
 var shots = flag.String("shots", "", "save screenshots of each view in this folder")
@@ -52,7 +52,7 @@ func open(t *testing.T, url string) *tab {
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(findChromium(t)), chromedp.DisableGPU,
 		chromedp.Flag("no-sandbox", os.Getuid() == 0), chromedp.Flag("no-proxy-server", true), chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
-	ctx, cancel := context.WithTimeout(context.Background(), 3*st.Patience)
+	ctx, cancel := context.WithTimeout(context.Background(), 3*await.Patience)
 	t.Cleanup(cancel)
 	ctx, cancel = chromedp.NewExecAllocator(ctx, options...)
 	t.Cleanup(cancel)
@@ -85,8 +85,8 @@ func (b *tab) eval(format string, args ...any) any {
 
 func (b *tab) until(format string, args ...any) {
 	b.t.Helper()
-	deadline := time.Now().Add(st.Patience / 2)
-	st.Until(b.t, format, func() bool {
+	deadline := time.Now().Add(await.Patience / 2)
+	await.Until(b.t, format, func() bool {
 		if time.Now().After(deadline) {
 			b.t.Fatalf("gave up on %s %v; the page has:\n%s", format, args, b.eval("document.body.innerText"))
 		}

@@ -18,6 +18,7 @@ import (
 	"github.com/isicpud/isicpud/devices/imva"
 	"github.com/isicpud/isicpud/devices/lem"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/await"
 	"github.com/isicpud/isicpud/internal/guest"
 	"github.com/isicpud/isicpud/internal/program"
 	st "github.com/isicpud/isicpud/internal/servertest"
@@ -159,7 +160,7 @@ func TestDisksSoundAndJoystick(t *testing.T) {
 	b.sees("h1", m.Name)
 	b.sees(".screen-text", "A")
 	b.eval(`void (navigator.getGamepads = () => [null, {axes: [-1, 1], buttons: [{pressed: false}, {pressed: true}]}])`)
-	st.Until(t, "the joystick moves", func() bool {
+	await.Until(t, "the joystick moves", func() bool {
 		return string(must(c.ReadState(ctx, st.Part(t, m, "joystick"), imxp.RunState, 2, 8))) == "\x02\x00\x00\x01\x00\xfe\x00\x00"
 	})
 
