@@ -106,10 +106,9 @@ func TestRolesHoldOnEveryNode(t *testing.T) {
 	st.AwaitText(t, guild, own, ">mine")
 	require.Equal(t, 1, must(guild.Machines(ctx, imxp.MachineQuery{})).Total)
 	for _, c := range []*client.Client{guild, open.client(t), strict.client(t)} {
-		for _, other := range []uint32{own.ID + 8, own.ID - 8} {
-			require.ErrorIs(t, c.Subscribe(ctx, other), imxp.ErrNotAllowed)
-			require.ErrorIs(t, c.Stop(ctx, other), imxp.ErrNotAllowed)
-		}
+		other := own.ID ^ 8 // the two have eight objects each, in either order
+		require.ErrorIs(t, c.Subscribe(ctx, other), imxp.ErrNotAllowed)
+		require.ErrorIs(t, c.Stop(ctx, other), imxp.ErrNotAllowed)
 		_, err := c.Migrate(ctx, "own", "b")
 		require.ErrorIs(t, err, imxp.ErrNotAllowed)
 	}

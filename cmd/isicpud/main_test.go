@@ -77,7 +77,10 @@ func startDaemon(tb testing.TB, args ...string) *daemon {
 	stderr, err := d.StderrPipe()
 	require.NoError(tb, err)
 	require.NoError(tb, d.Start())
-	tb.Cleanup(func() { d.end(os.Kill) })
+	tb.Cleanup(func() {
+		d.end(os.Kill)
+		require.NotContains(tb, d.log, "DATA RACE")
+	})
 	go func() {
 		defer close(d.drained)
 		for lines := bufio.NewScanner(stderr); lines.Scan(); {

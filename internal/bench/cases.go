@@ -44,7 +44,7 @@ func (b *bench) throughput() {
 }
 
 func (b *bench) capacity() {
-	const trials = 4
+	const trials = 5
 	holds, fails := 0, b.ceiling()
 	for trial, n := 0, fails*5/8; trial < trials; trial, n = trial+1, (max(holds, fails/2)+fails)/2 {
 		d := b.start(life(n, hz))
