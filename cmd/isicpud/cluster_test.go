@@ -272,7 +272,9 @@ func BenchmarkClusterFleet(b *testing.B) {
 			settings := fmt.Sprintf("checkpoint: 0s\nmachines: [{name: m, count: %d, rom: %q}]", count, rom)
 			a := startNode(b, servers[0], "a", settings)
 			c := a.client(b)
-			await.Until(b, "they have run", func() bool { return st.Find(b, c, fmt.Sprint("m-", count)).Cycles > 400_000 })
+			await.Until(b, "they have run", func() bool {
+				return !slices.ContainsFunc(must(c.Machines(b.Context(), imxp.MachineQuery{})).Machines, func(m imxp.Machine) bool { return m.Cycles < 400_000 })
+			})
 			b.ReportMetric(float64(len(must(c.ExportSnapshot(b.Context(), "m-1", "")))), "B/machine")
 			began := time.Now()
 			require.Zero(b, a.end(syscall.SIGTERM))
