@@ -29,6 +29,7 @@ type Bus struct {
 	Watch func(r Region, write bool)
 
 	next       uint64 // the earliest due of any slot
+	nextSlot   int    // the first that is due then
 	interrupts []uint16
 	overflowed bool
 	slots      []slot
@@ -154,7 +155,10 @@ func (b *Bus) Overflowed() bool { return b.overflowed }
 // TakeInterrupt removes the oldest queued interrupt. There must be one.
 func (b *Bus) TakeInterrupt() uint16 {
 	message := b.interrupts[0]
-	b.interrupts = slices.Delete(b.interrupts, 0, 1)
+	if len(b.interrupts) > 1 {
+		copy(b.interrupts, b.interrupts[1:])
+	}
+	b.interrupts = b.interrupts[:len(b.interrupts)-1]
 	return message
 }
 
@@ -170,7 +174,7 @@ func (b *Bus) FireDue() {
 }
 
 func (b *Bus) fireNext() {
-	s := &b.slots[slices.IndexFunc(b.slots, func(s slot) bool { return s.due == b.next })]
+	s := &b.slots[b.nextSlot]
 	s.timed.Fire(b, s.due)
 	s.due = s.timed.Due(b)
 	b.findNext()
@@ -191,8 +195,11 @@ func (b *Bus) Reschedule() {
 
 func (b *Bus) findNext() {
 	b.next = Never
-	for _, s := range b.slots {
-		b.next = min(b.next, s.due)
+	for i := range b.slots {
+		if due := b.slots[i].due; due < b.next {
+			b.next = due
+			b.nextSlot = i
+		}
 	}
 }
 

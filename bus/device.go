@@ -79,6 +79,17 @@ type Timed interface {
 	Fire(b *Bus, due uint64)
 }
 
+// A Pollable device says which of its commands change nothing, so that a program that
+// gives only those in a loop need not be run. Every command of any other device is taken
+// to have effects, even outside the machine.
+type Pollable interface {
+	// SteadyUntil is asked before the command in r, and changes nothing itself. It returns 0
+	// if the command would change anything but the registers. Otherwise it returns the first
+	// cycle at which the command could act differently in the device's present state, which
+	// is Never unless it depends on the time.
+	SteadyUntil(b *Bus, r *Registers) uint64
+}
+
 // A Display shows a picture that follows from its run state and the memory
 // that it maps, so a copy of both draws the same picture anywhere.
 type Display interface {

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/internal/steady"
 )
 
 const (
@@ -81,6 +82,25 @@ func (c *Clock) Command(b *bus.Bus, r *bus.Registers) int {
 	return 0
 }
 
+// SteadyUntil implements bus.Pollable.
+func (c *Clock) SteadyUntil(b *bus.Bus, r *bus.Registers) uint64 {
+	if b.Cycles < c.started {
+		return 0 // only a client's write can set it going in the future
+	}
+	switch r[bus.A] {
+	case setSpeed:
+		return 0
+	case getTicks:
+		if c.TC && c.read != c.ticksAt(b, b.Cycles) {
+			return 0
+		}
+		return c.nextTick(b)
+	case setInterrupt:
+		return steady.If(c.message == r[bus.B])
+	}
+	return steady.If(!c.TC) // the calendar counts milliseconds, which are too short to wait through
+}
+
 func (c *Clock) calendar(b *bus.Bus, r *bus.Registers) {
 	sinceEpoch := epoch.UnixMilli() + milliseconds(b, b.Cycles)
 	switch r[bus.A] {
@@ -120,9 +140,9 @@ func (c *Clock) ticksAt(b *bus.Bus, cycle uint64) uint64 {
 	return bus.Scale(cycle-c.started, ticksPerSecond, c.period(b))
 }
 
-// Due implements bus.Timed.
-func (c *Clock) Due(b *bus.Bus) uint64 {
-	if c.divider == 0 || c.message == 0 || b.Cycles < c.started {
+// nextTick is the cycle of the first tick that is still to come, or bus.Never.
+func (c *Clock) nextTick(b *bus.Bus) uint64 {
+	if c.divider == 0 || b.Cycles < c.started {
 		return bus.Never
 	}
 	ticks := c.ticksAt(b, b.Cycles)
@@ -134,6 +154,14 @@ func (c *Clock) Due(b *bus.Bus) uint64 {
 		return bus.Never // the count of cycles is about to wrap
 	}
 	return due
+}
+
+// Due implements bus.Timed.
+func (c *Clock) Due(b *bus.Bus) uint64 {
+	if c.message == 0 {
+		return bus.Never
+	}
+	return c.nextTick(b)
 }
 
 // Fire implements bus.Timed. On a slow CPU one step can span several ticks.

@@ -9,7 +9,10 @@
 // An axis reads from 0x01 to 0xfe, or 0 if nothing is plugged in.
 package daca
 
-import "github.com/isicpud/isicpud/bus"
+import (
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/internal/steady"
+)
 
 const (
 	pollAll = iota
@@ -45,6 +48,13 @@ func (d *DACA) Command(_ *bus.Bus, r *bus.Registers) int {
 		r[bus.C] = d.buttons
 	}
 	return 0
+}
+
+// SteadyUntil implements bus.Pollable.
+func (d *DACA) SteadyUntil(b *bus.Bus, r *bus.Registers) uint64 {
+	trial, registers := *d, *r
+	trial.Command(b, &registers)
+	return steady.If(trial == *d)
 }
 
 func (d *DACA) reading(axis int) uint16 {

@@ -1,7 +1,8 @@
 // Package dcpu is the DCPU-16 1.7, with the LOG, BRK and HLT of TC-Specs.
 //
 // An Engine runs the instructions that touch only registers and memory. The
-// rest (interrupts, hardware, faults) is here, once, for every engine.
+// rest (interrupts, hardware, faults, and skipping the laps of a wait) is here,
+// once, for every engine.
 package dcpu
 
 import (
@@ -25,9 +26,14 @@ type CPU struct {
 	Log         func(uint16) // receives the operand of LOG, if set
 	Handler     Handler
 
-	queueing bool // interrupts wait in the queue
-	halted   bool
-	fault    *Fault
+	queueing  bool // interrupts wait in the queue
+	halted    bool
+	shortcuts bool // no interrupt is queued, and nothing needs to hear of an RFI
+	fault     *Fault
+
+	lap    lap // of the loop in which it waits
+	search search
+	pacer  pacer
 }
 
 // A Handler tells a debugger of the interrupt that is being handled. It is no part of the
@@ -64,7 +70,7 @@ const (
 
 // Reset clears the registers and any fault.
 func (c *CPU) Reset() {
-	c.core, c.Handler, c.queueing, c.halted, c.fault = core{}, Handler{}, false, false, nil
+	*c = CPU{Engine: c.Engine, Lenient: c.Lenient, StopOnBreak: c.StopOnBreak, Log: c.Log}
 }
 
 // Fault is the fault that stopped the CPU, or nil.
@@ -91,14 +97,31 @@ func (c *CPU) Queueing() bool { return c.queueing }
 func (c *CPU) Stuck() bool { return c.halted && c.queueing }
 
 // Idle reports whether nothing but the time will change before the next event
-// or input. Run crosses such a stretch at no cost.
+// or input, because the CPU is halted or jumps to itself. Wait also knows of longer loops.
 func (c *CPU) Idle(b *bus.Bus) bool {
-	return !c.interruptible(b) && (c.halted || c.spinCycles(b.Memory) > 0)
+	return !c.interruptible(b) && (c.halted || c.jumpsToItself(b.Memory))
+}
+
+func (c *CPU) jumpsToItself(mem *bus.Memory) bool {
+	in := isa.Instruction(mem[c.Reg[bus.PC]])
+	if in.B() != isa.PC || in.Op().Special() || !in.Op().Defined() || c.skipping {
+		return false
+	}
+	trial := c.core // an instruction that writes PC cannot write memory
+	interpret(&trial, mem, 1)
+	return trial == c.core
 }
 
 // Run executes up to the first step boundary at or past the cycle until. How a
 // run is cut into calls makes no difference to its result.
 func (c *CPU) Run(b *bus.Bus, until uint64) Stop {
+	c.Disturb()
+	return c.Resume(b, until)
+}
+
+// Resume is Run for a caller that calls Disturb whenever it changes the machine. A wait
+// then need not be found again at each call.
+func (c *CPU) Resume(b *bus.Bus, until uint64) Stop {
 	for c.fault == nil {
 		b.FireDue()
 		if b.Overflowed() {
@@ -111,19 +134,65 @@ func (c *CPU) Run(b *bus.Bus, until uint64) Stop {
 		if b.Cycles >= until {
 			return Reached
 		}
-		if c.interruptible(b) && !c.skipping {
-			c.enterInterrupt(b)
-		}
-		horizon := min(until, b.NextEvent())
-		if c.interruptible(b) {
-			horizon = b.Cycles + 1 // the next interrupt is one step away
-		}
-		if c.advance(b, horizon) {
+		if c.advance(b, min(until, b.NextEvent())) {
 			b.FireDue()
 			return Broke
 		}
 	}
 	return Faulted
+}
+
+// advance runs towards horizon, before which no event is due. It reports whether it
+// ended with a BRK to stop at.
+func (c *CPU) advance(b *bus.Bus, horizon uint64) (broke bool) {
+	if b.Cycles >= c.lap.until {
+		c.leaveLap()
+	}
+	switch {
+	case c.halted && !c.interruptible(b):
+		b.Cycles = horizon
+		return false
+	case c.lap.known():
+		horizon = min(horizon, c.lap.until)
+		c.skipLaps(b, horizon)
+		return c.execute(b, horizon)
+	case c.search.active || c.pacer.due(c.Handler.Active):
+		return c.searchForLap(b, horizon)
+	}
+	from := b.Cycles
+	broke = c.execute(b, from+min(horizon-from, c.pacer.countdown))
+	c.pacer.ran(b.Cycles - from)
+	return broke
+}
+
+// execute runs instructions towards horizon, and returns sooner after one that Resume
+// must look into. It reports whether that was a BRK to stop at.
+func (c *CPU) execute(b *bus.Bus, horizon uint64) (broke bool) {
+	for b.Cycles < horizon {
+		budget := int(min(horizon-b.Cycles, maxBudget))
+		if c.interruptible(b) {
+			c.takeInterrupt(b)
+			if c.interruptible(b) {
+				budget = 1 // the next interrupt is one step away
+			}
+		}
+		c.shortcuts = b.Pending() == 0 && !c.pacer.expectant
+		unspent := c.Engine.run(c, b.Memory, budget)
+		b.Cycles += uint64(budget - unspent)
+		if unspent <= 0 {
+			continue
+		}
+		switch op := c.system(b); {
+		case op == isa.BRK:
+			return c.StopOnBreak
+		case op == isa.RFI && c.pacer.expectant && b.Pending() == 0:
+			c.pacer.hurry()
+			return false
+		case c.halted || c.fault != nil || b.Overflowed() || b.Job() != nil || b.NextEvent() < horizon:
+			return false
+		}
+	}
+	return false
 }
 
 func (c *CPU) interruptible(b *bus.Bus) bool { return !c.queueing && b.Pending() > 0 }
@@ -134,12 +203,18 @@ func (c *CPU) EnterHandler(b *bus.Bus) bool {
 	b.FireDue()
 	enters := c.fault == nil && !b.Overflowed() && b.Job() == nil && c.interruptible(b) && !c.skipping && c.Reg[bus.IA] != 0
 	if enters {
-		c.enterInterrupt(b)
+		c.search.noteInterrupt(c, b)
+		c.takeInterrupt(b)
 	}
 	return enters
 }
 
-func (c *CPU) enterInterrupt(b *bus.Bus) {
+// takeInterrupt enters the handler for the oldest interrupt, or drops that if there is no
+// handler. A chain of skips puts it off.
+func (c *CPU) takeInterrupt(b *bus.Bus) {
+	if c.skipping {
+		return
+	}
 	message := b.TakeInterrupt()
 	c.halted = false
 	if c.Reg[bus.IA] == 0 {
@@ -152,39 +227,6 @@ func (c *CPU) enterInterrupt(b *bus.Bus) {
 	c.Handler = Handler{true, c.Reg[bus.SP]}
 }
 
-// advance runs towards horizon, no further than one system instruction. It
-// reports whether that was a BRK to stop at.
-func (c *CPU) advance(b *bus.Bus, horizon uint64) bool {
-	left := horizon - b.Cycles
-	if c.halted {
-		b.Cycles = horizon
-		return false
-	}
-	if lap := c.spinCycles(b.Memory); lap > 0 {
-		b.Cycles += (left + lap - 1) / lap * lap
-		return false
-	}
-	budget := int(min(left, maxBudget))
-	unspent := c.Engine.run(&c.core, b.Memory, budget)
-	b.Cycles += uint64(budget - unspent)
-	return unspent > 0 && c.system(b)
-}
-
-// spinCycles is the cost of the next instruction if it jumps to itself and
-// changes nothing, and otherwise 0.
-func (c *CPU) spinCycles(mem *bus.Memory) uint64 {
-	in := isa.Instruction(mem[c.Reg[bus.PC]])
-	if in.B() != isa.PC || in.Op().Special() || !in.Op().Defined() || c.skipping {
-		return 0
-	}
-	trial := c.core // an instruction that writes PC cannot write memory
-	interpret(&trial, mem, 1)
-	if trial != c.core {
-		return 0
-	}
-	return uint64(in.Cycles())
-}
-
 // State is the registers, the cycles since reset, and flags for skipping,
 // queueing and halted. The cycles belong to the bus, and loading ignores them.
 func (c *CPU) State(b *bus.Bus, codec *bus.Codec) {
@@ -193,4 +235,7 @@ func (c *CPU) State(b *bus.Bus, codec *bus.Codec) {
 	codec.Uint64(&cycles)
 	codec.Flags(&c.skipping, &c.queueing, &c.halted)
 	c.skipping, c.Handler.Active = c.skipping && !c.halted, c.Handler.Active && (c.queueing || !codec.Loading())
+	if codec.Loading() {
+		c.Disturb()
+	}
 }

@@ -92,9 +92,9 @@ func TestEnginesAgreeOnEveryFirstWord(t *testing.T) {
 			portable.Reg[i] = value()
 		}
 		want[portable.Reg[bus.PC]], got[portable.Reg[bus.PC]] = uint16(word), uint16(word)
-		compiled := portable
-		if interpret(&portable, want, 1) != native.run(&compiled, got, 1) || portable != compiled {
-			require.Failf(t, "engines differ", "word %04x: %v and %v", uint16(word), portable, compiled)
+		compiled := CPU{core: portable}
+		if interpret(&portable, want, 1) != native.run(&compiled, got, 1) || portable != compiled.core {
+			require.Failf(t, "engines differ", "word %04x: %v and %v", uint16(word), portable, compiled.core)
 		}
 	}
 	require.True(t, *want == *got, "memory differs")

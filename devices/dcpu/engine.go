@@ -35,10 +35,10 @@ func (e Engine) String() string {
 
 // run executes until the budget of cycles is spent, or up to a system
 // instruction. It returns the unspent budget, which is positive only in the
-// second case.
-func (e Engine) run(c *core, mem *bus.Memory, budget int) int {
+// second case. With c.shortcuts set it may carry out INT, RFI and IAQ itself.
+func (e Engine) run(c *CPU, mem *bus.Memory, budget int) int {
 	if e.native != nil {
 		return e.native.run(c, mem, budget)
 	}
-	return interpret(c, mem, budget)
+	return interpret(&c.core, mem, budget)
 }

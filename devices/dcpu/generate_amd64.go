@@ -26,8 +26,9 @@ const (
 
 // Slots in enter's frame, past the return address.
 var (
-	hostEX = x86.OnStack(8)
-	spill  = x86.OnStack(16)
+	hostEX  = x86.OnStack(8)
+	spill   = x86.OnStack(16)
+	hostCPU = x86.OnStack(24)
 )
 
 // The code starts with two tables of handler addresses, indexed by first word:
@@ -67,7 +68,10 @@ func generate(pages []byte, base uintptr) *nativeCode {
 	for word := range bus.MemoryWords {
 		in := isa.Instruction(word)
 		execute, skip := g.leave, skipLast[in.Words()]
-		if !isSystem(in.Op()) {
+		switch {
+		case hasShortcut(in.Op()):
+			execute = g.routine(func() { g.shortcut(in) })
+		case !isSystem(in.Op()):
 			execute = g.routine(func() { g.instruction(in) })
 		}
 		if in.Op().Test() {
@@ -124,8 +128,7 @@ func (g *generator) instruction(in isa.Instruction) {
 	g.loadA(in.A())
 	switch {
 	case op == isa.JSR:
-		g.step(hostSP, -1)
-		g.store(guestWord(hostSP), hostPC)
+		g.push(hostPC)
 		g.store(hostPC.Place(), valueA)
 	case op.Test():
 		g.loadB(in.B())
@@ -167,8 +170,7 @@ func (g *generator) loadA(a isa.Operand) {
 	case a == isa.Literal:
 		g.nextWord(valueA)
 	case a == isa.Stack:
-		g.load(valueA, guestWord(hostSP))
-		g.step(hostSP, 1)
+		g.pop(valueA)
 	default:
 		g.load(valueA, g.locate(a, valueA))
 	}
@@ -210,6 +212,16 @@ func (g *generator) locate(o isa.Operand, scratch x86.Reg) x86.Place {
 		return scratch.Place()
 	}
 	return guestWord(scratch)
+}
+
+func (g *generator) push(src x86.Reg) {
+	g.step(hostSP, -1)
+	g.store(guestWord(hostSP), src)
+}
+
+func (g *generator) pop(dst x86.Reg) {
+	g.load(dst, guestWord(hostSP))
+	g.step(hostSP, 1)
 }
 
 func (g *generator) nextWord(dst x86.Reg) {

@@ -39,7 +39,7 @@ func newNative(seal func([]byte) error) (*nativeCode, error) {
 	return code, nil
 }
 
-func (n *nativeCode) run(c *core, mem *bus.Memory, budget int) int {
+func (n *nativeCode) run(c *CPU, mem *bus.Memory, budget int) int {
 	entry := n.execute
 	if c.skipping {
 		entry = n.skip
@@ -50,4 +50,4 @@ func (n *nativeCode) run(c *core, mem *bus.Memory, budget int) int {
 // enter moves the guest into host registers, calls entry, and moves it back.
 //
 //go:noescape
-func enter(entry uintptr, c *core, mem *bus.Memory, budget int) (unspent int)
+func enter(entry uintptr, c *CPU, mem *bus.Memory, budget int) (unspent int)

@@ -3,15 +3,16 @@
 #include "go_asm.h"
 #include "textflag.h"
 
-// GUEST is an element of the core's bus.Registers, while CX points to the core.
-#define GUEST(index) (core_Reg+2*index)(CX)
+// GUEST is an element of the CPU's bus.Registers, while CX points to the CPU.
+#define GUEST(index) (CPU_core+core_Reg+2*index)(CX)
 
-// The register assignment is in generate_amd64.go. The frame holds EX and a
-// spill slot; having one also makes the assembler preserve BP.
+// The register assignment is in generate_amd64.go. The frame holds EX, a spill
+// slot and c; having one also makes the assembler preserve BP.
 //
-// func enter(entry uintptr, c *core, mem *bus.Memory, budget int) (unspent int)
-TEXT ·enter(SB), NOSPLIT, $16-40
+// func enter(entry uintptr, c *CPU, mem *bus.Memory, budget int) (unspent int)
+TEXT ·enter(SB), NOSPLIT, $24-40
 	MOVQ    c+8(FP), CX
+	MOVQ    CX, 16(SP)
 	MOVWLZX GUEST(0), R8
 	MOVWLZX GUEST(1), R9
 	MOVWLZX GUEST(2), R10
@@ -31,7 +32,7 @@ TEXT ·enter(SB), NOSPLIT, $16-40
 	CALL AX
 
 	MOVQ c+8(FP), CX
-	MOVB AX, core_skipping(CX)
+	MOVB AX, (CPU_core+core_skipping)(CX)
 	MOVW R8, GUEST(0)
 	MOVW R9, GUEST(1)
 	MOVW R10, GUEST(2)

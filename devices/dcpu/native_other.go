@@ -13,4 +13,4 @@ type nativeCode struct{}
 
 func loadNative() (*nativeCode, error) { return nil, errors.New("it needs an amd64 processor") }
 
-func (*nativeCode) run(*core, *bus.Memory, int) int { panic("dcpu: no native engine") }
+func (*nativeCode) run(*CPU, *bus.Memory, int) int { panic("dcpu: no native engine") }

@@ -89,7 +89,7 @@ func (g *generator) lowHigh() {
 func (g *generator) lowCarry() {
 	g.Op(x86.W32, x86.Xor, valueA, valueA)
 	g.Compare(valueB, 0xffff)
-	g.Set(x86.Greater, valueA)
+	g.Set(x86.Greater, valueA.Place())
 }
 
 func (g *generator) shiftRight(shift x86.Shift) {

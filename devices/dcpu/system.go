@@ -12,21 +12,21 @@ func isSystem(op isa.Op) bool {
 	return !op.Defined() || op.Special() && op != isa.JSR
 }
 
-// system executes the instruction that an engine stopped at, and reports
-// whether it was a BRK to stop at.
-func (c *CPU) system(b *bus.Bus) bool {
+// system executes the instruction that an engine stopped at, and returns its opcode.
+func (c *CPU) system(b *bus.Bus) isa.Op {
 	r, mem := &c.Reg, b.Memory
 	in := isa.Instruction(mem[r[bus.PC]])
-	if !in.Op().Defined() {
+	d := &decodings[in]
+	if !d.op.Defined() {
 		c.undefined(b, in)
-		return false
+		return d.op
 	}
 	r[bus.PC]++
-	b.Cycles += uint64(in.Cycles())
+	b.Cycles += uint64(d.cycles)
 
 	var literal uint16
 	a := c.locateA(mem, in.A(), &literal)
-	switch in.Op() {
+	switch d.op {
 	case isa.INT:
 		b.Interrupt(*a)
 	case isa.IAG:
@@ -44,17 +44,18 @@ func (c *CPU) system(b *bus.Bus) bool {
 	case isa.HWQ:
 		c.identify(b.Device(int(*a)))
 	case isa.HWI:
+		if c.search.active {
+			c.search.noteCommand(b, int(*a), r)
+		}
 		b.Command(int(*a), r)
 	case isa.LOG:
 		if c.Log != nil {
 			c.Log(*a)
 		}
-	case isa.BRK:
-		return c.StopOnBreak
 	case isa.HLT:
 		c.halted = true
 	}
-	return false
+	return d.op
 }
 
 func (c *CPU) undefined(b *bus.Bus, in isa.Instruction) {

@@ -92,10 +92,7 @@ func (m *mechanism) command(b *bus.Bus, r *bus.Registers, g *geometry, status fu
 		m.message = r[bus.X]
 	case readSector, writeSector:
 		m.notifying(b, status, func() {
-			code := refusal(int(r[bus.X]))
-			if code == errorNone && r[bus.A] == writeSector && m.disk.Protected {
-				code = errorProtected
-			}
+			code := m.transferError(r, refusal)
 			if code != errorNone {
 				r[bus.B], m.lastError = 0, code
 				return
@@ -104,6 +101,30 @@ func (m *mechanism) command(b *bus.Bus, r *bus.Registers, g *geometry, status fu
 			m.start(b, r, g)
 		})
 	}
+}
+
+// transferError is why the read or write in r cannot start, or errorNone.
+func (m *mechanism) transferError(r *bus.Registers, refusal func(sector int) uint16) uint16 {
+	code := refusal(int(r[bus.X]))
+	if code == errorNone && r[bus.A] == writeSector && m.disk.Protected {
+		return errorProtected
+	}
+	return code
+}
+
+// changesNothing reports whether command would leave the drive as it is. Polling a busy
+// drive does, since the transfer ends at an event.
+func (m *mechanism) changesNothing(r *bus.Registers, refusal func(sector int) uint16) bool {
+	switch r[bus.A] {
+	case poll:
+		return m.lastError == errorNone
+	case setInterrupt:
+		return m.message == r[bus.X]
+	case readSector, writeSector:
+		code := m.transferError(r, refusal)
+		return code != errorNone && code == m.lastError
+	}
+	return true
 }
 
 func (m *mechanism) start(b *bus.Bus, r *bus.Registers, g *geometry) {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/internal/steady"
 )
 
 const (
@@ -46,6 +47,11 @@ func (d *M35FD) Command(b *bus.Bus, r *bus.Registers) int {
 	}
 	d.command(b, r, &floppy, d.status, d.refusal)
 	return 0
+}
+
+// SteadyUntil implements bus.Pollable.
+func (d *M35FD) SteadyUntil(_ *bus.Bus, r *bus.Registers) uint64 {
+	return steady.If(d.changesNothing(r, d.refusal))
 }
 
 func (d *M35FD) refusal(sector int) uint16 {

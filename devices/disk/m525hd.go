@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/internal/steady"
 )
 
 const (
@@ -87,6 +88,17 @@ func (d *M525HD) Command(b *bus.Bus, r *bus.Registers) int {
 		}
 	})
 	return 0
+}
+
+// SteadyUntil implements bus.Pollable.
+func (d *M525HD) SteadyUntil(_ *bus.Bus, r *bus.Registers) uint64 {
+	switch r[bus.A] {
+	case spinDown:
+		return 0
+	case spinUp:
+		return steady.If(!d.parked)
+	}
+	return steady.If(d.changesNothing(r, d.refusal))
 }
 
 func (d *M525HD) refusal(sector int) uint16 {

@@ -15,7 +15,10 @@
 //	0xffff  reset
 package edc
 
-import "github.com/isicpud/isicpud/bus"
+import (
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/internal/steady"
+)
 
 const (
 	lines, columns = 4, 40
@@ -96,6 +99,13 @@ func (d *EDC) Command(b *bus.Bus, r *bus.Registers) int {
 		d.Reset(b)
 	}
 	return 0
+}
+
+// SteadyUntil implements bus.Pollable.
+func (d *EDC) SteadyUntil(b *bus.Bus, r *bus.Registers) uint64 {
+	trial, registers := *d, *r
+	trial.Command(b, &registers)
+	return steady.If(trial == *d)
 }
 
 func (d *EDC) write(word uint16) {

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/internal/steady"
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
@@ -77,12 +78,23 @@ func (*Card) Ports() int { return Ports }
 // Plug implements bus.Serial.
 func (c *Card) Plug(port int, plugged bool) { c.ports[port].plugged = plugged }
 
+// Plugged reports whether any port has a cable.
+func (c *Card) Plugged() bool {
+	return slices.ContainsFunc(c.ports[:], func(p port) bool { return p.plugged })
+}
+
+// port is one with nothing plugged in, if the card has none with that number.
+func (c *Card) port(number uint16) *port {
+	if number >= Ports {
+		return new(port)
+	}
+	return &c.ports[number]
+}
+
 // Command implements bus.Device.
 func (c *Card) Command(b *bus.Bus, r *bus.Registers) int {
-	number, p := r[bus.C], new(port)
-	if number < Ports {
-		p = &c.ports[number]
-	}
+	number := r[bus.C]
+	p := c.port(number)
 	switch r[bus.A] {
 	case getStatus:
 		first := slices.IndexFunc(c.ports[:], func(p port) bool { return len(p.buffer) > 0 })
@@ -99,6 +111,22 @@ func (c *Card) Command(b *bus.Bus, r *bus.Registers) int {
 		r[bus.C] = writeName(b, number, r[bus.B])
 	}
 	return 0
+}
+
+// SteadyUntil implements bus.Pollable.
+func (c *Card) SteadyUntil(_ *bus.Bus, r *bus.Registers) uint64 {
+	p := c.port(r[bus.C])
+	switch r[bus.A] {
+	case receive:
+		return steady.If(len(p.buffer) == 0)
+	case send:
+		return steady.If(!p.plugged)
+	case setInterrupts:
+		return steady.If(c.onReceive == r[bus.B] && c.onSent == r[bus.C])
+	case getName:
+		return 0
+	}
+	return bus.Never
 }
 
 func bits(flags ...bool) (word uint16) {

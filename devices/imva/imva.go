@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/internal/steady"
 )
 
 // Sizes, in words.
@@ -58,6 +59,13 @@ func (d *IMVA) Command(b *bus.Bus, r *bus.Registers) int {
 		d.Reset(b)
 	}
 	return 0
+}
+
+// SteadyUntil implements bus.Pollable.
+func (d *IMVA) SteadyUntil(b *bus.Bus, r *bus.Registers) uint64 {
+	trial, registers := *d, *r
+	trial.Command(b, &registers)
+	return steady.If(trial == *d)
 }
 
 // State is the two addresses, the overlay's offset, the colours and the mode.

@@ -14,6 +14,7 @@ import (
 	"slices"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/internal/steady"
 )
 
 // Keys other than ASCII characters.
@@ -102,6 +103,24 @@ func (k *Keyboard) Command(b *bus.Bus, r *bus.Registers) int {
 		k.typist.listening(b)
 	}
 	return 0
+}
+
+// SteadyUntil implements bus.Pollable.
+func (k *Keyboard) SteadyUntil(_ *bus.Bus, r *bus.Registers) uint64 {
+	offered := k.typist.phase == keyOffered // the typist waits for the program's next move
+	switch r[bus.A] {
+	case setMode:
+		return steady.If(k.raw == (r[bus.B] == 1) && len(k.buffer) == 0 && !offered)
+	case clearBuffer:
+		return steady.If(len(k.buffer) == 0 && !offered)
+	case nextKey:
+		return steady.If(len(k.buffer) == 0)
+	case checkKey:
+		return steady.If(!offered || !slices.Contains(k.held, r[bus.B]))
+	case setInterrupt:
+		return steady.If(k.message == r[bus.B] && !offered)
+	}
+	return bus.Never
 }
 
 // Input implements bus.Input.

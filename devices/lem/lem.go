@@ -11,7 +11,10 @@
 //	5  write the default palette at B; costs 16 cycles
 package lem
 
-import "github.com/isicpud/isicpud/bus"
+import (
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/internal/steady"
+)
 
 // The size of the screen, in cells.
 const (
@@ -76,6 +79,16 @@ func (l *LEM) Command(b *bus.Bus, r *bus.Registers) int {
 		return len(defaultPalette)
 	}
 	return 0
+}
+
+// SteadyUntil implements bus.Pollable.
+func (l *LEM) SteadyUntil(b *bus.Bus, r *bus.Registers) uint64 {
+	if r[bus.A] == dumpFont || r[bus.A] == dumpPalette {
+		return 0
+	}
+	trial, registers := *l, *r
+	trial.Command(b, &registers)
+	return steady.If(trial == *l)
 }
 
 // State is the three addresses, the border and the version.

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/internal/steady"
 )
 
 const (
@@ -47,6 +48,11 @@ func (r *ROM) Command(b *bus.Bus, registers *bus.Registers) int {
 		}
 	}
 	return 0
+}
+
+// SteadyUntil implements bus.Pollable.
+func (*ROM) SteadyUntil(_ *bus.Bus, r *bus.Registers) uint64 {
+	return steady.If(r[bus.A] != load && r[bus.A] != flash)
 }
 
 func (r *ROM) keep() []uint16 {

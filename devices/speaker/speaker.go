@@ -2,7 +2,10 @@
 // channel's frequency to B, in Hz. 0 silences it. Clients make the sound.
 package speaker
 
-import "github.com/isicpud/isicpud/bus"
+import (
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/internal/steady"
+)
 
 // A Speaker is one speaker.
 type Speaker struct{ frequencies [2]uint16 }
@@ -21,6 +24,13 @@ func (s *Speaker) Command(_ *bus.Bus, r *bus.Registers) int {
 		s.frequencies[channel] = r[bus.B]
 	}
 	return 0
+}
+
+// SteadyUntil implements bus.Pollable.
+func (s *Speaker) SteadyUntil(b *bus.Bus, r *bus.Registers) uint64 {
+	trial, registers := *s, *r
+	trial.Command(b, &registers)
+	return steady.If(trial == *s)
 }
 
 // State is the two frequencies.

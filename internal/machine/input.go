@@ -51,8 +51,7 @@ func (m *Machine) Take(in Input) error {
 	if err := m.apply(in); err != nil {
 		return err
 	}
-	m.Changes++
-	m.Bus.Reschedule()
+	m.changed()
 	if m.Status != Stopped {
 		m.Bus.FireDue()
 	}

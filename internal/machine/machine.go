@@ -29,7 +29,7 @@ type Machine struct {
 	CPU    *dcpu.CPU // nil if there is none; the machine is then Stopped
 	Rate   uint32    // in Hz, or 0 for as fast as it goes
 	Status Status
-	// Changes grows whenever anything but the time may have changed.
+	// Changes grows whenever the machine may have done more than wait.
 	Changes uint64
 	// OnFault, if set, hears of a fault.
 	OnFault func(*dcpu.Fault)
@@ -66,7 +66,16 @@ func (m *Machine) SetRate(hz uint32) {
 	if hz == 0 {
 		m.Bus.Hz = bus.DefaultHz
 	}
+	m.changed()
+}
+
+// changed follows every change from outside.
+func (m *Machine) changed() {
+	m.Changes++
 	m.Bus.Reschedule()
+	if m.CPU != nil {
+		m.CPU.Disturb()
+	}
 }
 
 // Reset starts the machine from power-on. It needs a CPU and a memory.
@@ -92,8 +101,7 @@ func (m *Machine) Rewire(change func()) {
 		m.Tap.Rewiring()
 	}
 	change()
-	m.Changes++
-	m.Bus.Reschedule()
+	m.changed()
 }
 
 // Execute is Run without the Tap.
@@ -104,7 +112,7 @@ func (m *Machine) Execute(until uint64) {
 	if m.NextWork() <= until {
 		m.Changes++
 	}
-	m.settle(m.CPU.Run(m.Bus, until))
+	m.settle(m.CPU.Resume(m.Bus, until))
 }
 
 // settle acts on the reason why the CPU stopped.
@@ -152,19 +160,37 @@ func (m *Machine) Hold() (release func()) {
 	return func() { m.Post(func() { m.holds-- }) }
 }
 
-// NextWork is the first cycle at which running the machine could change more
-// than the time, or bus.Never.
+// NextWork is the first cycle at which the machine could do more than wait, or bus.Never.
+// Running it up to there costs next to nothing.
 func (m *Machine) NextWork() uint64 {
-	switch {
-	case m.Status != Running || m.Waiting():
+	if m.Status != Running || m.Waiting() {
 		return bus.Never
-	case m.Bus.Job() == nil && !m.Bus.Overflowed() && m.CPU.Idle(m.Bus):
-		if m.Tap != nil {
-			return min(m.Bus.NextEvent(), m.Tap.Due())
-		}
-		return m.Bus.NextEvent()
 	}
-	return m.Bus.Cycles
+	wait, waiting := m.CPU.Wait(m.Bus)
+	switch {
+	case !waiting || m.Bus.Job() != nil || m.Bus.Overflowed():
+		return m.Bus.Cycles
+	case m.Tap != nil:
+		return min(wait.Until, m.Tap.Due())
+	}
+	return wait.Until
+}
+
+// Connected reports whether anything outside can tell when the machine runs, without asking.
+func (m *Machine) Connected() bool {
+	for index := range m.Bus.Count() {
+		switch device := m.Bus.Device(index).(type) {
+		case nil:
+		case interface{ Plugged() bool }:
+			if device.Plugged() {
+				return true
+			}
+		case bus.Pollable:
+		default:
+			return true
+		}
+	}
+	return m.Tap != nil
 }
 
 // Devices lists the devices that are a T, in the order of their indexes.

@@ -44,7 +44,7 @@ func (m *Machine) LoadState(state []byte) {
 		bus.Load(state[4:end], m.Bus, part)
 		state = state[end:]
 	}
-	m.Changes++
+	m.changed()
 }
 
 // Digest is the same for two machines in the same state.

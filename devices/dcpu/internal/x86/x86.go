@@ -36,10 +36,13 @@ func Element(base, index Reg, scale uint8) Place {
 	return Place{base: base, index: index, scale: scale, memory: true}
 }
 
-// OnStack is the memory at an offset from the stack pointer.
-func OnStack(offset int8) Place {
-	return Place{base: SP, index: SP, offset: offset, memory: true} // SP as an index means none
+// Field is the memory at an offset from base.
+func Field(base Reg, offset int8) Place {
+	return Place{base: base, index: SP, offset: offset, memory: true} // SP as an index means none
 }
+
+// OnStack is the memory at an offset from the stack pointer.
+func OnStack(offset int8) Place { return Field(SP, offset) }
 
 // Reg returns the register that p is, if it is one.
 func (p Place) Reg() (Reg, bool) { return p.base, !p.memory }
@@ -144,6 +147,12 @@ func (a *Assembler) Load(w Width, dst Reg, src Place) { a.encode(w, 0x8b, dst, s
 // Store is MOV dst, src.
 func (a *Assembler) Store(w Width, dst Place, src Reg) { a.encode(w, 0x89, src, dst) }
 
+// StoreByte is MOV of n to a byte of memory.
+func (a *Assembler) StoreByte(dst Place, n byte) {
+	a.encode(W32, 0xc6, 0, dst)
+	a.emit(n)
+}
+
 // LoadWord is MOVZX from 16 bits.
 func (a *Assembler) LoadWord(dst Reg, src Place) { a.encode(W32, 0x0fb7, dst, src) }
 
@@ -177,11 +186,17 @@ func (a *Assembler) Compare(r Reg, n int32) {
 	a.emit32(n)
 }
 
+// CompareByte is CMP of a byte of memory with n.
+func (a *Assembler) CompareByte(p Place, n byte) {
+	a.encode(W32, 0x80, Reg(Cmp), p)
+	a.emit(n)
+}
+
 // Test is TEST x, y.
 func (a *Assembler) Test(x, y Reg) { a.encode(W32, 0x85, x, y.Place()) }
 
-// Set is SETcc on the low byte of AX, CX, DX or BX.
-func (a *Assembler) Set(c Cond, r Reg) { a.encode(W32, 0x0f90|uint16(c), 0, r.Place()) }
+// Set is SETcc on a byte of memory, or the low byte of AX, CX, DX or BX.
+func (a *Assembler) Set(c Cond, p Place) { a.encode(W32, 0x0f90|uint16(c), 0, p) }
 
 // MoveIf is the 64-bit CMOVcc dst, src.
 func (a *Assembler) MoveIf(c Cond, dst, src Reg) { a.encode(W64, 0x0f40|uint16(c), dst, src.Place()) }

@@ -1,0 +1,182 @@
+package dcpu
+
+import (
+	"slices"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
+)
+
+// maxChanged is how many words a lap may change before it puts them back: enough to clear a
+// screen and draw it again.
+const maxChanged = 512
+
+// A search runs the program a step at a time, and compares the machine after each step with
+// an earlier state of it, the anchor. The steps are real, so nothing is undone if it fails.
+//
+// Registers and interrupts are compared with a copy. Memory is the same if every store has
+// been put back. Devices are the same if each says that its commands changed nothing.
+type search struct {
+	active bool
+	// until is the first cycle at which a device could change, or answer differently. It is 0
+	// once anything has had an effect.
+	until    uint64
+	deadline uint64 // the cycle at which to give up
+	// window is how long an anchor is kept. The first may lie before the loop, so each later
+	// one is kept twice as long, as in Brent's algorithm.
+	window uint64
+
+	anchor  anchor
+	changed []original // the words that differ from the anchor's
+}
+
+// An anchor is all of a state but its memory and devices.
+type anchor struct {
+	core
+	cycle      uint64
+	queueing   bool
+	handler    Handler
+	interrupts []uint16
+}
+
+// An original is what a word held at the anchor.
+type original struct{ address, value uint16 }
+
+// searchForLap is execute, one step at a time, for as long as the search lasts.
+func (c *CPU) searchForLap(b *bus.Bus, horizon uint64) (broke bool) {
+	s := &c.search
+	if !s.active {
+		s.begin(c, b)
+	}
+	from := b.Cycles
+	for b.Cycles < horizon && s.hopeful(b) && !c.lap.known() {
+		if b.Cycles-s.anchor.cycle >= s.window {
+			s.window *= 2
+			s.setAnchor(c, b)
+		}
+		broke = s.step(c, b)
+		if s.repeats(c, b) {
+			c.lap = lap{cycles: b.Cycles - s.anchor.cycle, since: b.Cycles, until: s.until}
+		}
+	}
+	c.pacer.searched(b.Cycles - from)
+	if c.lap.known() {
+		s.end()
+	} else if !s.hopeful(b) {
+		s.end()
+		c.pacer.failed()
+	}
+	return broke
+}
+
+func (s *search) begin(c *CPU, b *bus.Bus) {
+	window, length := c.pacer.plan()
+	s.active = true
+	s.until = b.NextEvent()
+	s.deadline = b.Cycles + length
+	s.window = window
+	s.setAnchor(c, b)
+}
+
+func (s *search) end() {
+	const wordsWorthKeeping = 16
+	s.active = false
+	if cap(s.changed) > wordsWorthKeeping {
+		s.changed = nil
+	}
+}
+
+func (s *search) hopeful(b *bus.Bus) bool {
+	return b.Cycles < min(s.until, s.deadline) && len(s.changed) <= maxChanged
+}
+
+func (s *search) setAnchor(c *CPU, b *bus.Bus) {
+	a := &s.anchor
+	a.core = c.core
+	a.cycle = b.Cycles
+	a.queueing = c.queueing
+	a.handler = c.Handler
+	a.interrupts = append(a.interrupts[:0], b.Interrupts()...)
+	s.changed = s.changed[:0]
+}
+
+func (s *search) repeats(c *CPU, b *bus.Bus) bool {
+	a := &s.anchor
+	return c.Reg[bus.PC] == a.Reg[bus.PC] && len(s.changed) == 0 && b.Cycles < s.until &&
+		c.core == a.core && c.queueing == a.queueing && c.Handler == a.handler &&
+		slices.Equal(b.Interrupts(), a.interrupts)
+}
+
+// step runs one step, and notes what it changes. It reports whether that was a BRK to
+// stop at.
+func (s *search) step(c *CPU, b *bus.Bus) (broke bool) {
+	mem := b.Memory
+	if c.interruptible(b) {
+		s.noteInterrupt(c, b)
+		c.takeInterrupt(b)
+	}
+	in := isa.Instruction(mem[c.Reg[bus.PC]])
+	var address uint16 // any will do for an instruction that stores nothing
+	if target := storeTargets[in]; target != noTarget {
+		address = c.addressOf(target, in, mem)
+	}
+	before := mem[address]
+	if decodings[in].system && !c.skipping {
+		broke = s.system(c, b)
+	} else {
+		b.Cycles += uint64(1 - interpret(&c.core, mem, 1))
+	}
+	s.noteStore(address, before, mem[address])
+	return broke
+}
+
+func (s *search) system(c *CPU, b *bus.Bus) (broke bool) {
+	op := c.system(b)
+	s.until = min(s.until, b.NextEvent())
+	if op == isa.LOG || op == isa.BRK || c.halted || c.fault != nil || b.Overflowed() {
+		s.until = 0
+	}
+	return op == isa.BRK && c.StopOnBreak
+}
+
+// noteCommand comes before an HWI.
+func (s *search) noteCommand(b *bus.Bus, index int, r *bus.Registers) {
+	switch device := b.Device(index).(type) {
+	case nil:
+	case bus.Pollable:
+		s.until = min(s.until, device.SteadyUntil(b, r))
+	default:
+		s.until = 0
+	}
+}
+
+// noteInterrupt comes before CPU.takeInterrupt, and notes what that will push.
+func (s *search) noteInterrupt(c *CPU, b *bus.Bus) {
+	if !s.active || c.skipping || c.Reg[bus.IA] == 0 {
+		return
+	}
+	sp := c.Reg[bus.SP]
+	s.noteStore(sp-1, b.Memory[sp-1], c.Reg[bus.PC])
+	s.noteStore(sp-2, b.Memory[sp-2], c.Reg[bus.A])
+}
+
+func (s *search) noteStore(address, before, after uint16) {
+	if before != after {
+		s.noteChange(address, before, after)
+	}
+}
+
+func (s *search) noteChange(address, before, after uint16) {
+	for i, word := range s.changed {
+		if word.address != address {
+			continue
+		}
+		if word.value == after {
+			last := len(s.changed) - 1
+			s.changed[i] = s.changed[last]
+			s.changed = s.changed[:last]
+		}
+		return
+	}
+	s.changed = append(s.changed, original{address, before})
+}
