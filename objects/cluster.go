@@ -64,7 +64,7 @@ func (r *Registry) Adopt(uuid uint64, keeps func(part uint64, isDisk bool) (bool
 	if err != nil {
 		return nil, err
 	}
-	return r.loadTree(tree, sectors)
+	return r.loadTree(tree, sectors, 0)
 }
 
 // ErrMoving refuses a change to a machine that has been saved for another node. It is

@@ -23,8 +23,9 @@ const checkpointBatch = 64
 type keeper struct {
 	// saving is held from capture to write, so that records are written in order. It
 	// is taken before the registry's lock, and guards each object's kept.
-	saving sync.Mutex
-	kept   atomic.Uint64 // how many touches have been saved
+	saving   sync.Mutex
+	kept     atomic.Uint64 // how many touches have been saved
+	progress *[]byte       // as last written, or nil before that
 
 	touching sync.Mutex
 	touches  atomic.Uint64
@@ -34,7 +35,11 @@ type keeper struct {
 // A keeping is what the store has of an object that is attached to nothing.
 type keeping struct {
 	recorded bool
-	changes  uint64 // the machine's, when it was saved
+
+	// Of a machine.
+	mark            // when its record was made
+	checksum uint64 // of that record
+	reached  uint64 // the latest cycle that follows from that record alone
 }
 
 func (k *keeper) touch(objects ...*object) {
@@ -59,7 +64,7 @@ func (r *Registry) Commit() error {
 	if r.kept.Load() == r.touches.Load() {
 		return nil
 	}
-	return r.save(nil)
+	return r.save(nil, false)
 }
 
 // commit follows a change that has been made, whatever the store says of it.
@@ -70,11 +75,14 @@ func (r *Registry) commit() {
 }
 
 // Checkpoint saves every machine that has changed.
-func (r *Registry) Checkpoint() error { return r.CheckpointPaced(func(float64) {}) }
+func (r *Registry) Checkpoint() error { return r.checkpoint(true, func(float64) {}) }
 
 // CheckpointPaced calls rest between batches, with the share of the machines that are done.
-// Resting there keeps a checkpoint from taking the machines' time all at once.
-func (r *Registry) CheckpointPaced(rest func(done float64)) error {
+// Resting there keeps a checkpoint from taking the machines' time all at once. Of a machine
+// that has done little but wait it saves only the time, from which Open works out the rest.
+func (r *Registry) CheckpointPaced(rest func(done float64)) error { return r.checkpoint(false, rest) }
+
+func (r *Registry) checkpoint(thorough bool, rest func(done float64)) error {
 	r.mu.RLock()
 	roots := slices.Clone(r.buses)
 	var disks []*disk.Disk
@@ -91,17 +99,28 @@ func (r *Registry) CheckpointPaced(rest func(done float64)) error {
 		if done > 0 {
 			rest(float64(done) / float64(len(roots)))
 		}
-		errs = append(errs, r.save(roots[done:min(done+checkpointBatch, len(roots))]))
+		batch := roots[done:min(done+checkpointBatch, len(roots))]
+		catchUp(batch)
+		errs = append(errs, r.save(batch, thorough))
 	}
+	errs = append(errs, r.saveProgress(roots))
 	for _, d := range disks {
 		errs = append(errs, d.Flush())
 	}
 	return cmp.Or(errs...)
 }
 
+// catchUp brings machines that run in long slices up to the present. It needs no lock.
+func catchUp(roots []*object) {
+	for _, root := range roots {
+		root.part.(*chassis).task.Glance(func(*machine.Machine) {})
+	}
+}
+
 // A revision is one write to the store. Contents go before loose objects, those before
 // machines, and deletions last, so that however little of it lasts, nothing is lost.
 type revision struct {
+	thorough                           bool
 	copied, loose, machines, deletions []store.Entry
 	deleted                            []*object
 	kept                               map[*object]keeping
@@ -109,10 +128,10 @@ type revision struct {
 }
 
 // save writes whatever has been touched, and those of the machines that have changed.
-func (r *Registry) save(machines []*object) error {
+func (r *Registry) save(machines []*object, thorough bool) error {
 	r.saving.Lock()
 	defer r.saving.Unlock()
-	v := revision{kept: map[*object]keeping{}, maps: map[*object][]byte{}}
+	v := revision{thorough: thorough, kept: map[*object]keeping{}, maps: map[*object][]byte{}}
 	r.mu.RLock()
 	touched, touches := r.takeTouched()
 	for _, o := range touched {
@@ -165,13 +184,14 @@ func (r *Registry) revise(v *revision, o *object, touched bool) {
 	}
 	var record []byte
 	_ = r.own(root, looking, func(m *machine.Machine, b *bus.Bus) error {
-		kept := keeping{recorded: true}
-		if m != nil {
-			kept.changes = m.Changes
-		}
-		if touched || kept != root.kept && !m.Rewound {
-			saved := root.capture(b, func(o *object, saved *snapshot.Object) { o.annotate(saved, m) })
-			record, v.kept[root] = saved.Encode(), kept
+		if touched || !m.Rewound && (!root.kept.recorded || r.outdated(root, c, v.thorough)) {
+			kept := keeping{recorded: true}
+			if c != nil {
+				kept.mark = c.mark()
+			}
+			record = root.capture(b, func(o *object, saved *snapshot.Object) { o.annotate(saved, m) }).Encode()
+			kept.checksum = snapshot.Checksum(record)
+			v.kept[root] = kept
 		}
 		if record != nil && c != nil && c.definition == 0 && c.sourceMap != nil && (!c.mapKept || !root.kept.recorded) {
 			v.maps[root], c.mapKept = c.sourceMap, true

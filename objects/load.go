@@ -42,12 +42,16 @@ func (r *Registry) loadAll() (releases []func(), err error) {
 	if err != nil {
 		return nil, err
 	}
+	progress, err := r.readProgress()
+	if err != nil {
+		return nil, err
+	}
 	// A crash can leave a part both in a machine and loose. The machine has it.
 	slices.SortFunc(trees, func(a, b *snapshot.Object) int {
 		return cmp.Or(cmp.Compare(a.Class^imxp.ClassBus, b.Class^imxp.ClassBus), cmp.Compare(a.Order, b.Order))
 	})
 	for i, tree := range trees {
-		release, err := r.loadTree(tree, sectors)
+		release, err := r.loadTree(tree, sectors, progress[tree.Checksum])
 		if err != nil {
 			return nil, fmt.Errorf("the store's %s: %w", tree, err)
 		}
@@ -100,9 +104,9 @@ func (r *Registry) readSectors(uuid uint64) (map[uint64]disk.Sectors, error) {
 	})
 }
 
-// loadTree revives one record, and takes its disks out of sectors. A machine is held
-// until release.
-func (r *Registry) loadTree(tree *snapshot.Object, sectors map[uint64]disk.Sectors) (release func(), err error) {
+// loadTree revives one record, and takes its disks out of sectors. A machine is run
+// forward to the cycle that it had reached, and held until release.
+func (r *Registry) loadTree(tree *snapshot.Object, sectors map[uint64]disk.Sectors, reached uint64) (release func(), err error) {
 	if tree.Class == imxp.ClassBus && tree.Definition == 0 {
 		if tree.Map, err = store.Join(r.options.Store, store.Maps, tree.UUID); err != nil {
 			r.options.Log.Warn("a machine has lost its symbols", "cause", err)
@@ -123,18 +127,26 @@ func (r *Registry) loadTree(tree *snapshot.Object, sectors map[uint64]disk.Secto
 	v.original, v.cables = true, true
 	stale := v.reopenDisks(tree, sectors)
 	v.makeMissing(tree)
-	root, changes := v.objects[tree], uint64(0)
+	root := v.objects[tree]
+	kept := keeping{recorded: true, checksum: tree.Checksum}
 	v.assemble(tree, func(m *machine.Machine) {
 		c := root.part.(*chassis)
-		release, changes, c.definition, c.mapKept = m.Hold(), m.Changes+1, tree.Definition, true
+		c.definition = tree.Definition
+		c.mapKept = true
+		kept.mark = c.mark()
+		kept.edits++ // the rewiring that is under way has yet to be counted
+		kept.changes++
 		if stale && m.Status != machine.Stopped {
 			r.options.Log.Warn("rebooting a machine whose disk is newer than its checkpoint", "machine", c.name, "id", root.id)
-			_ = c.start(m) // it has a CPU and a memory, since it was not stopped
-			m.Changes++
+			m.Rewire(func() { _ = c.start(m) }) // it has a CPU and a memory, since it was not stopped
+		} else {
+			runForward(m, reached)
+			kept.reached = m.Bus.Cycles
 		}
+		release = m.Hold()
 	})
 	if v.err == nil {
-		root.kept = keeping{recorded: true, changes: changes}
+		root.kept = kept
 	}
 	for _, o := range v.made {
 		o.charge.exempt = false

@@ -133,6 +133,10 @@ func New(options Options) *Registry {
 
 // Close stops every machine where it stands, saves it, and closes the disks.
 func (r *Registry) Close() error {
+	r.mu.RLock()
+	roots := slices.Clone(r.buses)
+	r.mu.RUnlock()
+	catchUp(roots)
 	r.scheduler.Close()
 	for _, root := range r.Buses() {
 		if release, err := r.hold(root.ID); err == nil {
@@ -264,6 +268,7 @@ var (
 	changing access = (*scheduler.Task).Do
 	looking  access = (*scheduler.Task).Peek
 	glancing access = (*scheduler.Task).Glance
+	watching access = (*scheduler.Task).Watch
 	// rewiring is for a change that is not an input.
 	rewiring access = func(t *scheduler.Task, change func(*machine.Machine)) {
 		t.Do(func(m *machine.Machine) { m.Rewire(func() { change(m) }) })

@@ -120,8 +120,10 @@ func (v *revival) load(o *object, saved *snapshot.Object, m *machine.Machine, b 
 	}
 }
 
+// longestLife is the most cycles of a stored machine, since no sum of cycles may wrap.
+const longestLife = 1 << 62
+
 func checkResumable(saved *snapshot.Object) error {
-	const longestLife = 1 << 62 // no sum of cycles may wrap
 	has := func(class imxp.ClassID) bool {
 		return slices.ContainsFunc(saved.Parts, func(part *snapshot.Object) bool { return part.Class == class })
 	}

@@ -52,7 +52,7 @@ func noState(id uint32, kind imxp.Kind) error {
 func (r *Registry) ReadState(q imxp.StateRequest) (imxp.StatePart, error) {
 	part := imxp.StatePart{ID: q.ID, Kind: q.Kind, AtOffset: q.AtOffset, Offset: q.Offset}
 	var medium *disk.Disk // read after the machine is let go, since a disk can be slow
-	err := r.with(q.ID, changing, func(o *object, _ *machine.Machine, b *bus.Bus) (err error) {
+	err := r.with(q.ID, glancing, func(o *object, _ *machine.Machine, b *bus.Bus) (err error) {
 		switch state := o.stateOf(q.Kind).(type) {
 		case *disk.Disk:
 			medium = state
@@ -191,7 +191,7 @@ func (r *Registry) WriteMemory(message imxp.Message) error {
 // Observe is a sync.Source. A memory shows all of itself, and a display the
 // memory that it maps.
 func (r *Registry) Observe(id uint32, see func(sync.View)) bool {
-	return nil == r.with(id, looking, func(o *object, _ *machine.Machine, b *bus.Bus) error {
+	return nil == r.with(id, watching, func(o *object, _ *machine.Machine, b *bus.Bus) error {
 		var view sync.View
 		switch state := o.stateOf(imxp.RunState).(type) {
 		case *bus.Memory:

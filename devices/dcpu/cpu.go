@@ -34,6 +34,7 @@ type CPU struct {
 	lap    lap // of the loop in which it waits
 	search search
 	pacer  pacer
+	waited uint64
 }
 
 // A Handler tells a debugger of the interrupt that is being handled. It is no part of the
@@ -150,6 +151,7 @@ func (c *CPU) advance(b *bus.Bus, horizon uint64) (broke bool) {
 	}
 	switch {
 	case c.halted && !c.interruptible(b):
+		c.waited += horizon - b.Cycles - 1 // the last counts as work, since an event ends it
 		b.Cycles = horizon
 		return false
 	case c.lap.known():

@@ -30,6 +30,9 @@ func (c *CPU) Wait(b *bus.Bus) (wait Wait, waiting bool) {
 	return Wait{}, false
 }
 
+// Waited is how many cycles the CPU has crossed at no cost, since it was made or reset.
+func (c *CPU) Waited() uint64 { return c.waited }
+
 // Disturb tells the CPU that its machine has been changed from outside, which may have
 // ended its wait.
 func (c *CPU) Disturb() {
@@ -56,5 +59,6 @@ func (c *CPU) skipLaps(b *bus.Bus, horizon uint64) {
 	room := horizon - b.Cycles - 1
 	skipped := room - room%c.lap.cycles
 	b.Cycles += skipped
+	c.waited += skipped
 	c.pacer.saved(skipped)
 }

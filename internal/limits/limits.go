@@ -45,6 +45,10 @@ const (
 	// ClusterRecordBytes is within the largest message that NATS takes by default.
 	ClusterRecordBytes = 960 << 10
 	RecordedInputs     = 1 << 20
+	// UnsavedWork is the most cycles, other than of waiting, that a checkpoint leaves to be run
+	// again after a crash. RepeatedWork is the most that are run, since waits must be found again.
+	UnsavedWork  = 1 << 18
+	RepeatedWork = 1 << 26
 )
 
 // Debuggers, each of which has one machine.

@@ -31,6 +31,10 @@ type Machine struct {
 	Status Status
 	// Changes grows whenever the machine may have done more than wait.
 	Changes uint64
+	// Edits grows at each change from outside.
+	Edits uint64
+	// Work is the cycles that have been executed, as against waited through.
+	Work uint64
 	// OnFault, if set, hears of a fault.
 	OnFault func(*dcpu.Fault)
 	// Own calls use as the machine's owner. It is for those who are not that now.
@@ -71,6 +75,7 @@ func (m *Machine) SetRate(hz uint32) {
 
 // changed follows every change from outside.
 func (m *Machine) changed() {
+	m.Edits++
 	m.Changes++
 	m.Bus.Reschedule()
 	if m.CPU != nil {
@@ -112,7 +117,10 @@ func (m *Machine) Execute(until uint64) {
 	if m.NextWork() <= until {
 		m.Changes++
 	}
-	m.settle(m.CPU.Resume(m.Bus, until))
+	executed := m.Bus.Cycles - m.CPU.Waited()
+	stop := m.CPU.Resume(m.Bus, until)
+	m.Work += m.Bus.Cycles - m.CPU.Waited() - executed
+	m.settle(stop)
 }
 
 // settle acts on the reason why the CPU stopped.

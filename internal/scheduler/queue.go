@@ -33,7 +33,12 @@ func (l *line) remove(t *Task) {
 	} else {
 		t.after.before = t.before
 	}
-	if t.line, t.before, t.after = nil, nil, nil; l.first == nil && l.calendar != nil {
+	t.line, t.before, t.after = nil, nil, nil
+	if l.calendar == nil {
+		return
+	}
+	l.calendar.tasks--
+	if l.first == nil {
 		delete(l.calendar.byDue, l.due)
 		heap.Remove(&l.calendar.lines, l.position)
 	}
@@ -44,6 +49,7 @@ func (l *line) remove(t *Task) {
 type calendar struct {
 	byDue map[time.Duration]*line
 	lines lines
+	tasks int
 }
 
 func (c *calendar) first() time.Duration {
@@ -61,6 +67,20 @@ func (c *calendar) push(t *Task, due time.Duration) {
 		heap.Push(&c.lines, l)
 	}
 	l.push(t)
+	c.tasks++
+}
+
+// takeDue adds tasks that are due to a batch. It leaves those past a slice's worth of work for
+// other workers.
+func (c *calendar) takeDue(batch []*Task, now time.Duration) []*Task {
+	var cost time.Duration
+	for taken := 0; taken < batchSize && cost < usualSlice && c.first() <= now; taken++ {
+		t := c.lines[0].first
+		t.line.remove(t)
+		batch = append(batch, t)
+		cost += time.Duration(t.cost.Load())
+	}
+	return batch
 }
 
 // lines is a heap.

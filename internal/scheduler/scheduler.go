@@ -1,8 +1,9 @@
 // Package scheduler runs many machines on a few workers, each at its own rate.
 //
-// A machine with a rate runs in slices, each of which brings it up to the wall
-// clock. Machines without one share the time that is left, in turn. An idle
-// machine is in no queue until its next event.
+// A machine with a rate runs in slices, each of which brings it up to the present. They
+// are short while anyone could tell, and otherwise long: a request then brings it up to the
+// present itself. Machines without a rate share the time that is left, in turn. A machine
+// that waits is in no queue until its next event.
 package scheduler
 
 import (
@@ -14,14 +15,23 @@ import (
 )
 
 const (
-	// quantum is the time between the slices of a busy machine with a rate.
+	// quantum is the time between short slices.
 	quantum = 20 * time.Millisecond
+	// longestInterval bounds the time between long slices, and so how late a fault is logged
+	// or a disk is written.
+	longestInterval = 10 * time.Second
+	// usualSlice is the host's time for a long slice. Fetching a machine into the caches is
+	// then a small part of it.
+	usualSlice = 250 * time.Microsecond
 	// longestSlice is how long a machine may keep a worker, and so keep a request
 	// waiting.
-	longestSlice = 250 * time.Microsecond
-	// batchSize is how many machines a worker takes from the queue at once.
+	longestSlice = 2 * usualSlice
+	// longestCatchUp is how long a request may run a machine that was given a long slice,
+	// and has become much busier in it.
+	longestCatchUp = 20 * time.Millisecond
+	// batchSize is the most machines that a worker takes from a queue at once.
 	batchSize = 32
-	// fairness is how many full batches go before a machine without a rate.
+	// fairness is how many batches of a backlog go before a machine without a rate.
 	fairness = 16
 
 	never  = time.Duration(math.MaxInt64)
@@ -39,8 +49,10 @@ type Scheduler struct {
 	busy    atomic.Int64
 
 	mu      sync.Mutex
+	clock   clock
 	urgent  calendar // machines that have had mail or a request, which go ahead of any backlog
-	timed   calendar
+	short   calendar // those in short slices, which go ahead of a backlog of long ones
+	long    calendar
 	free    line // machines without a rate, in turn
 	batches int
 }
@@ -48,7 +60,9 @@ type Scheduler struct {
 // New starts workers. With none, machines run only when their owner runs them.
 func New(workers int) *Scheduler {
 	s := &Scheduler{epoch: time.Now(), wake: make(chan struct{}, 1), closed: make(chan struct{})}
-	s.urgent.byDue, s.timed.byDue = map[time.Duration]*line{}, map[time.Duration]*line{}
+	for _, c := range s.calendars() {
+		c.byDue = map[time.Duration]*line{}
+	}
 	s.paced.Store(workers > 0)
 	for range workers {
 		s.workers.Go(s.work)
@@ -66,15 +80,15 @@ func (s *Scheduler) Close() {
 // Lost is the total time by which machines have fallen behind their rates for good.
 func (s *Scheduler) Lost() time.Duration { return time.Duration(s.lost.Load()) }
 
-// Busy is the total time that workers have spent on machines.
+// Busy is the total time that has been spent running machines.
 func (s *Scheduler) Busy() time.Duration { return time.Duration(s.busy.Load()) }
 
-func (s *Scheduler) now() time.Duration { return time.Since(s.epoch) }
+func (s *Scheduler) calendars() [3]*calendar { return [...]*calendar{&s.urgent, &s.short, &s.long} }
 
 func (s *Scheduler) work() {
 	timer := time.NewTimer(never)
 	defer timer.Stop()
-	batch := make([]*Task, 0, 2*batchSize+1)
+	batch := make([]*Task, 0, len(s.calendars())*batchSize+1)
 	for {
 		var wait time.Duration
 		if batch, wait = s.take(batch[:0]); len(batch) == 0 {
@@ -87,15 +101,15 @@ func (s *Scheduler) work() {
 			}
 			continue
 		}
-		yielded := s.now()
+		yielded := s.wall()
 		for _, t := range batch {
-			if ended := t.slice(); ended-yielded >= longestSlice {
+			if ended := t.slice(); ended-yielded >= usualSlice {
 				s.busy.Add(int64(ended - yielded))
 				runtime.Gosched() // sessions share the workers' threads
-				yielded = s.now()
+				yielded = s.wall()
 			}
 		}
-		s.busy.Add(int64(s.now() - yielded))
+		s.busy.Add(int64(s.wall() - yielded))
 		clear(batch)
 		runtime.Gosched()
 		select {
@@ -122,17 +136,12 @@ func (s *Scheduler) lock() {
 func (s *Scheduler) take(batch []*Task) ([]*Task, time.Duration) {
 	s.lock()
 	defer s.mu.Unlock()
-	now := s.now()
-	for _, c := range []*calendar{&s.urgent, &s.timed} {
-		for share := len(batch) + batchSize; len(batch) < share && c.first() <= now; {
-			t := c.lines[0].first
-			t.line.remove(t)
-			if batch = append(batch, t); t.behind.Load() {
-				break // its slice will be a long one, so leave the rest for other workers
-			}
-		}
+	now := s.readClock()
+	for _, c := range s.calendars() {
+		batch = c.takeDue(batch, now)
 	}
-	if s.batches++; s.free.first != nil && (len(batch) < batchSize || s.batches%fairness == 0) {
+	s.batches++
+	if s.free.first != nil && (s.next() > now || s.batches%fairness == 0) {
 		batch = append(batch, s.free.first)
 		s.free.remove(s.free.first)
 	}
@@ -142,7 +151,9 @@ func (s *Scheduler) take(batch []*Task) ([]*Task, time.Duration) {
 	return batch, s.next() - now
 }
 
-func (s *Scheduler) next() time.Duration { return min(s.urgent.first(), s.timed.first()) }
+func (s *Scheduler) next() time.Duration {
+	return min(s.urgent.first(), s.short.first(), s.long.first())
+}
 
 func (s *Scheduler) signal() {
 	select {
@@ -151,28 +162,30 @@ func (s *Scheduler) signal() {
 	}
 }
 
-// enqueue gives a task its next slice at a time, or inTurn, or never.
-func (s *Scheduler) enqueue(t *Task, due time.Duration, urgent bool) {
+// enqueue gives a task its next slice at a time in a calendar, or else inTurn or never.
+func (s *Scheduler) enqueue(t *Task, c *calendar, due time.Duration) {
 	s.lock()
 	defer s.mu.Unlock()
 	if t.Machine.HasMail() {
-		due, urgent = 0, true
+		c, due = &s.urgent, 0
 	}
 	if t.line == &s.free && due == inTurn {
 		return // a request does not cost a machine its turn
-	} else if t.line != nil {
+	}
+	if c != nil {
+		due = max(due, s.readClock().Truncate(time.Millisecond)) // or it would look like a backlog
+	}
+	if t.line != nil {
 		t.line.remove(t)
 	}
 	if due < min(s.next(), inTurn) || due == inTurn && s.free.first == nil {
 		s.signal()
 	}
-	switch {
-	case due == never:
-	case due == inTurn:
+	switch due {
+	case never:
+	case inTurn:
 		s.free.push(t)
-	case urgent:
-		s.urgent.push(t, due)
 	default:
-		s.timed.push(t, due)
+		c.push(t, due)
 	}
 }

@@ -71,8 +71,12 @@ func Decode(file []byte) (*Object, error) {
 	if err := decode(snapshotMagic, file, o); err != nil {
 		return nil, err
 	}
+	o.Checksum = Checksum(file)
 	return o, refusal(snapshotMagic, o.check())
 }
+
+// Checksum is the one with which a whole file ends.
+func Checksum(file []byte) uint64 { return le.Uint64(file[len(file)-checksumSize:]) }
 
 // DecodeRecording is Decode for a recording.
 func DecodeRecording(file []byte) (*Recording, error) {

@@ -37,6 +37,9 @@ type Object struct {
 	Image       string `cbor:"17,keyasint,omitempty"`
 	Shared      bool   `cbor:"18,keyasint,omitempty"`
 	Fingerprint uint64 `cbor:"19,keyasint,omitempty"` // of a disk's contents
+
+	// Checksum is that of the file from which Decode made the object. It is not stored.
+	Checksum uint64 `cbor:"-"`
 }
 
 // A Run is bytes at an offset.

@@ -20,12 +20,13 @@ const (
 	Trees     Kind = "trees"     // an object that is attached to nothing, with its parts
 	Sectors   Kind = "sectors"   // of a disk, by index
 	Maps      Kind = "maps"      // a machine's symbols and source lines, in chunks
+	Progress  Kind = "progress"  // how far machines have run since their trees were saved, in chunks
 	Snapshots Kind = "snapshots" // in chunks
 	Labels    Kind = "labels"    // what a snapshot is of
 )
 
 // Kinds lists every Kind, each after those that it refers to.
-func Kinds() []Kind { return []Kind{Sectors, Maps, Trees, Snapshots, Labels} }
+func Kinds() []Kind { return []Kind{Sectors, Maps, Trees, Progress, Snapshots, Labels} }
 
 // A Key names a record.
 type Key struct {
