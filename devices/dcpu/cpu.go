@@ -135,7 +135,7 @@ func (c *CPU) Resume(b *bus.Bus, until uint64) Stop {
 		if b.Cycles >= until {
 			return Reached
 		}
-		if c.advance(b, min(until, b.NextEvent())) {
+		if last := c.advance(b, min(until, b.NextEvent())); last == isa.BRK && c.StopOnBreak {
 			b.FireDue()
 			return Broke
 		}
@@ -143,9 +143,12 @@ func (c *CPU) Resume(b *bus.Bus, until uint64) Stop {
 	return Faulted
 }
 
-// advance runs towards horizon, before which no event is due. It reports whether it
-// ended with a BRK to stop at.
-func (c *CPU) advance(b *bus.Bus, horizon uint64) (broke bool) {
+// noOp is what a run ends with, unless that is a system instruction.
+const noOp isa.Op = 0
+
+// advance runs towards horizon, before which no event is due. It never runs past a BRK, and
+// returns what it ended with.
+func (c *CPU) advance(b *bus.Bus, horizon uint64) (last isa.Op) {
 	if b.Cycles >= c.lap.until {
 		c.leaveLap()
 	}
@@ -153,7 +156,7 @@ func (c *CPU) advance(b *bus.Bus, horizon uint64) (broke bool) {
 	case c.halted && !c.interruptible(b):
 		c.waited += horizon - b.Cycles - 1 // the last counts as work, since an event ends it
 		b.Cycles = horizon
-		return false
+		return noOp
 	case c.lap.known():
 		horizon = min(horizon, c.lap.until)
 		c.skipLaps(b, horizon)
@@ -162,14 +165,17 @@ func (c *CPU) advance(b *bus.Bus, horizon uint64) (broke bool) {
 		return c.searchForLap(b, horizon)
 	}
 	from := b.Cycles
-	broke = c.execute(b, from+min(horizon-from, c.pacer.countdown))
+	last = c.execute(b, from+min(horizon-from, c.pacer.countdown))
 	c.pacer.ran(b.Cycles - from)
-	return broke
+	if last == isa.RFI && b.Pending() == 0 {
+		c.pacer.hurry()
+	}
+	return last
 }
 
-// execute runs instructions towards horizon, and returns sooner after one that Resume
-// must look into. It reports whether that was a BRK to stop at.
-func (c *CPU) execute(b *bus.Bus, horizon uint64) (broke bool) {
+// execute runs instructions towards horizon. It returns sooner with a system instruction that
+// its callers must look into.
+func (c *CPU) execute(b *bus.Bus, horizon uint64) (last isa.Op) {
 	for b.Cycles < horizon {
 		budget := int(min(horizon-b.Cycles, maxBudget))
 		if c.interruptible(b) {
@@ -184,17 +190,17 @@ func (c *CPU) execute(b *bus.Bus, horizon uint64) (broke bool) {
 		if unspent <= 0 {
 			continue
 		}
-		switch op := c.system(b); {
-		case op == isa.BRK:
-			return c.StopOnBreak
-		case op == isa.RFI && c.pacer.expectant && b.Pending() == 0:
-			c.pacer.hurry()
-			return false
-		case c.halted || c.fault != nil || b.Overflowed() || b.Job() != nil || b.NextEvent() < horizon:
-			return false
+		op := c.system(b)
+		if op == isa.BRK || op == isa.RFI && c.pacer.expectant || c.blocked(b) || b.NextEvent() < horizon {
+			return op
 		}
 	}
-	return false
+	return noOp
+}
+
+// blocked reports whether a system instruction has left the CPU unable to go straight on.
+func (c *CPU) blocked(b *bus.Bus) bool {
+	return c.halted || c.fault != nil || b.Overflowed() || b.Job() != nil
 }
 
 func (c *CPU) interruptible(b *bus.Bus) bool { return !c.queueing && b.Pending() > 0 }

@@ -11,21 +11,41 @@ type decoded struct {
 	op     isa.Op
 	words  uint8
 	cycles uint8
-	system bool
+	traits traits
 }
+
+// traits are the reasons for which interpret may have to leave an instruction to its caller.
+type traits uint8
+
+const (
+	systemOp traits = 1 << iota // see isSystem
+	storing                     // it writes a word of memory
+)
 
 var decodings [bus.MemoryWords]decoded
 
 func init() {
 	for word := range decodings {
 		in := isa.Instruction(word)
-		decodings[word] = decoded{in.Op(), uint8(in.Words()), uint8(in.Cycles()), isSystem(in.Op())}
+		d := decoded{op: in.Op(), words: uint8(in.Words()), cycles: uint8(in.Cycles())}
+		if isSystem(d.op) {
+			d.traits |= systemOp
+		}
+		if d.op.Defined() && inMemory(target(in)) {
+			d.traits |= storing
+		}
+		decodings[word] = d
 	}
 }
 
-// interpret is the portable engine. It is one function so that pc and the
-// budget stay in host registers.
+// interpret is the portable engine.
 func interpret(c *core, mem *bus.Memory, budget int) int {
+	return interpretUpTo(systemOp, c, mem, budget)
+}
+
+// interpretUpTo stops before an instruction with any of some traits, which include systemOp.
+// It is one function so that pc and the budget stay in host registers.
+func interpretUpTo(stop traits, c *core, mem *bus.Memory, budget int) int {
 	r := &c.Reg
 	pc := r[bus.PC]
 	if c.skipping {
@@ -34,7 +54,7 @@ func interpret(c *core, mem *bus.Memory, budget int) int {
 	for budget > 0 {
 		in := isa.Instruction(mem[pc])
 		d := &decodings[in]
-		if d.system {
+		if d.traits&stop != 0 {
 			break
 		}
 		pc++

@@ -19,12 +19,15 @@ const maxChanged = 512
 type search struct {
 	active bool
 	// until is the first cycle at which a device could change, or answer differently. It is 0
-	// once anything has had an effect.
+	// once the search has failed, as when anything has had an effect.
 	until    uint64
 	deadline uint64 // the cycle at which to give up
 	// window is how long an anchor is kept. The first may lie before the loop, so each later
 	// one is kept twice as long, as in Brent's algorithm.
 	window uint64
+	// guessed is true while the window is the length of the last lap. It is then enough to
+	// compare at its end, so the steps between stores can run together.
+	guessed bool
 
 	anchor  anchor
 	changed []original // the words that differ from the anchor's
@@ -43,20 +46,22 @@ type anchor struct {
 type original struct{ address, value uint16 }
 
 // searchForLap is execute, one step at a time, for as long as the search lasts.
-func (c *CPU) searchForLap(b *bus.Bus, horizon uint64) (broke bool) {
+func (c *CPU) searchForLap(b *bus.Bus, horizon uint64) (last isa.Op) {
 	s := &c.search
 	if !s.active {
 		s.begin(c, b)
 	}
 	from := b.Cycles
-	for b.Cycles < horizon && s.hopeful(b) && !c.lap.known() {
+	for b.Cycles < horizon && s.hopeful(b) {
 		if b.Cycles-s.anchor.cycle >= s.window {
 			s.window *= 2
+			s.guessed = false
 			s.setAnchor(c, b)
 		}
-		broke = s.step(c, b)
+		last = s.follow(c, b, min(horizon, s.deadline, s.anchor.cycle+s.window))
 		if s.repeats(c, b) {
 			c.lap = lap{cycles: b.Cycles - s.anchor.cycle, since: b.Cycles, until: s.until}
+			break
 		}
 	}
 	c.pacer.searched(b.Cycles - from)
@@ -66,7 +71,7 @@ func (c *CPU) searchForLap(b *bus.Bus, horizon uint64) (broke bool) {
 		s.end()
 		c.pacer.failed()
 	}
-	return broke
+	return last
 }
 
 func (s *search) begin(c *CPU, b *bus.Bus) {
@@ -75,6 +80,7 @@ func (s *search) begin(c *CPU, b *bus.Bus) {
 	s.until = b.NextEvent()
 	s.deadline = b.Cycles + length
 	s.window = window
+	s.guessed = window == c.pacer.lastLap
 	s.setAnchor(c, b)
 }
 
@@ -87,7 +93,7 @@ func (s *search) end() {
 }
 
 func (s *search) hopeful(b *bus.Bus) bool {
-	return b.Cycles < min(s.until, s.deadline) && len(s.changed) <= maxChanged
+	return b.Cycles < min(s.until, s.deadline)
 }
 
 func (s *search) setAnchor(c *CPU, b *bus.Bus) {
@@ -107,36 +113,51 @@ func (s *search) repeats(c *CPU, b *bus.Bus) bool {
 		slices.Equal(b.Interrupts(), a.interrupts)
 }
 
-// step runs one step, and notes what it changes. It reports whether that was a BRK to
-// stop at.
-func (s *search) step(c *CPU, b *bus.Bus) (broke bool) {
-	mem := b.Memory
-	if c.interruptible(b) {
-		s.noteInterrupt(c, b)
-		c.takeInterrupt(b)
+// follow runs at least one step, and notes what each changes. It returns at the cycle until,
+// where the state may have repeated, or when the search has failed.
+func (s *search) follow(c *CPU, b *bus.Bus, until uint64) (last isa.Op) {
+	for {
+		if c.interruptible(b) {
+			s.noteInterrupt(c, b)
+			c.takeInterrupt(b)
+		}
+		budget := 1
+		if s.guessed && !c.interruptible(b) {
+			budget = int(min(until, s.until) - b.Cycles)
+		}
+		unspent := interpretUpTo(systemOp|storing, &c.core, b.Memory, budget)
+		b.Cycles += uint64(budget - unspent)
+		last = noOp
+		if unspent > 0 {
+			last = s.step(c, b)
+		}
+		if b.Cycles >= min(until, s.until) || c.Reg[bus.PC] == s.anchor.Reg[bus.PC] {
+			return last
+		}
 	}
-	in := isa.Instruction(mem[c.Reg[bus.PC]])
-	var address uint16 // any will do for an instruction that stores nothing
-	if target := storeTargets[in]; target != noTarget {
-		address = c.addressOf(target, in, mem)
-	}
-	before := mem[address]
-	if decodings[in].system && !c.skipping {
-		broke = s.system(c, b)
-	} else {
-		b.Cycles += uint64(1 - interpret(&c.core, mem, 1))
-	}
-	s.noteStore(address, before, mem[address])
-	return broke
 }
 
-func (s *search) system(c *CPU, b *bus.Bus) (broke bool) {
-	op := c.system(b)
-	s.until = min(s.until, b.NextEvent())
-	if op == isa.LOG || op == isa.BRK || c.halted || c.fault != nil || b.Overflowed() {
-		s.until = 0
+// step runs a system instruction, or one that stores, and returns its opcode.
+func (s *search) step(c *CPU, b *bus.Bus) isa.Op {
+	mem := b.Memory
+	in := isa.Instruction(mem[c.Reg[bus.PC]])
+	d := &decodings[in]
+	var address uint16 // any will do if it stores nothing
+	if d.traits&storing != 0 {
+		address = c.storeAddress(in, mem)
 	}
-	return op == isa.BRK && c.StopOnBreak
+	before := mem[address]
+	if d.traits&systemOp == 0 {
+		b.Cycles += uint64(1 - interpret(&c.core, mem, 1))
+	} else {
+		c.system(b)
+		s.until = min(s.until, b.NextEvent())
+		if d.op == isa.LOG || d.op == isa.BRK || c.blocked(b) {
+			s.until = 0
+		}
+	}
+	s.noteStore(address, before, mem[address])
+	return d.op
 }
 
 // noteCommand comes before an HWI.
@@ -179,4 +200,7 @@ func (s *search) noteChange(address, before, after uint16) {
 		return
 	}
 	s.changed = append(s.changed, original{address, before})
+	if len(s.changed) > maxChanged {
+		s.until = 0
+	}
 }

@@ -28,7 +28,7 @@ func TestASearchNotesEveryStore(t *testing.T) {
 			b.Interrupt(1)
 		}
 		c.search.begin(c, b)
-		c.search.step(c, b)
+		c.search.follow(c, b, 1)
 		for _, changed := range c.search.changed {
 			mem[changed.address] = changed.value
 		}
