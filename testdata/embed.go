@@ -1,9 +1,9 @@
-// Package testdata lets "isicpud bench" carry the baseline and its workload.
+// Package testdata lets "isicpud bench" carry the baseline and its workloads.
 package testdata
 
 import "embed"
 
-// Bench has the baseline's source, and the image of life.
+// Bench has the baseline's source, and the images of three workloads.
 //
-//go:embed bench/baseline.c bench/life.bin
+//go:embed bench/baseline.c bench/life.bin bench/prompt.bin bench/blink.bin
 var Bench embed.FS

@@ -140,7 +140,7 @@ func TestDisassemblyAssemblesToTheSameWords(t *testing.T) {
 
 func TestWorkloadsAssembleAndDisassemble(t *testing.T) {
 	paths, _ := filepath.Glob("../../testdata/bench/*.dasm")
-	require.Len(t, paths, 6)
+	require.Len(t, paths, 8)
 	for _, path := range paths {
 		p, err := program.Load(path, program.Options{})
 		require.NoError(t, err)
