@@ -40,6 +40,7 @@ func (d *Debugger) SetBreakpoints(wanted []imxp.Breakpoint) (imxp.DebugState, er
 		if len(wanted) > limits.Breakpoints {
 			return imxp.DebugState{}, imxp.Errorf(imxp.ErrNoMemory, "a machine has at most %d breakpoints", limits.Breakpoints)
 		}
+		d.notice()
 		old := d.breakpoints.all
 		d.breakpoints = breakpoints{lastID: d.breakpoints.lastID}
 		for _, want := range wanted {
@@ -84,6 +85,7 @@ func (d *Debugger) stops(b *breakpoint, forward bool) bool {
 	if b.condition != nil && b.condition(&d.m.CPU.Reg, d.m.Bus.Memory) == 0 {
 		return false
 	}
+	d.notice()
 	if forward {
 		b.Hits++
 	}

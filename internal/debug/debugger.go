@@ -43,6 +43,7 @@ type Debugger struct {
 	profile          *profile
 	broke            bool     // a BRK has been executed
 	accesses         []access // to watched memory, since the last stop point
+	noticed          uint64   // the cycle of the last notice
 
 	held      []machine.Input // events that wait for the machine to run in the present
 	heldBytes int
@@ -117,6 +118,7 @@ func (d *Debugger) begin() bool {
 		}
 	}
 	d.history, d.calls, d.accesses, d.broke = history{}, calls{}, nil, false
+	d.notice()
 	d.settle()
 	d.history.mark(m)
 	return true

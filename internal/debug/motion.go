@@ -20,12 +20,6 @@ func (d *Debugger) executing() bool {
 	return d.atRest() && (!d.m.CPU.Halted() || !d.m.CPU.Idle(d.m.Bus))
 }
 
-// asleep reports whether there is nothing to see before the next event.
-func (d *Debugger) asleep(stepping bool) bool {
-	cpu := d.m.CPU
-	return cpu.Idle(d.m.Bus) && (cpu.Halted() || !stepping && d.breakpoints.at[cpu.Reg[bus.PC]] == nil)
-}
-
 // settle enters an interrupt that is about to be entered, so that PC is truly at the next
 // instruction. The guest cannot tell.
 func (d *Debugger) settle() {
@@ -75,11 +69,11 @@ func (d *Debugger) take(in machine.Input) error {
 // execute runs towards a cycle, but not past an input or far past a keyframe.
 func (d *Debugger) execute(until uint64) {
 	m := d.m
-	switch {
+	switch wait, waiting := m.CPU.Wait(m.Bus); {
 	case m.Rewound:
 		until = min(until, d.history.nextCycle())
-	case m.CPU.Idle(m.Bus):
-		until = min(until, m.Bus.NextEvent(), d.heldDue())
+	case waiting:
+		until = min(until, wait.Until, d.heldDue())
 	default:
 		until = min(until, m.Bus.Cycles+keyframeCycles/4, d.heldDue())
 	}
@@ -117,17 +111,24 @@ func (d *Debugger) stride(until uint64) {
 	d.arrive(d.m.Bus.Cycles != from)
 }
 
-// tick runs one step, or sleeps towards a cycle, and follows calls and accesses.
-func (d *Debugger) tick(until uint64, stepping bool) {
+// tick runs one step, or sleeps towards a cycle.
+func (d *Debugger) tick(until uint64) {
+	switch wait, asleep := d.sleep(); {
+	case asleep && wait.Lap == 0:
+		d.step(min(until, wait.Until))
+	case asleep && d.atRest() && d.lapsBefore(until, wait) > 0:
+		d.skipLaps(d.lapsBefore(until, wait), wait.Lap)
+	default:
+		d.step(d.m.Bus.Cycles + 1)
+	}
+}
+
+// step runs one step, or through a HLT up to a cycle, and follows calls and accesses.
+func (d *Debugger) step(until uint64) {
 	m, r := d.m, &d.m.CPU.Reg
 	from, before := m.Bus.Cycles, *r
 	in := isa.Instruction(m.Bus.Memory[before[bus.PC]])
 	executing := d.executing()
-	if d.asleep(stepping) {
-		until = min(until, m.Bus.NextEvent())
-	} else {
-		until = from + 1
-	}
 	if executing && len(d.breakpoints.watches) > 0 {
 		accessesOf(&before, m.Bus.Memory, d.accessed)
 	}
@@ -141,10 +142,12 @@ func (d *Debugger) tick(until uint64, stepping bool) {
 }
 
 func (d *Debugger) spent(pc uint16, cycles uint64) {
-	if d.profile != nil && cycles > 0 && d.run != nil && !d.run.backward() {
+	if d.profiling() && cycles > 0 {
 		d.profile.add(d.calls.frames, pc, cycles)
 	}
 }
+
+func (d *Debugger) profiling() bool { return d.profile != nil && d.run != nil && !d.run.backward() }
 
 // seek goes to the first step boundary at or past a cycle that is in the history.
 func (d *Debugger) seek(cycle uint64) {
@@ -164,6 +167,7 @@ func (d *Debugger) seek(cycle uint64) {
 		d.again(func() { d.stride(cycle) })
 	}
 	d.broke, d.accesses, d.calls = false, nil, calls{}
+	d.notice()
 }
 
 // again makes a move in the past, where one that gets nowhere would be made for ever.

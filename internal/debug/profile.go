@@ -15,8 +15,9 @@ import (
 
 // A profile counts cycles exactly, by the stack at which they were spent.
 type profile struct {
-	cycles map[string]int64 // by pairs of routine and address, innermost first
-	key    []byte
+	cycles  map[string]int64 // by pairs of routine and address, innermost first
+	key     []byte
+	repeats uint64 // how many skipped laps the cycles that are being added also stand for
 }
 
 // outermost stands for the routine of code that nothing has called.
@@ -34,7 +35,7 @@ func (p *profile) add(frames []call, pc uint16, cycles uint64) {
 	if len(p.cycles) >= limits.ProfileStacks && p.cycles[string(p.key)] == 0 {
 		p.key = append(p.key[:0], p.key[2], p.key[3], p.key[2], p.key[3]) // the routine alone
 	}
-	p.cycles[string(p.key)] += int64(cycles)
+	p.cycles[string(p.key)] += int64(cycles * (1 + p.repeats))
 }
 
 func (p *profile) encode(s *symbols) ([]byte, error) {

@@ -46,16 +46,13 @@ func (d *Debugger) searchBack(r *run) (more bool) {
 		return false
 	}
 
-	from := max(floor, d.history.frames[d.history.indexAt(r.edge-1)].cycle)
+	from, partial := d.stretchBefore(r.edge, r.barren)
+	from = max(from, floor)
 	if r.Mode == imxp.StepBack && r.edge == r.judged && r.edge-from > stepWindow {
-		from = r.edge - stepWindow
-	} else if r.edge-from > 4*keyframeCycles {
-		// The machine was idle. That costs nothing to cross, unless each lap of a loop must be seen.
-		if d.seek(r.edge - keyframeCycles); !d.asleep(r.stepping()) {
-			from = r.edge - keyframeCycles
-		}
+		from, partial = r.edge-stepWindow, false
 	}
 	at, s := d.lastStop(r, from)
+	r.barren = partial && s.reason == ""
 	if r.edge = from; s.reason != "" {
 		r.edge, r.judged = at, at
 	}
@@ -94,12 +91,13 @@ func (d *Debugger) lastStop(r *run, from uint64) (at uint64, found stop) {
 			rest = m.Bus.Cycles
 		}
 		if note(rest, d.breakHit(d.executing(), false)); r.Mode == imxp.StepBack && d.executing() {
+			d.notice()
 			note(rest, stop{reason: imxp.StopArrived})
 		}
 		if d.broke = false; r.Mode == imxp.Reverse && len(d.breakpoints.all) == 0 {
 			d.again(func() { d.stride(r.edge) })
 		} else {
-			d.again(func() { d.tick(r.edge, r.stepping()) })
+			d.again(func() { d.tick(r.edge) })
 		}
 		if note(rest, d.watchHit(false)); d.broke && r.Mode == imxp.Reverse && m.Bus.Cycles < r.judged {
 			note(m.Bus.Cycles, stop{reason: imxp.StopBRK})
@@ -121,19 +119,22 @@ func (d *Debugger) trace(count int) (traced []imxp.Traced, err error) {
 		}
 		d.calls = known
 	}(m.Bus.Cycles, d.calls, d.breakpoints)
-	d.breakpoints = breakpoints{} // so that an idle loop is crossed at once
+	d.breakpoints = breakpoints{} // whose accesses are not wanted
 
+	barren := false
 	for edge := m.Bus.Cycles; len(traced) < count && edge > d.history.frames[0].cycle; {
-		from := d.history.frames[d.history.indexAt(edge-1)].cycle
+		from, partial := d.stretchBefore(edge, barren)
 		var stretch []imxp.Traced
-		for d.seek(from); m.Rewound && m.Bus.Cycles < edge; d.again(func() { d.tick(edge, false) }) {
+		for d.seek(from); m.Rewound && m.Bus.Cycles < edge; d.again(func() { d.tick(edge) }) {
 			if d.executing() {
+				d.notice()
 				t := imxp.Traced{Cycles: m.Bus.Cycles, Registers: m.CPU.Reg}
 				t.Words = make([]uint16, longestInstruction)
 				m.Bus.Memory.Read(m.CPU.Reg[bus.PC], t.Words) // which may since have changed
 				stretch = append(stretch, t)
 			}
 		}
+		barren = partial && len(stretch) == 0
 		traced, edge = slices.Concat(stretch, traced), from
 	}
 	traced = traced[max(0, len(traced)-count):]

@@ -27,6 +27,7 @@ type run struct {
 
 	judged uint64 // the last cycle that was looked at for a reason to stop
 	edge   uint64 // of what a backward run has searched
+	barren bool   // that ended with part of a long wait, in which it found nothing
 }
 
 // A stop is how a run ended.
@@ -40,10 +41,6 @@ func (r *run) backward() bool {
 	return r.Mode == imxp.StepBack || r.Mode == imxp.Reverse || r.Mode == imxp.LastWrite
 }
 
-func (r *run) stepping() bool {
-	return r.Mode == imxp.StepIn || r.Mode == imxp.StepOver || r.Mode == imxp.StepBack
-}
-
 // Run starts a run. The listener hears of its end, perhaps before Run returns.
 func (d *Debugger) Run(request imxp.Run) (imxp.DebugState, error) {
 	return own(d, func() (imxp.DebugState, error) {
@@ -53,6 +50,7 @@ func (d *Debugger) Run(request imxp.Run) (imxp.DebugState, error) {
 		}
 		m := d.m
 		d.run, d.interrupted, d.accesses, d.broke = r, nil, nil, false
+		d.notice()
 		d.serial++
 		if r.Milliseconds > 0 {
 			r.timer = time.AfterFunc(time.Duration(r.Milliseconds)*time.Millisecond, func() {
@@ -150,7 +148,7 @@ func (d *Debugger) runForward(until uint64) {
 		case m.Waiting() || m.Bus.Cycles >= until && d.atRest():
 			return
 		case watchful || m.Bus.Cycles >= until:
-			d.tick(next, r.stepping())
+			d.tick(next)
 		default:
 			d.stride(next)
 			work += sliceWork / 4
@@ -208,6 +206,7 @@ func (d *Debugger) arrived(r *run) bool {
 	case r.Mode == imxp.StepOut:
 		return depth < r.depth
 	case r.Mode == imxp.StepIn, r.Mode == imxp.StepOver && depth <= r.depth:
+		d.notice()
 		r.Count, r.depth = r.Count-1, depth
 		return r.Count <= 0
 	}

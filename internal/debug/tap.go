@@ -26,8 +26,8 @@ func (t *tap) Run(until uint64) {
 
 func (t *tap) Due() uint64 {
 	d := (*Debugger)(t)
-	switch {
-	case d.run == nil || d.run.ending != "" || d.run.judged != d.m.Bus.Cycles || !d.asleep(d.run.stepping()):
+	switch _, asleep := d.sleep(); {
+	case d.run == nil || d.run.ending != "" || d.run.judged != d.m.Bus.Cycles || !asleep:
 		return d.m.Bus.Cycles
 	case d.m.Rewound:
 		return min(d.run.limit, d.history.nextCycle())
