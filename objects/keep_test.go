@@ -63,9 +63,11 @@ func (f *fragile) Scan(kind store.Kind, uuid uint64, visit func(store.Entry) err
 
 func (*fragile) Close() error { return nil }
 
+func (f *fragile) copy() *fragile { return &fragile{records: maps.Clone(f.records)} }
+
 // afterCrash opens what the store holds now.
 func (f *fragile) afterCrash(t *testing.T, configured ...objects.Blueprint) *objects.Registry {
-	r := newRegistry(t, objects.Options{Store: &fragile{records: maps.Clone(f.records)}})
+	r := newRegistry(t, objects.Options{Store: f.copy()})
 	require.NoError(t, r.Open(configured))
 	return r
 }

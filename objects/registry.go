@@ -133,10 +133,7 @@ func New(options Options) *Registry {
 
 // Close stops every machine where it stands, saves it, and closes the disks.
 func (r *Registry) Close() error {
-	r.mu.RLock()
-	roots := slices.Clone(r.buses)
-	r.mu.RUnlock()
-	catchUp(roots)
+	catchUp(r.cloneBuses())
 	r.scheduler.Close()
 	for _, root := range r.Buses() {
 		if release, err := r.hold(root.ID); err == nil {

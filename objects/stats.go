@@ -25,12 +25,25 @@ func (r *Registry) Stats() Stats {
 
 // Census visits each machine, and holds no lock between one and the next.
 func (r *Registry) Census(visit func(root Info, state string, cycles uint64)) {
-	r.mu.RLock()
-	roots := slices.Clone(r.buses)
-	r.mu.RUnlock()
-	for _, o := range roots {
+	for _, o := range r.cloneBuses() {
 		c, status, cycles := o.part.(*chassis), machine.Stopped, uint64(0)
 		c.task.Glance(func(m *machine.Machine) { status, cycles = m.Status, m.Bus.Cycles })
 		visit(Info{ID: o.id, UUID: o.uuid, Class: o.class, Machine: o.id, MachineName: c.name}, status.String(), cycles)
 	}
+}
+
+// CountStates is how many machines are in each state. Unlike Census it runs none of them, so a
+// fault may be counted only after the machine's next slice.
+func (r *Registry) CountStates() map[string]int {
+	counts := map[string]int{}
+	for _, o := range r.cloneBuses() {
+		o.part.(*chassis).task.Peek(func(m *machine.Machine) { counts[m.Status.String()]++ })
+	}
+	return counts
+}
+
+func (r *Registry) cloneBuses() []*object {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	return slices.Clone(r.buses)
 }

@@ -9,7 +9,7 @@ import (
 // Machines keep up with the scheduler's time. That passes as the wall clock's does, except
 // that it stands still while any slice is limits.Backlog overdue. So an overloaded server slows
 // every machine by the same factor, however long its slices are, and owes nothing afterwards.
-type clock struct {
+type virtualClock struct {
 	latest time.Duration // the last reading
 	lost   time.Duration // by which it is behind the wall clock
 }

@@ -50,6 +50,9 @@ func (t *Task) catchUp(now time.Duration) {
 func (t *Task) advance(now, limit time.Duration) (took time.Duration) {
 	m := t.Machine
 	began := t.scheduler.wall()
+	if t.held && m.Rate != 0 {
+		t.forgive(now)
+	}
 	target := t.cyclesAt(now)
 	outOfTime := false
 	for strides := 1; ; strides++ {
@@ -69,6 +72,9 @@ func (t *Task) advance(now, limit time.Duration) (took time.Duration) {
 		t.forgive(now)
 	}
 	t.ran = began + took
+	if m.Working() != nil {
+		t.lastJob = t.ran
+	}
 	if t.ran-t.meter[1].time >= meterWindow {
 		t.meter = [2]instant{t.meter[1], {t.ran, m.Bus.Cycles}}
 	}
@@ -112,12 +118,17 @@ func (t *Task) chooseInterval(cycles uint64, took time.Duration) {
 	affordableCycles := bus.Scale(cycles+1, uint64(usualSlice), uint64(max(took, 1)))
 	affordable := bus.Scale(affordableCycles, uint64(time.Second), uint64(t.Machine.Rate))
 	longest := min(2*t.interval, longestInterval)
+	if t.lastJob != 0 {
+		// A request cannot catch up past a job, and one job makes another likely.
+		longest = min(longest, (t.ran-t.lastJob)/16)
+	}
 	t.interval = max(quantum, time.Duration(min(affordable, uint64(longest))))
 }
 
 // plan queues the machine's next slice.
 func (t *Task) plan(now time.Duration) {
 	m, s := t.Machine, t.scheduler
+	t.held = m.Waiting()
 	work := m.NextWork()
 	switch {
 	case work == bus.Never:
@@ -137,10 +148,19 @@ func (t *Task) plan(now time.Duration) {
 		s.enqueue(t, &s.short, roundUp(max(earliest, now+t.interval), time.Millisecond))
 	default:
 		// Machines that were started or listed together must not stay in step.
-		due := roundUp(max(earliest, now+t.interval-rand.N(t.interval/4)), quantum)
+		due := roundUp(max(earliest, now+t.interval-rand.N(t.interval/4)), timerUnit(t.interval))
 		t.grace = due + 2*t.interval
 		s.enqueue(t, &s.long, due)
 	}
+}
+
+// timerUnit is coarser for the longest slices, whose machines could otherwise cost less than
+// waking a worker for them.
+func timerUnit(interval time.Duration) time.Duration {
+	if interval >= 4*time.Second {
+		return 4 * quantum
+	}
+	return quantum
 }
 
 // roundUp lets one timer serve many machines.

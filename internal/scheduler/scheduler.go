@@ -17,9 +17,8 @@ import (
 const (
 	// quantum is the time between short slices.
 	quantum = 20 * time.Millisecond
-	// longestInterval bounds the time between long slices, and so how late a fault is logged
-	// or a disk is written.
-	longestInterval = 10 * time.Second
+	// longestInterval bounds the time between long slices, and so how late a fault is logged.
+	longestInterval = time.Minute
 	// usualSlice is the host's time for a long slice. Fetching a machine into the caches is
 	// then a small part of it.
 	usualSlice = 250 * time.Microsecond
@@ -49,7 +48,7 @@ type Scheduler struct {
 	busy    atomic.Int64
 
 	mu      sync.Mutex
-	clock   clock
+	clock   virtualClock
 	urgent  calendar // machines that have had mail or a request, which go ahead of any backlog
 	short   calendar // those in short slices, which go ahead of a backlog of long ones
 	long    calendar
@@ -89,9 +88,12 @@ func (s *Scheduler) work() {
 	timer := time.NewTimer(never)
 	defer timer.Stop()
 	batch := make([]*Task, 0, len(s.calendars())*batchSize+1)
+	var unyielded time.Duration // of work
 	for {
 		var wait time.Duration
-		if batch, wait = s.take(batch[:0]); len(batch) == 0 {
+		batch, wait = s.take(batch[:0])
+		if len(batch) == 0 {
+			unyielded = 0
 			timer.Reset(wait)
 			select {
 			case <-timer.C:
@@ -101,17 +103,19 @@ func (s *Scheduler) work() {
 			}
 			continue
 		}
-		yielded := s.wall()
+		began := s.wall()
 		for _, t := range batch {
-			if ended := t.slice(); ended-yielded >= usualSlice {
-				s.busy.Add(int64(ended - yielded))
+			ended := t.slice()
+			s.busy.Add(int64(ended - began))
+			unyielded += ended - began
+			began = ended
+			if unyielded >= usualSlice {
 				runtime.Gosched() // sessions share the workers' threads
-				yielded = s.wall()
+				unyielded = 0
+				began = s.wall()
 			}
 		}
-		s.busy.Add(int64(s.wall() - yielded))
 		clear(batch)
-		runtime.Gosched()
 		select {
 		case <-s.closed:
 			return

@@ -10,11 +10,15 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/clock"
 	"github.com/isicpud/isicpud/devices/dcpu"
+	"github.com/isicpud/isicpud/devices/keyboard"
 	"github.com/isicpud/isicpud/internal/guest"
 	"github.com/isicpud/isicpud/internal/machine"
 )
 
-const busy = ":again ADD A, 1 \n SET PC, again"
+const (
+	busy    = ":again ADD A, 1 \n SET PC, again"
+	polling = ":again hw(0, 1, 0) \n IFE C, 0 \n SET PC, again \n SET X, C \n HLT"
+)
 
 func start(t *testing.T, s *Scheduler, rate uint32, source string, devices ...bus.Device) *Task {
 	task := s.NewTask()
@@ -29,7 +33,7 @@ func start(t *testing.T, s *Scheduler, rate uint32, source string, devices ...bu
 }
 
 func cycles(task *Task) (n uint64) {
-	task.Peek(func(m *machine.Machine) { n = m.Bus.Cycles })
+	task.Glance(func(m *machine.Machine) { n = m.Bus.Cycles })
 	return n
 }
 
@@ -55,13 +59,13 @@ func TestAnIdleMachineIsInNoQueueButKeepsTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := New(2)
 		defer s.Close()
-		tasks := []*Task{start(t, s, 100_000, "HLT"), start(t, s, 100_000, "SUB PC, 1")}
+		tasks := []*Task{start(t, s, 100_000, "HLT"), start(t, s, 100_000, "SUB PC, 1"), start(t, s, 100_000, polling, &keyboard.Keyboard{})}
 		time.Sleep(time.Hour)
 		s.mu.Lock()
-		require.Empty(t, s.timed.lines)
+		require.Equal(t, never, s.next())
 		s.mu.Unlock()
 		for _, task := range tasks {
-			task.Do(func(m *machine.Machine) { require.EqualValues(t, 3600*100_000, m.Bus.Cycles) })
+			task.Do(func(m *machine.Machine) { require.InDelta(t, 3600*100_000, m.Bus.Cycles, 3) })
 		}
 	})
 }
@@ -72,7 +76,7 @@ func TestAHaltedMachineWakesForItsEvents(t *testing.T) {
 		defer s.Close()
 		task := start(t, s, 100_000, "hw(0, 0, 60) \n hw(0, 2, 1) \n :wait HLT \n ADD X, 1 \n SET PC, wait", &clock.Clock{})
 		time.Sleep(100*time.Second + 100*time.Millisecond)
-		task.Peek(func(m *machine.Machine) { require.EqualValues(t, 100, m.CPU.Reg[bus.X]) })
+		task.Glance(func(m *machine.Machine) { require.EqualValues(t, 100, m.CPU.Reg[bus.X]) })
 	})
 }
 

@@ -27,6 +27,7 @@ type Task struct {
 	anchor    instant       // where the machine's time meets the scheduler's
 	interval  time.Duration // between its slices
 	behind    bool          // the last slice ran out of time
+	held      bool          // it was left unable to run until it has mail
 	connected bool          // as of the last Do, which is the only way to change that
 	// grace lets it keep the lag of a long slice that is cut short, as by a disk. What it may
 	// keep is the time that is left until then.
@@ -34,6 +35,7 @@ type Task struct {
 
 	// By the wall clock.
 	ran          time.Duration // when it last did
+	lastJob      time.Duration // when it last waited for one, or 0
 	watchedUntil time.Duration
 	meter        [2]instant // the older first
 

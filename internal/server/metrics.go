@@ -38,14 +38,14 @@ func (s collector) Collect(out chan<- prometheus.Metric) {
 		half := len(label) / 2
 		out <- prometheus.MustNewConstMetric(prometheus.NewDesc("isicpud_"+name, help, label[:half], nil), kind, value, label[half:]...)
 	}
-	states := map[string]int{"stopped": 0, "running": 0, "paused": 0, "faulted": 0}
-	s.registry.Census(func(root objects.Info, state string, cycles uint64) {
-		if states[state]++; s.config.MachineMetrics {
+	if s.config.MachineMetrics {
+		s.registry.Census(func(root objects.Info, _ string, cycles uint64) {
 			emit(counter, "machine_cycles_total", "Cycles since reset.", float64(cycles), "machine", cmp.Or(root.MachineName, fmt.Sprint(root.ID)))
-		}
-	})
-	for state, n := range states {
-		emit(gauge, "machines", "Machines in each state.", float64(n), "state", state)
+		})
+	}
+	states := s.registry.CountStates()
+	for _, state := range []string{"stopped", "running", "paused", "faulted"} {
+		emit(gauge, "machines", "Machines in each state.", float64(states[state]), "state", state)
 	}
 	stats, counts := s.registry.Stats(), &s.counts
 	emit(gauge, "objects", "Objects of every class.", float64(stats.Objects))

@@ -1,0 +1,134 @@
+package scheduler
+
+import (
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/devices/hic"
+	"github.com/isicpud/isicpud/devices/keyboard"
+	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/machine"
+)
+
+// slicesIn counts how often the workers move a machine on.
+func slicesIn(task *Task, period time.Duration, meanwhile func()) (count int) {
+	var last uint64
+	for began := time.Now(); time.Since(began) < period; time.Sleep(quantum / 2) {
+		task.Peek(func(m *machine.Machine) {
+			if m.Bus.Cycles != last {
+				count++
+			}
+		})
+		meanwhile()
+		task.Peek(func(m *machine.Machine) { last = m.Bus.Cycles })
+	}
+	return count
+}
+
+func nothing() {}
+
+func TestAMachineThatIsLeftAloneRunsInLongSlicesAndCatchesUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := New(1)
+		defer s.Close()
+		began := time.Now()
+		task := start(t, s, 10_000, busy)
+		for _, ask := range []func(func(*machine.Machine)){task.Glance, task.Do, task.Watch} {
+			require.Less(t, slicesIn(task, time.Minute, nothing), 80)
+			ask(func(m *machine.Machine) { require.InDelta(t, time.Since(began).Seconds()*10_000, m.Bus.Cycles, 3) })
+		}
+		require.Zero(t, s.Lost())
+	})
+}
+
+// An opaque device does not say what its commands do.
+type opaque struct{ bus.Device }
+
+func TestAMachineThatAnyoneCanHearKeepsItsShortSlices(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := New(1)
+		defer s.Close()
+		const period = 10 * time.Second
+		const short = int(period / (quantum + time.Millisecond))
+
+		watched := start(t, s, 10_000, busy)
+		time.Sleep(time.Minute)
+		// A viewer who comes in the last millisecond before a slice runs that one itself.
+		require.GreaterOrEqual(t, slicesIn(watched, period, func() { watched.Watch(func(*machine.Machine) {}) }), short*9/10)
+
+		card := &hic.Card{}
+		cabled := start(t, s, 10_000, busy, card)
+		require.Less(t, slicesIn(cabled, period, nothing), 20)
+		cabled.Do(func(*machine.Machine) { card.Plug(3, true) })
+		require.GreaterOrEqual(t, slicesIn(cabled, period, nothing), short)
+
+		require.GreaterOrEqual(t, slicesIn(start(t, s, 10_000, busy, opaque{card}), period, nothing), short)
+	})
+}
+
+func TestAWaitingMachineAnswersAKeyAtOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := New(1)
+		defer s.Close()
+		task := start(t, s, 100_000, polling, &keyboard.Keyboard{})
+		time.Sleep(24 * time.Hour)
+		task.Do(func(m *machine.Machine) {
+			require.NoError(t, m.Apply(machine.EventInput(0, bus.Event{bus.EventKeyDown, 'k'})))
+		})
+		time.Sleep(quantum / 2)
+		task.Peek(func(m *machine.Machine) { require.EqualValues(t, 'k', m.CPU.Reg[bus.X]) })
+	})
+}
+
+func TestADiskInALongSliceCostsNoTime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := New(1)
+		defer s.Close()
+		drive := &disk.M35FD{}
+		began := time.Now()
+		task := start(t, s, 10_000, `
+			SET Y, 0x4000
+		work:	ADD I, 1
+			IFN I, 0
+			  SET PC, work
+		read:	hw(0, 2, 0)
+		poll:	hw(0, 0, 0)
+			IFE B, 3
+			  SET PC, poll
+			ADD J, 1
+			IFB J, 7
+			  SET PC, read
+			SET PC, work`, drive)
+		task.Do(func(m *machine.Machine) { require.NoError(t, drive.Insert(m.Bus, new(disk.Disk))) })
+		time.Sleep(5 * time.Minute)
+		task.Glance(func(m *machine.Machine) {
+			require.InDelta(t, time.Since(began).Seconds()*10_000, m.Bus.Cycles, 4)
+			require.EqualValues(t, 8*9, m.CPU.Reg[bus.J])
+		})
+		require.Zero(t, s.Lost())
+	})
+}
+
+func TestOverloadSlowsLongAndShortSlicesAlike(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := New(1)
+		defer s.Close()
+		card := &hic.Card{}
+		card.Plug(0, true)
+		tasks := []*Task{start(t, s, 10_000, busy), start(t, s, 10_000, busy, card)}
+		time.Sleep(time.Minute)
+		const stall = 10 * time.Second
+		s.NewTask().Machine.Post(func() { time.Sleep(stall) }) // which keeps the one worker
+		time.Sleep(time.Minute)
+		want := (2*time.Minute - stall + limits.Backlog).Seconds() * 10_000
+		for _, task := range tasks {
+			require.InDelta(t, want, cycles(task), 2*quantum.Seconds()*10_000)
+		}
+		require.InEpsilon(t, 2*(stall-limits.Backlog), s.Lost(), 0.01)
+	})
+}

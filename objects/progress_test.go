@@ -1,0 +1,130 @@
+package objects_test
+
+import (
+	"encoding/binary"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/internal/guest"
+	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/store"
+	"github.com/isicpud/isicpud/objects"
+)
+
+const (
+	prompting = "poll: hw(1, 1, 0) \n ADD [0x8000], C \n SET PC, poll"
+	ticking   = "IAS tick \n hw(2, 0, 60) \n hw(2, 2, 1) \n" + prompting + "\n tick: ADD [0x8001], 1 \n RFI"
+)
+
+// A checkpointed machine runs only when it is told to.
+type checkpointed struct {
+	*objects.Registry
+	t     *testing.T
+	store *fragile
+	plan  objects.Blueprint
+}
+
+func newCheckpointed(t *testing.T, source string, devices ...string) *checkpointed {
+	c := &checkpointed{t: t, store: newFragile(0)}
+	c.plan = objects.Blueprint{Name: "a", Rate: bus.DefaultHz, ROM: guest.Assemble(t, source), Devices: devices}
+	c.Registry = newRegistry(t, objects.Options{Store: c.store})
+	require.NoError(t, c.Open([]objects.Blueprint{c.plan}))
+	return c
+}
+
+func (c *checkpointed) drive(use func(*machine.Machine)) {
+	require.NoError(c.t, c.Drive(ok(c.FindMachine("a")).ID, func(m *machine.Machine) error { use(m); return nil }))
+}
+
+func (c *checkpointed) digest() (digest uint64) {
+	c.drive(func(m *machine.Machine) { digest = m.Digest() })
+	return digest
+}
+
+func (c *checkpointed) record() []byte {
+	return c.store.records[store.Key{Kind: store.Trees, UUID: objects.UUIDOf("a")}]
+}
+
+// runAndCheckpoint reports whether the machine's record was written again.
+func (c *checkpointed) runAndCheckpoint(cycles uint64) (rewritten bool) {
+	before := c.record()
+	c.drive(func(m *machine.Machine) { guest.RunTo(m, m.Bus.Cycles+cycles) })
+	require.NoError(c.t, c.CheckpointPaced(func(float64) {}))
+	return !slices.Equal(before, c.record())
+}
+
+// crash checks that nothing is lost, and returns the machine as it is revived.
+func (c *checkpointed) crash() *checkpointed {
+	revived := &checkpointed{t: c.t, store: c.store.copy(), plan: c.plan}
+	revived.Registry = newRegistry(c.t, objects.Options{Store: revived.store})
+	require.NoError(c.t, revived.Open([]objects.Blueprint{c.plan}))
+	require.Equal(c.t, c.digest(), revived.digest())
+	return revived
+}
+
+func TestAWaitingMachineIsSavedAsItsTimeAlone(t *testing.T) {
+	for _, source := range []string{prompting, ticking, "HLT"} {
+		c := newCheckpointed(t, source)
+		for range 5 {
+			require.False(t, c.runAndCheckpoint(3_000_001), source)
+			c = c.crash()
+		}
+		progress := ok(store.Join(c.store, store.Progress, 0))
+		require.Len(t, progress, 16)
+		require.Equal(t, cyclesOf(c.Registry, "a"), binary.LittleEndian.Uint64(progress[8:]))
+
+		require.NoError(t, c.Input(partOf(c.Registry, "a", "keyboard"), bus.Event{bus.EventKeyDown, 'k'}))
+		require.True(t, c.runAndCheckpoint(1000), "an input cannot be worked out")
+		require.Empty(t, ok(store.Join(c.store, store.Progress, 0)))
+		require.False(t, c.runAndCheckpoint(3_000_000))
+		c.crash()
+	}
+}
+
+func TestWorkThatIsLeftToBeRunAgainIsBounded(t *testing.T) {
+	require.True(t, newCheckpointed(t, "ADD A, 1 \n SET PC, 0").runAndCheckpoint(3_000_000))
+
+	c := newCheckpointed(t, ticking)
+	rewrites := 0
+	for range 100 {
+		if c.runAndCheckpoint(30_000_000) {
+			rewrites++
+		}
+	}
+	require.InDelta(t, 6, rewrites, 4)
+	c.crash()
+}
+
+func TestAThoroughCheckpointLeavesOnlyWaitingToBeRunAgain(t *testing.T) {
+	c := newCheckpointed(t, ticking)
+	require.False(t, c.runAndCheckpoint(3_000_000))
+	require.NoError(t, c.Checkpoint())
+	require.Empty(t, ok(store.Join(c.store, store.Progress, 0)))
+	c.crash()
+}
+
+func TestAClientsWriteToTheDiskOfAWaitingMachineDoesNotRebootIt(t *testing.T) {
+	c := newCheckpointed(t, prompting, "lem", "keyboard", "harddisk")
+	c.runAndCheckpoint(3_000_000)
+	require.NoError(t, c.Checkpoint())
+	require.NoError(t, fill(c.Registry, partOf(c.Registry, "a", "disk"), 0, 1))
+	require.True(t, c.runAndCheckpoint(1000))
+	c.crash()
+}
+
+func TestBadProgressCostsOnlyTime(t *testing.T) {
+	c := newCheckpointed(t, "ADD A, 1 \n ADD B, EX \n SET PC, 0")
+	require.False(t, c.runAndCheckpoint(1000))
+	key := store.Key{Kind: store.Progress}
+	progress := ok(store.Join(c.store, store.Progress, 0))
+
+	c.store.records[key][3]++
+	require.Zero(t, cyclesOf(c.store.afterCrash(t, c.plan), "a"))
+
+	binary.LittleEndian.PutUint64(progress[8:], 1<<63)
+	require.NoError(t, c.store.Put(store.Entry{Key: key, Value: append(progress, 1, 2, 3)}))
+	require.Less(t, cyclesOf(c.store.afterCrash(t, c.plan), "a"), uint64(1<<27))
+}
