@@ -32,10 +32,19 @@ func (s *Server) URL() string { return "nats://" + s.Address }
 // Kill ends it with no warning.
 func (s *Server) Kill() { _, _ = s.process.Process.Kill(), s.process.Wait() }
 
+// used has the addresses that listen has given. One that is reserved for a server is free until
+// that has started, and must not go to a parallel test meanwhile.
+var used sync.Map
+
 func listen(tb testing.TB) net.Listener {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	require.NoError(tb, err)
-	return listener
+	for {
+		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		require.NoError(tb, err)
+		if _, taken := used.LoadOrStore(listener.Addr().String(), true); !taken {
+			return listener
+		}
+		require.NoError(tb, listener.Close())
+	}
 }
 
 // Start starts servers, which form a cluster if there are several. They tell clients
