@@ -44,9 +44,10 @@ func newRunUpTo(ceiling uint64) *cobra.Command {
 		Long: `Run one machine headless, as fast as it goes, and print its screen.
 
 The run ends at BRK, at a HLT that nothing can wake, at a fault, at --cycles, or
-when --until is on the screen. Without --cycles it also ends at a jump to itself
-that nothing can interrupt. --rate sets how many cycles make a second for the
-devices; it does not slow the run down.
+when --until is on the screen. Without --cycles it also ends when the program
+jumps to itself, or can only wait for input, and nothing can interrupt it. A
+program that takes clock interrupts runs on until Ctrl-C. --rate sets how many
+cycles make a second for the devices; it does not slow the run down.
 
 The exit status is 0; or 1 for a fault, or an --until that was never seen; or 2
 for bad usage or input.`,
@@ -122,6 +123,7 @@ func (o *runOptions) run(cmd *cobra.Command, args []string) (err error) {
 		if o.screenshot != "" && headless.Display(m) == nil {
 			return errNoDisplay
 		}
+		defer o.showProgress(cmd)()
 		result, err = headless.Run(cmd.Context(), m, o.Options)
 		return err
 	}); err != nil {
@@ -172,8 +174,12 @@ func (o *runOptions) print(cmd *cobra.Command, result headless.Result) error {
 	}
 	cmd.PrintErr(imxp.Logged{Values: result.Log, Dropped: result.LogDropped})
 	if text := strings.TrimRight(strings.Join(result.Screen, "\n"), "\n"); text != "" {
-		_, err := fmt.Fprintln(cmd.OutOrStdout(), text)
-		return err
+		if _, err := fmt.Fprintln(cmd.OutOrStdout(), text); err != nil {
+			return err
+		}
+	}
+	if result.Stop == headless.Waiting && o.Until == "" { // or else the verdict says so
+		cmd.PrintErrf("isicpud: stopped after %d cycles: %s; --type gives it keys\n", result.Cycles, waitsInVain)
 	}
 	return nil
 }
@@ -183,6 +189,8 @@ func printJSON(cmd *cobra.Command, value any) error {
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(value)
 }
+
+const waitsInVain = "the program is waiting for input that will not come"
 
 var errNoDisplay = errors.New("--screenshot: the machine has no display")
 
@@ -214,6 +222,8 @@ func (o *runOptions) verdict(result headless.Result) error {
 		return failure{fmt.Errorf("fault after %d cycles: %s", result.Cycles, result.Fault)}
 	case result.Stop == headless.Interrupted:
 		return failure{fmt.Errorf("interrupted after %d cycles", result.Cycles)}
+	case o.Until != "" && result.Stop == headless.Waiting:
+		return failure{fmt.Errorf("%q was never on the screen: stopped after %d cycles: %s", o.Until, result.Cycles, waitsInVain)}
 	case o.Until != "" && !result.Seen:
 		return failure{fmt.Errorf("%q was never on the screen: stopped by %s after %d cycles", o.Until, result.Stop, result.Cycles)}
 	}

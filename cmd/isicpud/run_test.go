@@ -28,6 +28,12 @@ func resultOf(t *testing.T, o outcome) (result headless.Result) {
 	return result
 }
 
+const (
+	polling = "l: SET A, 1 \n HWI 1 \n SET PC, l"
+	// flicker waits with a letter on the screen for only a moment of each lap.
+	flicker = "l: SET [0x8000], 'F' \n SET [0x8000], 0 \n SET I, 9 \n SET J, 0 \n d: SUB I, 1 \n IFN I, 0 \n SET PC, d \n SET PC, l"
+)
+
 func TestRunStopsAndStatuses(t *testing.T) {
 	for _, c := range []struct {
 		source, flags, stop string
@@ -36,6 +42,11 @@ func TestRunStopsAndStatuses(t *testing.T) {
 		{"BRK", "", "brk", 0},
 		{"HLT", "", "halt", 0},
 		{"SUB PC, 1", "", "halt", 0},
+		{st.Typewriter, "--type hello", "halt", 0},
+		{polling, "", "waiting", 0},
+		{polling, "--until never", "waiting", 1},
+		{polling, "--cycles 1000000000000000", "cycles", 0},
+		{flicker, "--legacy --until F", "until", 0},
 		{"DAT 0x18", "", "fault", 1},
 		{"DAT 0x18 \n BRK", "--lenient", "brk", 0},
 		{"ADD A, 1 \n SET PC, 0", "--cycles 1000", "cycles", 0},
@@ -49,6 +60,12 @@ func TestRunStopsAndStatuses(t *testing.T) {
 			require.Equal(t, c.status, o.status, c)
 		}
 	}
+}
+
+func TestRunSaysWhenAProgramWaitsInVain(t *testing.T) {
+	o := isicpud(t, "run", "../../testdata/bench/prompt.dasm", "--type", "all of it")
+	require.Equal(t, "all of it\n", o.ok(t))
+	require.Regexp(t, `^isicpud: stopped after \d+ cycles: the program is waiting for input that will not come.*\n$`, o.stderr)
 }
 
 func TestRunJSON(t *testing.T) {

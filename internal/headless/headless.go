@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu"
@@ -18,6 +19,7 @@ import (
 const (
 	Break       = "brk"
 	Halt        = "halt"
+	Waiting     = "waiting"
 	Fault       = "fault"
 	Cycles      = "cycles"
 	Until       = "until"
@@ -42,6 +44,8 @@ type Options struct {
 	// Faster, if set, gives an engine that is slow to make, for a run that proves long.
 	Faster func() dcpu.Engine
 	Type   string
+	// Progress, if set, is kept at the number of cycles that have been run.
+	Progress *atomic.Uint64
 }
 
 // A Result is how a run ended. Its JSON is the output of "isicpud run --json".
@@ -109,6 +113,9 @@ func Run(ctx context.Context, m *machine.Machine, options Options) (Result, erro
 		if r.Stop = r.stopReason(ctx, limit); r.Stop == "" {
 			m.Run(min(limit, r.nextLook()))
 		}
+		if options.Progress != nil {
+			options.Progress.Store(m.Bus.Cycles - began)
+		}
 	}
 	r.Finish(m)
 	return r.Result, nil
@@ -144,7 +151,7 @@ func (r *run) feedKeys() {
 func (r *run) stopReason(ctx context.Context, limit uint64) string {
 	m := r.m
 	r.Seen = r.watcher.seen()
-	asleep := m.NextWork() == bus.Never
+	asleep := r.nextChange() == bus.Never
 	switch {
 	case ctx.Err() != nil:
 		return Interrupted
@@ -158,20 +165,39 @@ func (r *run) stopReason(ctx context.Context, limit uint64) string {
 		return Halt
 	case m.Bus.Cycles >= limit:
 		return Cycles
-	case asleep && r.endless:
+	case asleep && r.endless && m.CPU.Idle(m.Bus):
 		return Halt // it jumps to itself, and would do so for ever
+	case asleep && r.endless:
+		return Waiting
 	}
 	return ""
 }
 
+// nextChange is the first cycle at which a look could find anything new, or bus.Never.
+func (r *run) nextChange() uint64 {
+	m := r.m
+	if m.Status == machine.Running && m.Bus.Job() == nil && m.CPU.Idle(m.Bus) {
+		return m.Bus.NextEvent()
+	}
+	// Text can come and go within a lap. After this long, a glance has fallen on every step
+	// of the lap on which one ever will.
+	wait, _ := m.CPU.Wait(m.Bus)
+	if r.watcher.text != "" && wait.Lap > 0 && m.Bus.Cycles-wait.Since <= (wait.Lap+1)*glance {
+		return m.Bus.Cycles
+	}
+	return m.NextWork()
+}
+
 // nextLook is the cycle at which to see whether the run is over.
 func (r *run) nextLook() uint64 {
-	now, work := r.m.Bus.Cycles, r.m.NextWork()
+	now, change := r.m.Bus.Cycles, r.nextChange()
+	glancing := r.watcher.text != "" || len(r.keys) > 0
 	switch {
-	case work > now:
-		return work
-	case r.watcher.text != "" || len(r.keys) > 0:
-		return now - now%glance + glance
+	case change > now && (change == bus.Never || !glancing || r.m.CPU.Idle(r.m.Bus)):
+		return change
+	case glancing:
+		last := max(now+1, change) - 1
+		return last - last%glance + glance
 	}
 	return now + stride
 }

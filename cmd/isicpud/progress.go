@@ -1,0 +1,74 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/isicpud/isicpud/bus"
+)
+
+const (
+	// progressDelay keeps short runs quiet.
+	progressDelay    = 2 * time.Second
+	progressInterval = 200 * time.Millisecond
+)
+
+// showProgress shows how far a run has come, if it proves long and standard error is a
+// terminal. stop clears the line.
+func (o *runOptions) showProgress(cmd *cobra.Command) (stop func()) {
+	terminal, isFile := cmd.ErrOrStderr().(*os.File)
+	if !isFile || !term.IsTerminal(int(terminal.Fd())) {
+		return func() {}
+	}
+	o.Progress = new(atomic.Uint64)
+	done := make(chan struct{})
+	var drawing sync.WaitGroup
+	drawing.Go(func() {
+		select {
+		case <-time.After(progressDelay):
+			drawProgress(terminal, o.Progress, o.Cycles, done)
+		case <-done:
+		}
+	})
+	return func() {
+		close(done)
+		drawing.Wait()
+	}
+}
+
+// drawProgress draws a bar up to a limit of cycles, or with none a spinner.
+func drawProgress(terminal *os.File, cycles *atomic.Uint64, limit uint64, done <-chan struct{}) {
+	const steps = 1000
+	size := steps
+	if limit == bus.Never {
+		size = -1
+	}
+	bar := progressbar.NewOptions(size,
+		progressbar.OptionSetWriter(terminal),
+		progressbar.OptionSetWidth(20),
+		progressbar.OptionSetPredictTime(false),
+		progressbar.OptionSetElapsedTime(false),
+		progressbar.OptionSetSpinnerChangeInterval(0),
+	)
+	ticker := time.NewTicker(progressInterval)
+	defer ticker.Stop()
+	// A terminal that cannot be written to is no reason to end the run.
+	for {
+		run := cycles.Load()
+		bar.Describe(fmt.Sprintf("%d million cycles; Ctrl-C stops", run/1e6))
+		_ = bar.Set(int(min(bus.Scale(run, steps, limit), steps-1)))
+		select {
+		case <-ticker.C:
+		case <-done:
+			_ = bar.Clear()
+			return
+		}
+	}
+}
