@@ -1,37 +1,111 @@
 package main
 
 import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"os"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/devices/keyboard"
 	"github.com/isicpud/isicpud/internal/bench"
+	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/plan"
 )
 
+// mostCopies is the largest fleet of a program that is tried, unless --machines is given.
+const mostCopies = 30_000
+
+type benchOptions struct {
+	bench.Options
+	program bench.Program
+}
+
 func newBench() *cobra.Command {
-	var o bench.Options
+	var o benchOptions
 	cmd := &cobra.Command{
-		Use:   "bench [CASE...]",
+		Use:   "bench PROGRAM|[CASE...]",
 		Short: "Measure how many machines this computer can host",
 		Long: `Measure how many machines this computer can host.
 
-Each case starts real daemons on loopback, with a store in the temporary folder
-and a checkpoint in every window. All the cases take about ten minutes, 2 GiB of
-memory and 4 GiB of disk. The ratio to the baseline needs a C compiler.
+Given a program, it finds how many copies of that hold their rate. It measures
+1,000 copies, and then tries as many as those suggest there is room for, up to
+30,000 or --machines. That takes from three to fifteen minutes. The copies get no
+input but --type, so a program with a prompt is measured as it waits there.
+
+Otherwise it measures the project's own cases. All of them take about a quarter
+of an hour, 2 GiB of memory and 4 GiB of disk. The ratios to the baseline need a C
+compiler.
+
+Either way it starts real daemons on loopback, with a store in the temporary
+folder and a checkpoint in every window.
 
 Cases: ` + strings.Join(bench.Names(), ", ") + ".",
-		Example:   "  isicpud bench\n  isicpud bench throughput memory --machines 1000 --window 5s",
-		ValidArgs: bench.Names(),
-		Args:      cobra.OnlyValidArgs,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if o.Machines < 2 || o.Window < 100*time.Millisecond {
-				return usagef("--machines must be at least 2, and --window at least 100ms")
-			}
-			return blame(bench.Run(cmd.Context(), cmd.OutOrStdout(), args, o))
-		},
+		Example: `  isicpud bench game.dasm
+  isicpud bench admiral.bin --type $'while true: i=1\n' --machines 5000
+  isicpud bench throughput memory --machines 1000 --window 5s`,
+		RunE: o.run,
 	}
-	cmd.Flags().IntVar(&o.Machines, "machines", 10_000, "the `number` of machines; a tenth as many viewers")
-	cmd.Flags().DurationVar(&o.Window, "window", 15*time.Second, "the `time` of each measurement")
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.IntVar(&o.Machines, "machines", 10_000, "the `number` of machines in a case, with a tenth as many viewers; or the most copies of a program")
+	flags.DurationVar(&o.Window, "window", 15*time.Second, "the `time` between checkpoints, and of the shortest measurement")
+	flags.StringVar(&o.program.Type, "type", "", "type `text` on each copy of a program; a newline is Return")
+	machineFlags(flags, &o.program.Machine)
 	return cmd
+}
+
+func (o *benchOptions) run(cmd *cobra.Command, args []string) error {
+	if o.Machines < 2 || o.Machines > limits.Count || o.Window < 100*time.Millisecond {
+		return usagef("--machines must be from 2 to %d, and --window at least 100ms", limits.Count)
+	}
+	other := slices.IndexFunc(args, func(arg string) bool { return !slices.Contains(bench.Names(), arg) })
+	if other < 0 {
+		if name := changedMachineFlag(cmd.Flags()); name != "" || o.program.Type != "" {
+			return usagef("--%s needs a program: the cases have their own machines", cmp.Or(name, "type"))
+		}
+		return blame(bench.Run(cmd.Context(), cmd.OutOrStdout(), args, o.Options))
+	}
+	if _, err := os.Stat(args[other]); errors.Is(err, fs.ErrNotExist) {
+		return usagef("invalid argument %q: there is no such file, and the cases are %s", args[other], strings.Join(bench.Names(), ", "))
+	}
+	if len(args) > 1 {
+		return usagef("give one program, or else only cases")
+	}
+	if err := o.loadProgram(cmd, args[0]); err != nil {
+		return err
+	}
+	if !cmd.Flags().Changed("machines") {
+		o.Machines = mostCopies
+	}
+	return blame(bench.RunProgram(cmd.Context(), cmd.OutOrStdout(), o.program, o.Options))
+}
+
+// loadProgram finds what it can of bad input before any daemon starts.
+func (o *benchOptions) loadProgram(cmd *cobra.Command, path string) error {
+	p := &o.program
+	p.ROM = path
+	if err := p.Validate(); err != nil {
+		return asFlagError(err)
+	}
+	if p.Rate == 0 {
+		return usagef("--rate: a machine with no rate has none to hold")
+	}
+	for _, name := range p.Devices {
+		if _, err := devices.Builtin().ByName(name, false); err != nil {
+			return usagef("--devices: %v", err)
+		}
+	}
+	if _, err := keyboard.TypeEvent(p.Type); err != nil {
+		return usagef("--type: %v", err)
+	}
+	blueprint, notes, err := plan.Load(&p.Machine)
+	printNotes(cmd, notes)
+	p.Words = blueprint.ROM
+	return err
 }

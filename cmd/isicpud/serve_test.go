@@ -73,3 +73,21 @@ func TestBenchMeasuresARealDaemon(t *testing.T) {
 	require.Regexp(t, `(?s)20 unthrottled machines: [1-9].*2 viewers of 1.*shutdown`, string(out))
 	isicpud(t, "bench", "everything").fails(t, exitUsage, "invalid argument")
 }
+
+func TestBenchMeasuresAProgram(t *testing.T) {
+	out, err := process(t, "bench", "../../testdata/bench/prompt.dasm", "--type", "hi", "--machines", "20", "--window", "200ms").CombinedOutput()
+	require.NoError(t, err, "%s", out)
+	require.Regexp(t, `(?s)^prompt.dasm at 100000 Hz.*20 copies: the slowest has \d.*KiB of disk each\n.*(This host held|No fleet)`, string(out))
+
+	out, err = process(t, "bench", source(t, "DAT 0"), "--machines", "2", "--window", "100ms").CombinedOutput()
+	require.Error(t, err)
+	require.Contains(t, string(out), "undefined opcode")
+
+	good := source(t, "HLT")
+	for cause, args := range map[string][]string{
+		"one program": {good, "idle"}, "--rate": {good, "--rate", "0"}, "--legacy needs a program": {"idle", "--legacy"},
+		"toaster": {good, "--devices", "toaster"}, "missing.img": {good, "--disk", "missing.img"},
+	} {
+		isicpud(t, append([]string{"bench"}, args...)...).fails(t, exitUsage, cause)
+	}
+}

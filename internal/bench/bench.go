@@ -38,7 +38,7 @@ var cases = []struct {
 	name string
 	run  func(*bench)
 }{
-	{"throughput", (*bench).throughput}, {"capacity", (*bench).capacity}, {"overload", (*bench).overload},
+	{"throughput", (*bench).throughput}, {"work", (*bench).work}, {"capacity", (*bench).capacity}, {"overload", (*bench).overload},
 	{"memory", (*bench).memory}, {"idle", (*bench).idle}, {"viewers", (*bench).viewers},
 	{"latency", (*bench).latency}, {"scaling", (*bench).scaling},
 }
@@ -59,7 +59,19 @@ var sources = map[string]string{
 }
 
 // Run prints the results of some cases, or with no names of all.
-func Run(ctx context.Context, out io.Writer, names []string, options Options) (err error) {
+func Run(ctx context.Context, out io.Writer, names []string, options Options) error {
+	return session(ctx, out, options, func(b *bench) {
+		for _, c := range cases {
+			if len(names) == 0 || slices.Contains(names, c.name) {
+				fmt.Fprintln(out, c.name)
+				c.run(b)
+			}
+		}
+	})
+}
+
+// session gives measure a folder with the workloads, and returns any error of its steps.
+func session(ctx context.Context, out io.Writer, options Options, measure func(*bench)) (err error) {
 	ctx, cancel := context.WithCancel(ctx) // which ends any daemon that is left
 	b := &bench{Options: options, ctx: ctx, out: out}
 	defer func() {
@@ -78,21 +90,16 @@ func Run(ctx context.Context, out io.Writer, names []string, options Options) (e
 	for name, source := range sources {
 		check(os.WriteFile(filepath.Join(b.folder, name), []byte(source), 0o600))
 	}
-	for _, c := range cases {
-		if len(names) == 0 || slices.Contains(names, c.name) {
-			fmt.Fprintln(out, c.name)
-			c.run(b)
-		}
-	}
+	measure(b)
 	return nil
 }
 
 func (b *bench) report(format string, args ...any) { fmt.Fprintf(b.out, "  "+format+"\n", args...) }
 
-// baseline is the C interpreter's cycles a second on one core, with as many machines in
-// turn, or 0 if it cannot be built.
-func (b *bench) baseline() float64 {
-	const cycles, slice, rounds = "200040", "1667", 3
+// baseline is the C interpreter's cycles a second on life, on one core, with some machines in
+// turn for some cycles each. It is 0 if that cannot be built.
+func (b *bench) baseline(machines, cycles int) float64 {
+	const slice, rounds = "1667", 3
 	in := func(name string) string { return filepath.Join(b.folder, name) }
 	if output, err := exec.CommandContext(b.ctx, "cc", "-O2", "-o", in("baseline"), in("baseline.c")).CombinedOutput(); err != nil {
 		b.report("there is no baseline, which needs a C compiler: %v %s", err, strings.TrimSpace(string(output)))
@@ -103,7 +110,7 @@ func (b *bench) baseline() float64 {
 		var result struct {
 			Speed float64 `json:"mcycles_per_s"`
 		}
-		check(json.Unmarshal(must(exec.CommandContext(b.ctx, in("baseline"), in("life.bin"), cycles, strconv.Itoa(b.Machines), slice).Output()), &result))
+		check(json.Unmarshal(must(exec.CommandContext(b.ctx, in("baseline"), in("life.bin"), strconv.Itoa(cycles), strconv.Itoa(machines), slice).Output()), &result))
 		speeds[i] = result.Speed * 1e6
 	}
 	return percentile(speeds, 50)

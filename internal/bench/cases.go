@@ -16,7 +16,7 @@ const (
 	syncInterval = 50 * time.Millisecond
 )
 
-func life(count, rate int) fleet { return fleet{"life.bin", max(count, 2), rate} }
+func life(count, rate int) fleet { return fleet{ROM: "life.bin", Count: max(count, 2), Rate: rate} }
 
 func (b *bench) flatOut() (slowest, mean float64) {
 	d := b.start(life(b.Machines, 0))
@@ -35,11 +35,24 @@ func (b *bench) ceiling() int {
 }
 
 func (b *bench) throughput() {
-	baseline := b.baseline()
+	baseline := b.baseline(b.Machines, 200_040)
 	slowest, mean := b.flatOut()
 	b.report("%d unthrottled machines: %.0f million cycles a second; the slowest has %.2f of the mean", b.Machines, b.total/1e6, slowest/mean)
 	if baseline > 0 {
 		b.report("that is %.2fx the one-core baseline of %.0f million", b.total/baseline, baseline/1e6)
+	}
+}
+
+// work is what a whole daemon gets done for its processor time. A yardstick is the baseline's
+// speed with one machine.
+func (b *bench) work() {
+	for _, name := range []string{"prompt", "blink", "life"} {
+		l := b.measure(fleet{ROM: name + ".bin", Count: b.Machines / 2, Rate: hz}, "")
+		work := l.cycles / l.cores
+		b.report("%d of %s at 100 kHz: %.1f%% of a core; %.0f million cycles for each second of it", l.machines, name, 100*l.cores, work/1e6)
+		if yardstick := b.baseline(1, 100_000_000); yardstick > 0 {
+			b.report("that is %.1f yardsticks of %.0f million", work/yardstick, yardstick/1e6)
+		}
 	}
 }
 
@@ -79,16 +92,16 @@ func (b *bench) overload() {
 }
 
 func (b *bench) memory() {
-	for _, load := range [][2]string{{"full.dasm", "writing all of memory"}, {"life.bin", "running life"}, {"halt.dasm", "halted"}} {
-		d := b.start(fleet{load[0], b.Machines, hz})
+	for _, kind := range [][2]string{{"full.dasm", "writing all of memory"}, {"life.bin", "running life"}, {"halt.dasm", "halted"}} {
+		d := b.start(fleet{ROM: kind[0], Count: b.Machines, Rate: hz})
 		b.awaitCheckpoint(d)
-		b.report("%d machines %s: %.1f KiB resident each, all told", b.Machines, load[1], d.metric("process_resident_memory_bytes")/1024/float64(b.Machines))
+		b.report("%d machines %s: %.1f KiB resident each, all told", b.Machines, kind[1], d.metric("process_resident_memory_bytes")/1024/float64(b.Machines))
 		d.stop()
 	}
 }
 
 func (b *bench) idle() {
-	d := b.start(fleet{"halt.dasm", b.Machines / 2, hz}, fleet{"spin.dasm", b.Machines / 2, hz})
+	d := b.start(fleet{ROM: "halt.dasm", Count: b.Machines / 2, Rate: hz}, fleet{ROM: "spin.dasm", Count: b.Machines / 2, Rate: hz})
 	defer d.stop()
 	b.awaitCheckpoint(d)
 	before := d.metric("process_cpu_seconds_total")
@@ -99,7 +112,7 @@ func (b *bench) idle() {
 func (b *bench) viewers() {
 	n := max(b.Machines/10, 2)
 	for _, screens := range []int{1, n} {
-		d := b.start(fleet{"demo.bin", n, hz})
+		d := b.start(fleet{ROM: "demo.bin", Count: n, Rate: hz})
 		machines := must(d.Machines(b.ctx, imxp.MachineQuery{})).Machines
 		var closers []func()
 		for i := range n {
@@ -124,7 +137,7 @@ func (b *bench) viewers() {
 
 func (b *bench) latency() {
 	n := b.ceiling() / 2
-	d := b.start(life(n, hz), fleet{"keys.dasm", 1, hz})
+	d := b.start(life(n, hz), fleet{ROM: "keys.dasm", Count: 1, Rate: hz})
 	defer d.stop()
 	m := must(d.Machine(b.ctx, "keys"))
 	must(d.Watch(b.ctx, m))

@@ -18,6 +18,7 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/store"
 )
 
 // A fleet is one entry of a daemon's configuration.
@@ -25,6 +26,14 @@ type fleet struct {
 	ROM   string `json:"rom"`
 	Count int    `json:"count"`
 	Rate  int    `json:"rate"`
+
+	Endian   string   `json:"endian,omitempty"`
+	Disk     string   `json:"disk,omitempty"`
+	HardDisk string   `json:"harddisk,omitempty"`
+	Devices  []string `json:"devices,omitzero"`
+	IDs      string   `json:"ids,omitempty"`
+	Legacy   bool     `json:"legacy,omitempty"`
+	Lenient  bool     `json:"lenient,omitempty"`
 }
 
 // A daemon is a real process on loopback, with a store of its own.
@@ -36,7 +45,7 @@ type daemon struct {
 	startUp          time.Duration
 }
 
-// must ends a benchmark, through Run, if a step of it fails.
+// must ends a benchmark, through session, if a step of it fails.
 func must[T any](value T, err error) T {
 	check(err)
 	return value
@@ -93,6 +102,16 @@ func (d *daemon) stop() time.Duration {
 	return took
 }
 
+// kill is stop for a daemon whose shutdown is of no interest.
+func (d *daemon) kill() {
+	_ = d.process.Process.Kill() // or it has ended already
+	d.stop()
+}
+
+func (d *daemon) storeBytes() float64 {
+	return float64(must(os.Stat(filepath.Join(d.folder, store.FileName))).Size())
+}
+
 func (d *daemon) metric(name string) float64 {
 	response, err := http.Get(d.console + "/metrics")
 	check(err)
@@ -125,18 +144,27 @@ type reading struct {
 	time   time.Time
 }
 
-// read goes a page at a time, so that it knows nearly when each machine was read. It rests
-// between pages, since it shares the cores that it measures.
-func (b *bench) read(d *daemon) (readings []reading) {
+// eachMachine goes a page at a time, so that it visits each machine soon after that was read. It
+// rests between pages, since it shares the cores that it measures.
+func (b *bench) eachMachine(d *daemon, visit func(imxp.Machine)) {
 	const page = 200
-	for total := 1; len(readings) < total; {
-		listing := must(d.Machines(b.ctx, imxp.MachineQuery{Offset: len(readings), Limit: page}))
+	for done, total := 0, 1; done < total; done += page {
+		listing := must(d.Machines(b.ctx, imxp.MachineQuery{Offset: done, Limit: page}))
 		total = listing.Total
 		for _, m := range listing.Machines {
-			readings = append(readings, reading{m.Cycles, time.Now()})
+			visit(m)
 		}
 		b.wait(b.Window / 500)
 	}
+}
+
+func (b *bench) read(d *daemon) (readings []reading) {
+	b.eachMachine(d, func(m imxp.Machine) {
+		if m.Fault != "" {
+			check(fmt.Errorf("the program has faulted after %d cycles: %s", m.Cycles, m.Fault))
+		}
+		readings = append(readings, reading{m.Cycles, time.Now()})
+	})
 	return readings
 }
 
