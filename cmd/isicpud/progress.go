@@ -53,6 +53,7 @@ func drawProgress(terminal *os.File, cycles *atomic.Uint64, limit uint64, done <
 	bar := progressbar.NewOptions(size,
 		progressbar.OptionSetWriter(terminal),
 		progressbar.OptionSetWidth(20),
+		progressbar.OptionUseANSICodes(true), // which also clear the echo of Ctrl-C
 		progressbar.OptionSetPredictTime(false),
 		progressbar.OptionSetElapsedTime(false),
 		progressbar.OptionSetSpinnerChangeInterval(0),
