@@ -9,6 +9,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/internal/guest"
+	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/machine"
 	"github.com/isicpud/isicpud/internal/store"
 	"github.com/isicpud/isicpud/objects"
@@ -84,6 +85,13 @@ func TestAWaitingMachineIsSavedAsItsTimeAlone(t *testing.T) {
 	}
 }
 
+func TestTheLongestLapIsFoundAgainAfterACrash(t *testing.T) {
+	c := newCheckpointed(t, "again: SET I, 1600 \n delay: SUB I, 1 \n IFN I, 0 \n SET PC, delay \n SET PC, again")
+	require.True(t, c.runAndCheckpoint(1<<40))
+	require.False(t, c.runAndCheckpoint(1<<40))
+	c.crash()
+}
+
 func TestWorkThatIsLeftToBeRunAgainIsBounded(t *testing.T) {
 	require.True(t, newCheckpointed(t, "ADD A, 1 \n SET PC, 0").runAndCheckpoint(3_000_000))
 
@@ -126,5 +134,5 @@ func TestBadProgressCostsOnlyTime(t *testing.T) {
 
 	binary.LittleEndian.PutUint64(progress[8:], 1<<63)
 	require.NoError(t, c.store.Put(store.Entry{Key: key, Value: append(progress, 1, 2, 3)}))
-	require.Less(t, cyclesOf(c.store.afterCrash(t, c.plan), "a"), uint64(1<<27))
+	require.InEpsilon(t, limits.RepeatedWork, cyclesOf(c.store.afterCrash(t, c.plan), "a"), 0.01)
 }

@@ -6,9 +6,9 @@ import "math/bits"
 const searchCost = 8
 
 // Routine searches come at a fixed interval. Every second one is twice as long as the
-// shortest, every fourth four times, and so on. Together they take one cycle in 800.
+// shortest, every fourth four times, and so on. Together they take one cycle in 3,200.
 const (
-	routineInterval = 1 << 17
+	routineInterval = 1 << 19
 	shortestSearch  = 32
 	longestSearch   = 8192 // and so the longest lap that is ever found
 )

@@ -48,7 +48,7 @@ const (
 	// UnsavedWork is the most cycles, other than of waiting, that a checkpoint leaves to be run
 	// again after a crash. RepeatedWork is the most that are run, since waits must be found again.
 	UnsavedWork  = 1 << 18
-	RepeatedWork = 1 << 26
+	RepeatedWork = 1 << 28
 )
 
 // Debuggers, each of which has one machine.
