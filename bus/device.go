@@ -45,6 +45,9 @@ func (id Identity) Answer(r *Registers) {
 const (
 	NyaElektriska = 0x1c6c8b36
 	Meisaka       = 0x59ea5742
+	// Maker9009 is what several emulators gave the generic keyboard and clock, whose
+	// specifications name no maker. Some programs look for it.
+	Maker9009 = 0x90099009
 )
 
 // Stateful is anything with run state. State names each field once, for both

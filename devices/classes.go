@@ -24,7 +24,7 @@ import (
 type Class struct {
 	ID          uint32
 	Name        string // as IMXP lists it
-	Alias       string // as people write it; the original and TC forms share one
+	Alias       string // as people write it; the forms of one device share one
 	Description string
 	// New makes a device. legacy asks for the behaviour that early programs expect.
 	New func(legacy bool) bus.Device
@@ -51,6 +51,8 @@ var classes = []Class{
 	{0x0500000b, "tcm_gen_clock", "clock", "Generic clock, TC id and calendar", func(bool) bus.Device { return &clock.Clock{TC: true} }},
 	{0x0500000c, "trk_mei_edc", "edc", "EDC text display with keypad", func(bool) bus.Device { return &edc.EDC{} }},
 	{0x0500000d, "trk_mack_525hd", "harddisk", "M525HD hard drive", func(bool) bus.Device { return &disk.M525HD{} }},
+	{0x0500000e, "txc_9009_keyboard", "keyboard", "Generic keyboard, maker 0x90099009", func(legacy bool) bus.Device { return &keyboard.Keyboard{Maker: bus.Maker9009, Legacy: legacy} }},
+	{0x0500000f, "txc_9009_clock", "clock", "Generic clock, maker 0x90099009", func(bool) bus.Device { return &clock.Clock{Maker: bus.Maker9009} }},
 }
 
 // Defaults are the devices of a machine that names none. Many programs assume
@@ -73,13 +75,14 @@ func (t Table) ByID(id uint32) (Class, bool) {
 	return Class{}, false
 }
 
-// ByName finds a class by its name or alias. Of two with one alias, tc picks the
-// one with the id from TC-Specs.
+// ByName finds a class by its name or alias. An alias gives the first class that has it,
+// or with tc the one with the id from TC-Specs.
 func (t Table) ByName(name string, tc bool) (Class, error) {
 	var found Class
 	var aliases []string
 	for _, c := range t {
-		if c.Name == name || c.Alias == name && (found.ID == 0 || tc) {
+		preferred := tc && strings.HasPrefix(c.Name, "tcm_")
+		if c.Name == name || c.Alias == name && (found.ID == 0 || preferred) {
 			found = c
 		}
 		if !slices.Contains(aliases, c.Alias) {

@@ -15,20 +15,22 @@ import (
 
 func TestIdentities(t *testing.T) {
 	want := map[string][]uint16{
-		"txc_gen_keyboard": {0x30cf, 0x7406, 1, 0x1c6c, 0x8b36},
-		"tcm_gen_keyboard": {0x30c1, 0x7406, 1, 0x1c6c, 0x8b36},
-		"txc_gen_clock":    {0x12d0, 0xb402, 1, 0x1c6c, 0x8b36},
-		"tcm_gen_clock":    {0x12d1, 0xb402, 2, 0x1c6c, 0x8b36},
-		"txc_nya_lem":      {0x7349, 0xf615, 0x1802, 0x1c6c, 0x8b36},
-		"tcm_nya_lem":      {0x734d, 0xf615, 0x1802, 0x1c6c, 0x8b36},
-		"txc_mack_35fd":    {0x4fd5, 0x24c5, 0xb, 0x1eb3, 0x7e91},
-		"trk_mei_imva":     {0x75f6, 0xa113, 0x538, 0x59ea, 0x5742},
-		"trk_mei_edc":      {0x70e3, 0xe4ff, 0x5ea, 0x59ea, 0x5742},
-		"trk_gen_speaker":  {0xc0f0, 0x0001, 1, 0x5672, 0x746b},
-		"trk_vpp_daca":     {0x31e1, 0xdaca, 1, 0x621c, 0xaf3a},
-		"tcm_kai_hic32":    {0xe023, 0x9088, 0x448, 0xa87c, 0x900e},
-		"trk_mack_525hd":   {0x4ac5, 0x525d, 1, 0x1eb3, 0x7e91},
-		"trk_gen_eprom":    {0x1740, 0x0011, 1, 0, 0},
+		"txc_gen_keyboard":  {0x30cf, 0x7406, 1, 0x1c6c, 0x8b36},
+		"tcm_gen_keyboard":  {0x30c1, 0x7406, 1, 0x1c6c, 0x8b36},
+		"txc_9009_keyboard": {0x30cf, 0x7406, 1, 0x9009, 0x9009},
+		"txc_9009_clock":    {0x12d0, 0xb402, 1, 0x9009, 0x9009},
+		"txc_gen_clock":     {0x12d0, 0xb402, 1, 0x1c6c, 0x8b36},
+		"tcm_gen_clock":     {0x12d1, 0xb402, 2, 0x1c6c, 0x8b36},
+		"txc_nya_lem":       {0x7349, 0xf615, 0x1802, 0x1c6c, 0x8b36},
+		"tcm_nya_lem":       {0x734d, 0xf615, 0x1802, 0x1c6c, 0x8b36},
+		"txc_mack_35fd":     {0x4fd5, 0x24c5, 0xb, 0x1eb3, 0x7e91},
+		"trk_mei_imva":      {0x75f6, 0xa113, 0x538, 0x59ea, 0x5742},
+		"trk_mei_edc":       {0x70e3, 0xe4ff, 0x5ea, 0x59ea, 0x5742},
+		"trk_gen_speaker":   {0xc0f0, 0x0001, 1, 0x5672, 0x746b},
+		"trk_vpp_daca":      {0x31e1, 0xdaca, 1, 0x621c, 0xaf3a},
+		"tcm_kai_hic32":     {0xe023, 0x9088, 0x448, 0xa87c, 0x900e},
+		"trk_mack_525hd":    {0x4ac5, 0x525d, 1, 0x1eb3, 0x7e91},
+		"trk_gen_eprom":     {0x1740, 0x0011, 1, 0, 0},
 	}
 	for _, class := range devices.Builtin() {
 		g := guest.New(t, "HWQ 0 \n LOG B \n LOG A \n LOG C \n LOG Y \n LOG X \n BRK", class.New(false)).ToBreak()
@@ -37,10 +39,12 @@ func TestIdentities(t *testing.T) {
 }
 
 func TestAliasesFollowTheChoiceOfIDs(t *testing.T) {
-	for tc, want := range map[bool]string{false: "txc_nya_lem", true: "tcm_nya_lem"} {
-		class, err := devices.Builtin().ByName("lem", tc)
-		require.NoError(t, err)
-		require.Equal(t, want, class.Name)
+	for tc, prefix := range map[bool]string{false: "txc_", true: "tcm_"} {
+		for alias, name := range map[string]string{"lem": "nya_lem", "keyboard": "gen_keyboard", "clock": "gen_clock"} {
+			class, err := devices.Builtin().ByName(alias, tc)
+			require.NoError(t, err)
+			require.Equal(t, prefix+name, class.Name)
+		}
 	}
 	_, err := devices.Builtin().ByName("toaster", false)
 	require.ErrorContains(t, err, "choose from keyboard, clock, lem")

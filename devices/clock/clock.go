@@ -14,6 +14,7 @@
 package clock
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/isicpud/isicpud/bus"
@@ -41,7 +42,8 @@ var epoch = time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC)
 // A Clock is one clock. It works out each tick from the cycle when it started,
 // so it cannot drift, and with interrupts off it costs nothing.
 type Clock struct {
-	TC bool // answer and behave as in TC-Specs
+	TC    bool   // answer and behave as in TC-Specs
+	Maker uint32 // if not the usual one
 
 	divider, message uint16
 	started          uint64 // the cycle of command 0
@@ -52,14 +54,15 @@ type Clock struct {
 
 // Identity implements bus.Device.
 func (c *Clock) Identity() bus.Identity {
+	maker := cmp.Or(c.Maker, bus.NyaElektriska)
 	if c.TC {
-		return bus.Identity{ID: 0x12d1b402, Version: 2, Maker: bus.NyaElektriska}
+		return bus.Identity{ID: 0x12d1b402, Version: 2, Maker: maker}
 	}
-	return bus.Identity{ID: 0x12d0b402, Version: 1, Maker: bus.NyaElektriska}
+	return bus.Identity{ID: 0x12d0b402, Version: 1, Maker: maker}
 }
 
 // Reset implements bus.Device.
-func (c *Clock) Reset(*bus.Bus) { *c = Clock{TC: c.TC} }
+func (c *Clock) Reset(*bus.Bus) { *c = Clock{TC: c.TC, Maker: c.Maker} }
 
 // Command implements bus.Device.
 func (c *Clock) Command(b *bus.Bus, r *bus.Registers) int {
@@ -118,7 +121,7 @@ func (c *Clock) calendar(b *bus.Bus, r *bus.Registers) {
 			int(r[bus.X]>>8), int(r[bus.X]&0xff), int(r[bus.Y]), 0, time.UTC)
 		c.realOffset = uint64(now.UnixMilli() + int64(r[bus.Z]) - sinceEpoch)
 	case restart:
-		*c = Clock{TC: true, powered: b.Cycles, realOffset: c.realOffset}
+		*c = Clock{TC: true, Maker: c.Maker, powered: b.Cycles, realOffset: c.realOffset}
 	}
 }
 

@@ -11,6 +11,7 @@
 package keyboard
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/isicpud/isicpud/bus"
@@ -49,8 +50,9 @@ const (
 
 // A Keyboard is one keyboard.
 type Keyboard struct {
-	TC     bool // answer and behave as in TC-Specs
-	Legacy bool // keys also go to a ring in memory
+	TC     bool   // answer and behave as in TC-Specs
+	Legacy bool   // keys also go to a ring in memory
+	Maker  uint32 // if not the usual one
 
 	message      uint16
 	raw          bool
@@ -61,15 +63,16 @@ type Keyboard struct {
 
 // Identity implements bus.Device.
 func (k *Keyboard) Identity() bus.Identity {
+	maker := cmp.Or(k.Maker, bus.NyaElektriska)
 	if k.TC {
-		return bus.Identity{ID: 0x30c17406, Version: 1, Maker: bus.NyaElektriska}
+		return bus.Identity{ID: 0x30c17406, Version: 1, Maker: maker}
 	}
-	return bus.Identity{ID: 0x30cf7406, Version: 1, Maker: bus.NyaElektriska}
+	return bus.Identity{ID: 0x30cf7406, Version: 1, Maker: maker}
 }
 
 // Reset implements bus.Device.
 func (k *Keyboard) Reset(b *bus.Bus) {
-	*k = Keyboard{TC: k.TC, Legacy: k.Legacy}
+	*k = Keyboard{TC: k.TC, Legacy: k.Legacy, Maker: k.Maker}
 	if k.Legacy {
 		k.typist.due = b.After(ringStartUp)
 	}
