@@ -40,10 +40,16 @@ func (t *Task) catchUp(now time.Duration) {
 		return
 	}
 	limit := longestSlice
-	if t.interval > quantum {
+	if t.owedTime(now) {
 		limit = longestCatchUp
 	}
 	t.scheduler.busy.Add(int64(t.advance(now, limit)))
+	t.tooBusy = t.behind
+}
+
+// owedTime reports whether any lag comes from a long slice, and a request can hope to make it up.
+func (t *Task) owedTime(now time.Duration) bool {
+	return !t.tooBusy && (t.interval > quantum || now < t.grace)
 }
 
 // advance runs the machine towards now, for at most about limit, and returns how long it took.
@@ -68,6 +74,7 @@ func (t *Task) advance(now, limit time.Duration) (took time.Duration) {
 		outOfTime = m.Bus.Cycles < target && (took >= limit || m.Rate == 0 && strides >= turn/stride)
 	}
 	t.behind = outOfTime
+	t.tooBusy = t.tooBusy && outOfTime
 	if m.Rate != 0 && m.Status == machine.Running && m.Bus.Cycles < target {
 		t.forgive(now)
 	}
@@ -75,7 +82,8 @@ func (t *Task) advance(now, limit time.Duration) (took time.Duration) {
 	if m.Working() != nil {
 		t.lastJob = t.ran
 	}
-	if t.ran-t.meter[1].time >= meterWindow {
+	midway := t.behind && t.owedTime(now) // a rate taken from here would count the catching up
+	if t.ran-t.meter[1].time >= meterWindow && !midway {
 		t.meter = [2]instant{t.meter[1], {t.ran, m.Bus.Cycles}}
 	}
 	return took
@@ -117,7 +125,7 @@ func (t *Task) chooseInterval(cycles uint64, took time.Duration) {
 	}
 	affordableCycles := bus.Scale(cycles+1, uint64(usualSlice), uint64(max(took, 1)))
 	affordable := bus.Scale(affordableCycles, uint64(time.Second), uint64(t.Machine.Rate))
-	longest := min(2*t.interval, longestInterval)
+	longest := min(2*t.interval, longestInterval, longestLag*time.Second/time.Duration(t.Machine.Rate))
 	if t.lastJob != 0 {
 		// A request cannot catch up past a job, and one job makes another likely.
 		longest = min(longest, (t.ran-t.lastJob)/16)

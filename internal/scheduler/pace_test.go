@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/clock"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/devices/hic"
 	"github.com/isicpud/isicpud/devices/keyboard"
@@ -43,6 +44,73 @@ func TestAMachineThatIsLeftAloneRunsInLongSlicesAndCatchesUp(t *testing.T) {
 			ask(func(m *machine.Machine) { require.InDelta(t, time.Since(began).Seconds()*10_000, m.Bus.Cycles, 3) })
 		}
 		require.Zero(t, s.Lost())
+	})
+}
+
+func TestAFastMachineIsNeverLeftTooManyCyclesBehind(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := New(1)
+		defer s.Close()
+		const rate = 50_000_000
+		began := time.Now()
+		task := start(t, s, rate, "hw(0, 0, 6) \n again: hw(0, 1, 0) \n SET PC, again", &clock.Clock{})
+		const tick = rate / 10 // it may sleep until the next
+		for range 100 {
+			time.Sleep(time.Second)
+			task.Peek(func(m *machine.Machine) {
+				require.InDelta(t, time.Since(began).Seconds()*rate, m.Bus.Cycles, longestLag+tick)
+			})
+		}
+	})
+}
+
+// A costly device takes some of the host's time for each command.
+type costly struct {
+	keyboard.Keyboard
+	cost time.Duration
+}
+
+func (c *costly) Command(*bus.Bus, *bus.Registers) int {
+	time.Sleep(c.cost)
+	return 0
+}
+
+func TestARequestFinishesALongSliceThatWasCutShort(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := New(0) // the test is the worker
+		defer s.Close()
+		s.paced.Store(true)
+		const rate = 100_000
+		device := &costly{}
+		began := time.Now()
+		task := start(t, s, rate, "again: ADD I, 1 \n IFC I, 0xfff \n HWI 0 \n SET PC, again", device)
+		lag := func(m *machine.Machine) time.Duration {
+			return time.Since(began) - time.Duration(m.Bus.Cycles)*time.Second/rate
+		}
+		cutShort := func(cost time.Duration) {
+			device.cost = 0
+			for task.slice(); task.interval < 10*time.Second; task.slice() {
+				time.Sleep(task.interval * 3 / 4)
+			}
+			device.cost = cost
+			time.Sleep(task.interval * 3 / 4)
+			task.slice()
+			require.Greater(t, lag(task.Machine), 5*time.Second)
+		}
+
+		cutShort(longestSlice / 2)
+		task.Glance(func(m *machine.Machine) { require.Less(t, lag(m), longestCatchUp) })
+		for range meterWindow / quantum {
+			time.Sleep(quantum)
+			task.slice()
+		}
+		task.Glance(func(*machine.Machine) { require.InEpsilon(t, rate, task.ActualRate(), 0.02) })
+
+		// One that cannot be finished holds up only the first request.
+		cutShort(longestCatchUp / 2)
+		task.Glance(func(m *machine.Machine) { require.Greater(t, lag(m), time.Second) })
+		asked := time.Now()
+		task.Glance(func(*machine.Machine) { require.Zero(t, time.Since(asked)) })
 	})
 }
 

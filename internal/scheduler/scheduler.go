@@ -19,6 +19,9 @@ const (
 	quantum = 20 * time.Millisecond
 	// longestInterval bounds the time between long slices, and so how late a fault is logged.
 	longestInterval = time.Minute
+	// longestLag bounds that time in cycles too, so that a request can make it up however busy
+	// the machine has become.
+	longestLag = 6_000_000
 	// usualSlice is the host's time for a long slice. Fetching a machine into the caches is
 	// then a small part of it.
 	usualSlice = 250 * time.Microsecond
@@ -27,7 +30,7 @@ const (
 	longestSlice = 2 * usualSlice
 	// longestCatchUp is how long a request may run a machine that was given a long slice,
 	// and has become much busier in it.
-	longestCatchUp = 20 * time.Millisecond
+	longestCatchUp = 50 * time.Millisecond
 	// batchSize is the most machines that a worker takes from a queue at once.
 	batchSize = 32
 	// fairness is how many batches of a backlog go before a machine without a rate.

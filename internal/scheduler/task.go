@@ -27,6 +27,7 @@ type Task struct {
 	anchor    instant       // where the machine's time meets the scheduler's
 	interval  time.Duration // between its slices
 	behind    bool          // the last slice ran out of time
+	tooBusy   bool          // so did a request, and it has not caught up since
 	held      bool          // it was left unable to run until it has mail
 	connected bool          // as of the last Do, which is the only way to change that
 	// grace lets it keep the lag of a long slice that is cut short, as by a disk. What it may
@@ -90,10 +91,10 @@ func (t *Task) Watch(look func(*machine.Machine)) {
 // refresh catches up, and then leaves at most an interval until the next slice. A machine that
 // cannot keep up gets no extra turn.
 func (t *Task) refresh(interval time.Duration) {
-	if t.Machine.Rate == 0 || t.behind {
+	now := t.scheduler.now()
+	if t.Machine.Rate == 0 || t.behind && !t.owedTime(now) {
 		return
 	}
-	now := t.scheduler.now()
 	t.catchUp(now)
 	t.interval = min(t.interval, interval)
 	t.plan(now)
