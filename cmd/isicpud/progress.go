@@ -20,6 +20,12 @@ const (
 	progressInterval = 200 * time.Millisecond
 )
 
+// A line that wrapped could not be drawn over, so a narrow terminal is told to cut it.
+const (
+	wrapOff = "\x1b[?7l"
+	wrapOn  = "\x1b[?7h"
+)
+
 // showProgress shows how far a run has come, if it proves long and standard error is a
 // terminal. stop clears the line.
 func (o *runOptions) showProgress(cmd *cobra.Command) (stop func()) {
@@ -63,8 +69,10 @@ func drawProgress(terminal *os.File, cycles *atomic.Uint64, limit uint64, done <
 	// A terminal that cannot be written to is no reason to end the run.
 	for {
 		run := cycles.Load()
+		_, _ = terminal.WriteString(wrapOff)
 		bar.Describe(fmt.Sprintf("%d million cycles; Ctrl-C stops", run/1e6))
 		_ = bar.Set(int(min(bus.Scale(run, steps, limit), steps-1)))
+		_, _ = terminal.WriteString(wrapOn)
 		select {
 		case <-ticker.C:
 		case <-done:

@@ -45,9 +45,9 @@ func newRunUpTo(ceiling uint64) *cobra.Command {
 
 The run ends at BRK, at a HLT that nothing can wake, at a fault, at --cycles, or
 when --until is on the screen. Without --cycles it also ends when the program
-jumps to itself, or can only wait for input, and nothing can interrupt it. A
-program that takes clock interrupts runs on until Ctrl-C. --rate sets how many
-cycles make a second for the devices; it does not slow the run down.
+loops and only input could change that, as at a prompt. A program that keeps
+reading the clock, or has clock interrupts on, runs until Ctrl-C. --rate sets how
+many cycles make a second for the devices; it does not slow the run down.
 
 The exit status is 0; or 1 for a fault, or an --until that was never seen; or 2
 for bad usage or input.`,
@@ -179,7 +179,7 @@ func (o *runOptions) print(cmd *cobra.Command, result headless.Result) error {
 		}
 	}
 	if result.Stop == headless.Waiting && o.Until == "" { // or else the verdict says so
-		cmd.PrintErrf("isicpud: stopped after %d cycles: %s; --type gives it keys\n", result.Cycles, waitsInVain)
+		cmd.PrintErrf("isicpud: stopped after %d cycles: %s\n", result.Cycles, o.explainWait(result))
 	}
 	return nil
 }
@@ -190,7 +190,16 @@ func printJSON(cmd *cobra.Command, value any) error {
 	return encoder.Encode(value)
 }
 
-const waitsInVain = "the program is waiting for input that will not come"
+func (o *runOptions) explainWait(result headless.Result) string {
+	const inVain = "the program is waiting for input that will not come"
+	switch {
+	case result.KeysLeft > 0:
+		return fmt.Sprintf("%s, and has not taken the last %d of the typed keys", inVain, result.KeysLeft)
+	case result.HasKeyboard && o.Type == "":
+		return inVain + "; --type gives it keys"
+	}
+	return inVain
+}
 
 var errNoDisplay = errors.New("--screenshot: the machine has no display")
 
@@ -223,7 +232,7 @@ func (o *runOptions) verdict(result headless.Result) error {
 	case result.Stop == headless.Interrupted:
 		return failure{fmt.Errorf("interrupted after %d cycles", result.Cycles)}
 	case o.Until != "" && result.Stop == headless.Waiting:
-		return failure{fmt.Errorf("%q was never on the screen: stopped after %d cycles: %s", o.Until, result.Cycles, waitsInVain)}
+		return failure{fmt.Errorf("%q was never on the screen: stopped after %d cycles: %s", o.Until, result.Cycles, o.explainWait(result))}
 	case o.Until != "" && !result.Seen:
 		return failure{fmt.Errorf("%q was never on the screen: stopped by %s after %d cycles", o.Until, result.Stop, result.Cycles)}
 	}

@@ -65,7 +65,16 @@ func TestRunStopsAndStatuses(t *testing.T) {
 func TestRunSaysWhenAProgramWaitsInVain(t *testing.T) {
 	o := isicpud(t, "run", "../../testdata/bench/prompt.dasm", "--type", "all of it")
 	require.Equal(t, "all of it\n", o.ok(t))
-	require.Regexp(t, `^isicpud: stopped after \d+ cycles: the program is waiting for input that will not come.*\n$`, o.stderr)
+	require.Regexp(t, `^isicpud: stopped after \d+ cycles: the program is waiting for input that will not come\n$`, o.stderr)
+
+	deaf := source(t, "l: SET A, 1 \n SET PC, l")
+	for ending, flags := range map[string][]string{
+		"come; --type gives it keys\n": {},
+		"come\n":                       {"--devices", "lem"},
+		"has not taken the last 3 of the typed keys\n": {"--type", "abc"},
+	} {
+		require.Contains(t, isicpud(t, append([]string{"run", deaf}, flags...)...).stderr, ending)
+	}
 }
 
 func TestRunJSON(t *testing.T) {

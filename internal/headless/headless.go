@@ -60,6 +60,9 @@ type Result struct {
 	Fault      string `json:"fault,omitempty"`
 	// Seen is whether the text of Options.Until is on the screen.
 	Seen bool `json:"-"`
+	// HasKeyboard is whether Options.Type could be used, and KeysLeft how much of it was not taken.
+	HasKeyboard bool `json:"-"`
+	KeysLeft    int  `json:"-"`
 }
 
 type run struct {
@@ -118,6 +121,10 @@ func Run(ctx context.Context, m *machine.Machine, options Options) (Result, erro
 		}
 	}
 	r.Finish(m)
+	if r.keyboard != nil {
+		r.HasKeyboard = true
+		r.KeysLeft = len(r.keys) + r.keyboard.Typing()
+	}
 	return r.Result, nil
 }
 
