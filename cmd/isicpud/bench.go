@@ -35,8 +35,10 @@ func newBench() *cobra.Command {
 
 Given a program, it finds how many copies of that hold their rate. It measures
 1,000 copies, and then tries as many as those suggest there is room for, up to
-30,000 or --machines. That takes from three to fifteen minutes. The copies get no
-input but --type, so a program with a prompt is measured as it waits there.
+--machines, which for a program is 30,000 by default and at most 100,000. That
+takes from three to fifteen minutes. The copies get no input but --type, so a
+program with a prompt is measured as it waits there. The cost of each includes
+its share of the daemon's own.
 
 Otherwise it measures the project's own cases. All of them take about a quarter
 of an hour, 2 GiB of memory and 4 GiB of disk. The ratios to the baseline need a C
@@ -96,13 +98,21 @@ func (o *benchOptions) loadProgram(cmd *cobra.Command, path string) error {
 	if p.Rate == 0 {
 		return usagef("--rate: a machine with no rate has none to hold")
 	}
+	hasKeyboard := p.Devices == nil // the default devices do
 	for _, name := range p.Devices {
-		if _, err := devices.Builtin().ByName(name, false); err != nil {
+		class, err := devices.Builtin().ByName(name, false)
+		if err != nil {
 			return usagef("--devices: %v", err)
 		}
+		hasKeyboard = hasKeyboard || class.Alias == "keyboard"
 	}
-	if _, err := keyboard.TypeEvent(p.Type); err != nil {
+	switch _, err := keyboard.TypeEvent(p.Type); {
+	case err != nil:
 		return usagef("--type: %v", err)
+	case len(p.Type) > limits.TypeAhead:
+		return usagef("--type: a keyboard holds at most %d keys", limits.TypeAhead)
+	case p.Type != "" && !hasKeyboard:
+		return usagef("--type: the machine has no keyboard")
 	}
 	blueprint, notes, err := plan.Load(&p.Machine)
 	printNotes(cmd, notes)

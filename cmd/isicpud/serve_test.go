@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -78,6 +79,7 @@ func TestBenchMeasuresAProgram(t *testing.T) {
 	out, err := process(t, "bench", "../../testdata/bench/prompt.dasm", "--type", "hi", "--machines", "20", "--window", "200ms").CombinedOutput()
 	require.NoError(t, err, "%s", out)
 	require.Regexp(t, `(?s)^prompt.dasm at 100000 Hz.*20 copies: the slowest has \d.*KiB of disk each\n.*(This host held|No fleet)`, string(out))
+	require.NotContains(t, string(out), "room for", "so few say little about more")
 
 	out, err = process(t, "bench", source(t, "DAT 0"), "--machines", "2", "--window", "100ms").CombinedOutput()
 	require.Error(t, err)
@@ -87,6 +89,7 @@ func TestBenchMeasuresAProgram(t *testing.T) {
 	for cause, args := range map[string][]string{
 		"one program": {good, "idle"}, "--rate": {good, "--rate", "0"}, "--legacy needs a program": {"idle", "--legacy"},
 		"toaster": {good, "--devices", "toaster"}, "missing.img": {good, "--disk", "missing.img"},
+		"no keyboard": {good, "--devices", "lem", "--type", "x"}, "4096 keys": {good, "--type", strings.Repeat("x", 5000)},
 	} {
 		isicpud(t, append([]string{"bench"}, args...)...).fails(t, exitUsage, cause)
 	}

@@ -4,6 +4,7 @@ package bench
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -75,12 +76,17 @@ func session(ctx context.Context, out io.Writer, options Options, measure func(*
 	ctx, cancel := context.WithCancel(ctx) // which ends any daemon that is left
 	b := &bench{Options: options, ctx: ctx, out: out}
 	defer func() {
+		interrupted := ctx.Err() != nil
 		cancel()
 		_ = os.RemoveAll(b.folder)
 		if failure := recover(); failure != nil {
 			cause, expected := failure.(failed)
-			if err = cause.error; !expected {
+			if !expected {
 				panic(failure)
+			}
+			err = cause.error
+			if interrupted {
+				err = errors.New("interrupted")
 			}
 		}
 	}()

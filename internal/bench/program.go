@@ -67,6 +67,9 @@ func (b *bench) conclude(best load, cores int, memory float64) {
 		return
 	}
 	fmt.Fprintf(b.out, "This host held %d copies, each at %g%% of its rate or more.\n", best.machines, 100*holding)
+	if best.machines < sampleSize {
+		return // much of a smaller fleet's cost is the daemon's own, so it says little about more
+	}
 	room, bound := best.roomOnCores(cores), "processor time"
 	if inMemory := best.roomInMemory(memory); inMemory < room {
 		room, bound = inMemory, "memory"
