@@ -1,7 +1,7 @@
 package scheduler
 
 import (
-	"math/rand/v2"
+	"math/bits"
 	"time"
 
 	"github.com/isicpud/isicpud/bus"
@@ -123,14 +123,22 @@ func (t *Task) chooseInterval(cycles uint64, took time.Duration) {
 		t.interval = quantum
 		return
 	}
-	affordableCycles := bus.Scale(cycles+1, uint64(usualSlice), uint64(max(took, 1)))
+	affordableCycles := bus.Scale(cycles+1, uint64(2*usualSlice), uint64(max(took, 1)))
 	affordable := bus.Scale(affordableCycles, uint64(time.Second), uint64(t.Machine.Rate))
 	longest := min(2*t.interval, longestInterval, longestLag*time.Second/time.Duration(t.Machine.Rate))
 	if t.lastJob != 0 {
 		// A request cannot catch up past a job, and one job makes another likely.
 		longest = min(longest, (t.ran-t.lastJob)/16)
 	}
-	t.interval = max(quantum, time.Duration(min(affordable, uint64(longest))))
+	quanta := max(min(affordable, uint64(longest))/uint64(quantum), 1)
+	t.interval = quantum << (bits.Len64(quanta) - 1)
+}
+
+// nextBeat is when a long slice is next due. Each machine keeps a phase of its own, so that those
+// which were started or listed together do not fall due together. Intervals are powers of two
+// times the quantum, which keeps the load even while they change.
+func (t *Task) nextBeat(now time.Duration) time.Duration {
+	return now + t.interval - (now+t.phase)%t.interval
 }
 
 // plan queues the machine's next slice.
@@ -155,8 +163,7 @@ func (t *Task) plan(now time.Duration) {
 	case t.interval == quantum:
 		s.enqueue(t, &s.short, roundUp(max(earliest, now+t.interval), time.Millisecond))
 	default:
-		// Machines that were started or listed together must not stay in step.
-		due := roundUp(max(earliest, now+t.interval-rand.N(t.interval/4)), timerUnit(t.interval))
+		due := roundUp(max(earliest, t.nextBeat(now)), timerUnit(t.interval))
 		t.grace = due + 2*t.interval
 		s.enqueue(t, &s.long, due)
 	}

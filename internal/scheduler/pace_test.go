@@ -47,6 +47,33 @@ func TestAMachineThatIsLeftAloneRunsInLongSlicesAndCatchesUp(t *testing.T) {
 	})
 }
 
+func TestMachinesThatStartOrAreListedTogetherDoNotRunTogether(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := New(1)
+		defer s.Close()
+		const rate = 100
+		tasks := make([]*Task, 2048)
+		for i := range tasks {
+			tasks[i] = start(t, s, rate, busy)
+		}
+		total := func(look func(*Task, func(*machine.Machine))) (cycles uint64) {
+			for _, task := range tasks {
+				look(task, func(m *machine.Machine) { cycles += m.Bus.Cycles })
+			}
+			return cycles
+		}
+		for range 2 {
+			before := total((*Task).Glance)
+			for second := range 120 {
+				time.Sleep(time.Second)
+				after := total((*Task).Peek)
+				require.Less(t, float64(after-before), 1.3*rate*float64(len(tasks)), "in second %d", second)
+				before = after
+			}
+		}
+	})
+}
+
 func TestAFastMachineIsNeverLeftTooManyCyclesBehind(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := New(1)
@@ -87,13 +114,14 @@ func TestARequestFinishesALongSliceThatWasCutShort(t *testing.T) {
 		lag := func(m *machine.Machine) time.Duration {
 			return time.Since(began) - time.Duration(m.Bus.Cycles)*time.Second/rate
 		}
+		untilDue := func() time.Duration { return s.next() - s.now() }
 		cutShort := func(cost time.Duration) {
 			device.cost = 0
-			for task.slice(); task.interval < 10*time.Second; task.slice() {
-				time.Sleep(task.interval * 3 / 4)
+			for task.slice(); untilDue() < 10*time.Second; task.slice() {
+				time.Sleep(untilDue())
 			}
 			device.cost = cost
-			time.Sleep(task.interval * 3 / 4)
+			time.Sleep(untilDue())
 			task.slice()
 			require.Greater(t, lag(task.Machine), 5*time.Second)
 		}

@@ -18,16 +18,16 @@ const (
 	// quantum is the time between short slices.
 	quantum = 20 * time.Millisecond
 	// longestInterval bounds the time between long slices, and so how late a fault is logged.
-	longestInterval = time.Minute
+	longestInterval = 2048 * quantum
 	// longestLag bounds that time in cycles too, so that a request can make it up however busy
 	// the machine has become.
 	longestLag = 6_000_000
-	// usualSlice is the host's time for a long slice. Fetching a machine into the caches is
-	// then a small part of it.
-	usualSlice = 250 * time.Microsecond
+	// usualSlice is the host's time for a long slice, or up to twice that. Fetching a machine into
+	// the caches is then a small part of it.
+	usualSlice = 200 * time.Microsecond
 	// longestSlice is how long a machine may keep a worker, and so keep a request
 	// waiting.
-	longestSlice = 2 * usualSlice
+	longestSlice = 500 * time.Microsecond
 	// longestCatchUp is how long a request may run a machine that was given a long slice,
 	// and has become much busier in it.
 	longestCatchUp = 50 * time.Millisecond
@@ -49,6 +49,8 @@ type Scheduler struct {
 	workers sync.WaitGroup
 	lost    atomic.Int64
 	busy    atomic.Int64
+
+	tasksMade atomic.Uint32
 
 	mu      sync.Mutex
 	clock   virtualClock

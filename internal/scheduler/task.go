@@ -21,7 +21,8 @@ type Task struct {
 	// Machine may be touched only inside Do, Glance, Watch or Peek.
 	Machine   *machine.Machine
 	scheduler *Scheduler
-	cost      atomic.Int64 // the host's time for its last slice
+	cost      atomic.Int64  // the host's time for its last slice
+	phase     time.Duration // of its long slices
 
 	mu        sync.Mutex
 	anchor    instant       // where the machine's time meets the scheduler's
@@ -54,6 +55,7 @@ type instant struct {
 // is not running is in no queue.
 func (s *Scheduler) NewTask() *Task {
 	t := &Task{Machine: machine.New(), scheduler: s, interval: quantum}
+	t.phase = quantum * time.Duration(s.tasksMade.Add(1))
 	t.Machine.Wake = func() { s.enqueue(t, &s.urgent, 0) }
 	t.Machine.Own = func(use func()) { t.Do(func(m *machine.Machine) { _ = m.Contain(use) }) }
 	return t
