@@ -71,7 +71,9 @@ func (t *Task) advance(now, limit time.Duration) (took time.Duration) {
 		}
 		_ = m.Contain(func() { m.Run(min(target, min(max(work, m.Bus.Cycles), bus.Never-stride)+stride)) })
 		took = t.scheduler.wall() - began
-		outOfTime = m.Bus.Cycles < target && (took >= limit || m.Rate == 0 && strides >= turn/stride)
+		onlyWaits := !m.Waiting() && m.NextWork() >= target // which takes no time
+		spent := took >= limit || m.Rate == 0 && strides >= turn/stride
+		outOfTime = spent && m.Bus.Cycles < target && !onlyWaits
 	}
 	t.behind = outOfTime
 	t.tooBusy = t.tooBusy && outOfTime
@@ -146,6 +148,9 @@ func (t *Task) plan(now time.Duration) {
 	m, s := t.Machine, t.scheduler
 	t.held = m.Waiting()
 	work := m.NextWork()
+	if work >= t.cyclesAt(now) {
+		t.behind = false // as when a request has halted it
+	}
 	switch {
 	case work == bus.Never:
 		s.enqueue(t, nil, never)

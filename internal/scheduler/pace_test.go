@@ -12,6 +12,7 @@ import (
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/devices/hic"
 	"github.com/isicpud/isicpud/devices/keyboard"
+	"github.com/isicpud/isicpud/internal/guest"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/machine"
 )
@@ -139,6 +140,36 @@ func TestARequestFinishesALongSliceThatWasCutShort(t *testing.T) {
 		task.Glance(func(m *machine.Machine) { require.Greater(t, lag(m), time.Second) })
 		asked := time.Now()
 		task.Glance(func(*machine.Machine) { require.Zero(t, time.Since(asked)) })
+	})
+}
+
+func TestASliceThatEndsInAWaitIsNeverCutShort(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := New(1)
+		defer s.Close()
+		const rate = 50_000_000
+		task := start(t, s, rate, "HWI 0 \n HLT", &costly{cost: 2 * longestSlice})
+		time.Sleep(time.Hour)
+		require.InDelta(t, 3600*rate, cycles(task), 3)
+		require.Zero(t, s.Lost())
+	})
+}
+
+func TestAMachineThatWasBehindKeepsTimeOnceARequestHaltsIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := New(0) // the test is the worker
+		defer s.Close()
+		s.paced.Store(true)
+		const rate = 50_000_000
+		task := start(t, s, rate, "again: ADD I, 1 \n IFC I, 0xfff \n HWI 0 \n SET PC, again", &costly{cost: longestSlice})
+		time.Sleep(quantum)
+		task.Do(func(m *machine.Machine) {
+			m.Reset()
+			m.Bus.Memory.Write(0, guest.Assemble(t, "HLT"))
+			m.Run(100)
+		})
+		time.Sleep(time.Hour)
+		require.InDelta(t, 3600*rate, cycles(task), rate/100)
 	})
 }
 
