@@ -89,6 +89,10 @@ func (d departure) Apply(in machine.Input) error {
 // Depart stops the time of a machine, refuses its inputs, and saves it exactly. A loose
 // part is only saved. It returns the uuids of it and its parts. Evict or stay must follow.
 func (r *Registry) Depart(id uint32) (uuids []uint64, stay func(), err error) {
+	release, err := r.hold(id) // first, or the scheduler would try to run it through its tap
+	if err != nil {
+		return nil, nil, err
+	}
 	var root *object
 	var leaving *machine.Machine
 	if err := r.with(id, changing, func(o *object, m *machine.Machine, _ *bus.Bus) error {
@@ -104,9 +108,9 @@ func (r *Registry) Depart(id uint32) (uuids []uint64, stay func(), err error) {
 		}
 		return nil
 	}); err != nil {
+		release()
 		return nil, nil, err
 	}
-	release, err := r.hold(id)
 	stay = func() {
 		if leaving != nil {
 			leaving.Own(func() { leaving.Tap = nil })
@@ -124,10 +128,8 @@ func (r *Registry) Depart(id uint32) (uuids []uint64, stay func(), err error) {
 	for began := time.Now(); slices.ContainsFunc(cables, (*cable).carrying) && time.Since(began) < time.Second; {
 		time.Sleep(time.Millisecond)
 	}
-	if r.touch(root); err == nil {
-		err = r.Commit()
-	}
-	if err != nil {
+	r.touch(root)
+	if err = r.Commit(); err != nil {
 		stay()
 	}
 	return uuids, stay, err

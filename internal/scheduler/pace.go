@@ -71,9 +71,10 @@ func (t *Task) advance(now, limit time.Duration) (took time.Duration) {
 		}
 		_ = m.Contain(func() { m.Run(min(target, min(max(work, m.Bus.Cycles), bus.Never-stride)+stride)) })
 		took = t.scheduler.wall() - began
-		onlyWaits := !m.Waiting() && m.NextWork() >= target // which takes no time
+		// A wait takes no time to cross, so one that has just begun gets one more run.
+		beganToWait := work < target && !m.Waiting() && m.NextWork() >= target
 		spent := took >= limit || m.Rate == 0 && strides >= turn/stride
-		outOfTime = spent && m.Bus.Cycles < target && !onlyWaits
+		outOfTime = spent && m.Bus.Cycles < target && !beganToWait
 	}
 	t.behind = outOfTime
 	t.tooBusy = t.tooBusy && outOfTime

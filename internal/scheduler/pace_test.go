@@ -173,6 +173,39 @@ func TestAMachineThatWasBehindKeepsTimeOnceARequestHaltsIt(t *testing.T) {
 	})
 }
 
+// A stalled tap takes time, and never moves its machine on.
+type stalled struct {
+	machine.Tap
+	runs int
+}
+
+func (*stalled) Due() uint64 { return bus.Never }
+
+func (s *stalled) Run(uint64) {
+	if s.runs++; s.runs > 100 {
+		panic("the slice does not end")
+	}
+	time.Sleep(longestSlice)
+}
+
+func TestASliceEndsEvenIfItsMachineGetsNoFurther(t *testing.T) {
+	for _, source := range []string{busy, "HLT"} {
+		synctest.Test(t, func(t *testing.T) {
+			s := New(0) // the test is the worker
+			defer s.Close()
+			task := start(t, s, bus.DefaultHz, source)
+			tap := new(stalled)
+			task.Do(func(m *machine.Machine) {
+				m.Run(100)
+				m.Tap = tap
+			})
+			time.Sleep(quantum)
+			task.slice()
+			require.Equal(t, 1, tap.runs, source)
+		})
+	}
+}
+
 // An opaque device does not say what its commands do.
 type opaque struct{ bus.Device }
 
