@@ -66,6 +66,6 @@ require (
 	google.golang.org/protobuf v1.36.12 // indirect
 )
 
-ignore ./internal/web/node_modules
+ignore ./internal/daemon/web/node_modules
 
 tool github.com/nats-io/nats-server/v2

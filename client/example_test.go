@@ -10,7 +10,7 @@ import (
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/server"
+	"github.com/isicpud/isicpud/internal/daemon/server"
 )
 
 // serve stands in for a daemon that is already running the demo.

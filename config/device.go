@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/isicpud/isicpud/devices"
-	"github.com/isicpud/isicpud/internal/external"
+	"github.com/isicpud/isicpud/internal/emulation/external"
 )
 
 // A Device is hardware that another program implements.

@@ -10,9 +10,9 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/devices/hic"
-	"github.com/isicpud/isicpud/internal/asm"
 	"github.com/isicpud/isicpud/internal/limits"
-	"github.com/isicpud/isicpud/internal/program"
+	"github.com/isicpud/isicpud/internal/toolchain/asm"
+	"github.com/isicpud/isicpud/internal/toolchain/program"
 	"github.com/isicpud/isicpud/objects"
 )
 

@@ -9,8 +9,8 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/devices/disk"
-	"github.com/isicpud/isicpud/internal/guest"
-	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/testkit/guest"
 )
 
 func TestASteadyCommandChangesNothingAndKeepsItsAnswer(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/devices/rom"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 )
 
 // A Blueprint describes a whole machine.

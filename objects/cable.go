@@ -7,8 +7,8 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/limits"
-	"github.com/isicpud/isicpud/internal/machine"
 )
 
 // A cable carries words one way. Its goroutine lasts while there are any, so that

@@ -7,9 +7,9 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/ram"
-	"github.com/isicpud/isicpud/internal/snapshot"
+	"github.com/isicpud/isicpud/internal/storage/snapshot"
 )
 
 // capture saves an object and its parts, but not what is on their disks. each, if

@@ -8,7 +8,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 )
 
 // retired is the definition of a machine that was once configured. That of one made

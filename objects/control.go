@@ -3,7 +3,7 @@ package objects
 import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 )
 
 // control calls change with the machine of a bus or a CPU.

@@ -16,7 +16,7 @@ import (
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/devices/rom"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/external"
+	"github.com/isicpud/isicpud/internal/emulation/external"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/ram"
 )

@@ -9,7 +9,7 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/store"
+	"github.com/isicpud/isicpud/internal/storage/store"
 )
 
 // An Image is the file of a disk, if Path is set.

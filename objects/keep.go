@@ -10,9 +10,9 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/machine"
-	"github.com/isicpud/isicpud/internal/snapshot"
-	"github.com/isicpud/isicpud/internal/store"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/storage/snapshot"
+	"github.com/isicpud/isicpud/internal/storage/store"
 )
 
 // checkpointBatch is how many machines a checkpoint saves before it lets others in.

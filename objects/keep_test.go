@@ -17,9 +17,9 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/guest"
-	"github.com/isicpud/isicpud/internal/machine"
-	"github.com/isicpud/isicpud/internal/store"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/storage/store"
+	"github.com/isicpud/isicpud/internal/testkit/guest"
 	"github.com/isicpud/isicpud/objects"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/external"
-	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/emulation/external"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 )
 
 var coreKinds = map[imxp.ClassID]string{

@@ -12,8 +12,8 @@ import (
 	"github.com/isicpud/isicpud/devices/rom"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
-	"github.com/isicpud/isicpud/internal/program"
 	"github.com/isicpud/isicpud/internal/text"
+	"github.com/isicpud/isicpud/internal/toolchain/program"
 )
 
 const defaultROMBytes = 2048

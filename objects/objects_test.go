@@ -14,9 +14,9 @@ import (
 
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/await"
-	"github.com/isicpud/isicpud/internal/guest"
-	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/testkit/await"
+	"github.com/isicpud/isicpud/internal/testkit/guest"
 	"github.com/isicpud/isicpud/objects"
 )
 

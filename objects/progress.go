@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/limits"
-	"github.com/isicpud/isicpud/internal/machine"
-	"github.com/isicpud/isicpud/internal/store"
+	"github.com/isicpud/isicpud/internal/storage/store"
 )
 
 // A machine is a deterministic function. So if it has had no input since its record was

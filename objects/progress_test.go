@@ -8,10 +8,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/bus"
-	"github.com/isicpud/isicpud/internal/guest"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/limits"
-	"github.com/isicpud/isicpud/internal/machine"
-	"github.com/isicpud/isicpud/internal/store"
+	"github.com/isicpud/isicpud/internal/storage/store"
+	"github.com/isicpud/isicpud/internal/testkit/guest"
 	"github.com/isicpud/isicpud/objects"
 )
 

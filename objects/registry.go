@@ -19,9 +19,9 @@ import (
 	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/machine"
-	"github.com/isicpud/isicpud/internal/scheduler"
-	"github.com/isicpud/isicpud/internal/store"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/emulation/scheduler"
+	"github.com/isicpud/isicpud/internal/storage/store"
 )
 
 // Options configure a Registry.

@@ -6,8 +6,8 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/machine"
-	"github.com/isicpud/isicpud/internal/snapshot"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/storage/snapshot"
 )
 
 // Restore puts a machine back as a snapshot has it. The parts that are in both keep

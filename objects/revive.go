@@ -9,8 +9,8 @@ import (
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/devices/rom"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/machine"
-	"github.com/isicpud/isicpud/internal/snapshot"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/storage/snapshot"
 )
 
 // A revival makes objects from saved ones, which it does not trust. It opens no

@@ -7,9 +7,9 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/limits"
-	"github.com/isicpud/isicpud/internal/machine"
-	"github.com/isicpud/isicpud/internal/snapshot"
+	"github.com/isicpud/isicpud/internal/storage/snapshot"
 )
 
 // An exchange is a client's end of serial cables. Its ports are channels.

@@ -13,10 +13,10 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/guest"
-	"github.com/isicpud/isicpud/internal/machine"
-	"github.com/isicpud/isicpud/internal/replay"
-	"github.com/isicpud/isicpud/internal/snapshot"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/storage/replay"
+	"github.com/isicpud/isicpud/internal/storage/snapshot"
+	"github.com/isicpud/isicpud/internal/testkit/guest"
 	"github.com/isicpud/isicpud/objects"
 )
 

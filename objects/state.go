@@ -6,7 +6,7 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/sync"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 )
 
 // Stats are totals for an operator.

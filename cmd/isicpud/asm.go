@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/isicpud/isicpud/internal/asm"
-	"github.com/isicpud/isicpud/internal/program"
+	"github.com/isicpud/isicpud/internal/toolchain/asm"
+	"github.com/isicpud/isicpud/internal/toolchain/program"
 )
 
 func newAsm() *cobra.Command {

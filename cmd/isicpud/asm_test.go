@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	st "github.com/isicpud/isicpud/internal/servertest"
+	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
 func TestAsmAndDisasm(t *testing.T) {

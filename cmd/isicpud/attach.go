@@ -10,7 +10,7 @@ import (
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/external"
+	"github.com/isicpud/isicpud/internal/emulation/external"
 )
 
 func newAttach() *cobra.Command {

@@ -13,9 +13,9 @@ import (
 
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/devices/keyboard"
-	"github.com/isicpud/isicpud/internal/bench"
+	"github.com/isicpud/isicpud/internal/daemon/plan"
+	"github.com/isicpud/isicpud/internal/frontend/bench"
 	"github.com/isicpud/isicpud/internal/limits"
-	"github.com/isicpud/isicpud/internal/plan"
 )
 
 // mostCopies is the largest fleet of a program that is tried, unless --machines is given.

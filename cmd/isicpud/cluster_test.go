@@ -14,10 +14,10 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/await"
-	"github.com/isicpud/isicpud/internal/natstest"
-	st "github.com/isicpud/isicpud/internal/servertest"
-	"github.com/isicpud/isicpud/internal/snapshot"
+	"github.com/isicpud/isicpud/internal/storage/snapshot"
+	"github.com/isicpud/isicpud/internal/testkit/await"
+	"github.com/isicpud/isicpud/internal/testkit/natstest"
+	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
 func (d *daemon) client(tb testing.TB) *client.Client {

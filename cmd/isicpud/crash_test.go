@@ -17,8 +17,8 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/await"
-	st "github.com/isicpud/isicpud/internal/servertest"
+	"github.com/isicpud/isicpud/internal/testkit/await"
+	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
 var kills = flag.Int("kills", 20, "how often to kill the daemon")

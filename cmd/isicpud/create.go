@@ -9,9 +9,9 @@ import (
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/asm"
 	"github.com/isicpud/isicpud/internal/limits"
-	"github.com/isicpud/isicpud/internal/program"
+	"github.com/isicpud/isicpud/internal/toolchain/asm"
+	"github.com/isicpud/isicpud/internal/toolchain/program"
 )
 
 func newCreate() *cobra.Command {

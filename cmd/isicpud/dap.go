@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/isicpud/isicpud/client"
-	"github.com/isicpud/isicpud/internal/adapter"
+	"github.com/isicpud/isicpud/internal/frontend/dap"
 )
 
 func newDAP() *cobra.Command {
@@ -24,7 +24,7 @@ An editor starts this. "launch" takes "program", and "attach" takes "machine" an
 	}
 	defaults := addRemoteFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		return adapter.Serve(cmd.Context(), cmd.InOrStdin(), cmd.OutOrStdout(), func(ctx context.Context, server string, o client.Options) (*client.Client, error) {
+		return dap.Serve(cmd.Context(), cmd.InOrStdin(), cmd.OutOrStdout(), func(ctx context.Context, server string, o client.Options) (*client.Client, error) {
 			o.Token, o.Pin = cmp.Or(o.Token, defaults.options.Token), cmp.Or(o.Pin, defaults.options.Pin)
 			return (&remote{cmp.Or(server, defaults.server), o}).dial(ctx)
 		})

@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/imxp"
-	st "github.com/isicpud/isicpud/internal/servertest"
+	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
 type object = map[string]any

@@ -13,8 +13,8 @@ import (
 
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/local"
-	"github.com/isicpud/isicpud/internal/prompt"
+	"github.com/isicpud/isicpud/internal/frontend/local"
+	"github.com/isicpud/isicpud/internal/frontend/prompt"
 	"github.com/isicpud/isicpud/internal/text"
 )
 

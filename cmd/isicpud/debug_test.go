@@ -10,7 +10,7 @@ import (
 	"github.com/google/pprof/profile"
 	"github.com/stretchr/testify/require"
 
-	st "github.com/isicpud/isicpud/internal/servertest"
+	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
 const stray = "../../examples/stray.dasm"

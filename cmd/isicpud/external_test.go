@@ -12,8 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/await"
-	st "github.com/isicpud/isicpud/internal/servertest"
+	"github.com/isicpud/isicpud/internal/testkit/await"
+	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
 func TestTheExampleDeviceRecordsAndStepsBack(t *testing.T) {

@@ -18,9 +18,9 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/await"
-	"github.com/isicpud/isicpud/internal/natstest"
-	st "github.com/isicpud/isicpud/internal/servertest"
+	"github.com/isicpud/isicpud/internal/testkit/await"
+	"github.com/isicpud/isicpud/internal/testkit/natstest"
+	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
 // dictationTaker waits for a sector and a value at 0x1000, writes the value there, and once the

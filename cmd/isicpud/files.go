@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/isicpud/isicpud/internal/durable"
+	"github.com/isicpud/isicpud/internal/frontend/unit"
 	"github.com/isicpud/isicpud/internal/limits"
-	"github.com/isicpud/isicpud/internal/unit"
 )
 
 // spare refuses outputs that would overwrite the input.

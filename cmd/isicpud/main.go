@@ -15,7 +15,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/isicpud/isicpud/internal/asm"
+	"github.com/isicpud/isicpud/internal/toolchain/asm"
 )
 
 // Exit statuses.

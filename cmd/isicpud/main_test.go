@@ -13,8 +13,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/stretchr/testify/require"
 
-	"github.com/isicpud/isicpud/internal/await"
-	st "github.com/isicpud/isicpud/internal/servertest"
+	"github.com/isicpud/isicpud/internal/testkit/await"
+	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
 // TestMain lets the test binary stand in for isicpud, so that tests can start

@@ -16,8 +16,8 @@ import (
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/durable"
-	"github.com/isicpud/isicpud/internal/program"
 	"github.com/isicpud/isicpud/internal/text"
+	"github.com/isicpud/isicpud/internal/toolchain/program"
 )
 
 // originalFlags are isiCPU's. docs/isicpu.md describes them, and --help does not.

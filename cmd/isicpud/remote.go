@@ -15,7 +15,7 @@ import (
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/asm"
+	"github.com/isicpud/isicpud/internal/toolchain/asm"
 )
 
 const dialTimeout = 5 * time.Second

@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/await"
-	st "github.com/isicpud/isicpud/internal/servertest"
+	"github.com/isicpud/isicpud/internal/testkit/await"
+	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
 // serving starts a server with no machines, and points the commands at it.

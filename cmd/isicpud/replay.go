@@ -10,10 +10,10 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/headless"
-	"github.com/isicpud/isicpud/internal/machine"
-	"github.com/isicpud/isicpud/internal/replay"
-	"github.com/isicpud/isicpud/internal/snapshot"
+	"github.com/isicpud/isicpud/internal/emulation/headless"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/storage/replay"
+	"github.com/isicpud/isicpud/internal/storage/snapshot"
 )
 
 func newRecord() *cobra.Command {

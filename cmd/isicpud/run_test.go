@@ -11,8 +11,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/isicpud/isicpud/internal/headless"
-	st "github.com/isicpud/isicpud/internal/servertest"
+	"github.com/isicpud/isicpud/internal/emulation/headless"
+	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
 func source(t *testing.T, text string) string { return st.File(t, "test.dasm", text) }

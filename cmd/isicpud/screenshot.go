@@ -7,7 +7,7 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/screen"
+	"github.com/isicpud/isicpud/internal/frontend/screen"
 )
 
 func newScreenshot() *cobra.Command {

@@ -13,7 +13,7 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/program"
+	"github.com/isicpud/isicpud/internal/toolchain/program"
 )
 
 type serialOptions struct {

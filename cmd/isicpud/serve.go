@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/isicpud/isicpud/config"
-	"github.com/isicpud/isicpud/internal/server"
+	"github.com/isicpud/isicpud/internal/daemon/server"
 )
 
 // keyFlags are the flags that override the configuration key of the same name.

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/client"
-	st "github.com/isicpud/isicpud/internal/servertest"
+	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 	"github.com/isicpud/isicpud/session"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/snapshot"
+	"github.com/isicpud/isicpud/internal/storage/snapshot"
 )
 
 func newSnapshot() *cobra.Command {

@@ -11,8 +11,8 @@ import (
 
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
-	st "github.com/isicpud/isicpud/internal/servertest"
-	"github.com/isicpud/isicpud/internal/store"
+	"github.com/isicpud/isicpud/internal/storage/store"
+	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
 func serve(t *testing.T, c config.Config) *st.Server {

@@ -11,10 +11,10 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
-	"github.com/isicpud/isicpud/internal/cluster"
+	"github.com/isicpud/isicpud/internal/daemon/cluster"
 	"github.com/isicpud/isicpud/internal/durable"
-	"github.com/isicpud/isicpud/internal/snapshot"
-	"github.com/isicpud/isicpud/internal/store"
+	"github.com/isicpud/isicpud/internal/storage/snapshot"
+	"github.com/isicpud/isicpud/internal/storage/store"
 )
 
 func newStore() *cobra.Command {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/isicpud/isicpud/internal/frontend/unit"
 	"github.com/isicpud/isicpud/internal/limits"
-	"github.com/isicpud/isicpud/internal/unit"
 )
 
 func newUnit() *cobra.Command {

@@ -13,8 +13,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/isicpud/isicpud/internal/fasticue"
-	st "github.com/isicpud/isicpud/internal/servertest"
+	"github.com/isicpud/isicpud/internal/emulation/fasticue"
+	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
 // A caller has a real worker process.

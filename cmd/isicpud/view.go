@@ -7,7 +7,7 @@ import (
 	"github.com/gdamore/tcell/v2"
 	"github.com/spf13/cobra"
 
-	"github.com/isicpud/isicpud/internal/terminal"
+	"github.com/isicpud/isicpud/internal/frontend/terminal"
 )
 
 func newView() *cobra.Command {

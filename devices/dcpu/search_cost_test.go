@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/devices/dcpu"
-	"github.com/isicpud/isicpud/internal/guest"
+	"github.com/isicpud/isicpud/internal/testkit/guest"
 )
 
 // BenchmarkSearchCost gives the time that a busy program takes, as a multiple of what it takes

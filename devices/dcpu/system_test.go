@@ -7,8 +7,8 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/clock"
-	"github.com/isicpud/isicpud/internal/guest"
-	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/testkit/guest"
 )
 
 func TestInterruptsComeInOrderAndOnlyWhenAllowed(t *testing.T) {

@@ -13,8 +13,8 @@ import (
 	"github.com/isicpud/isicpud/devices/clock"
 	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/devices/disk"
-	"github.com/isicpud/isicpud/internal/guest"
-	"github.com/isicpud/isicpud/internal/machine"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/testkit/guest"
 )
 
 // A tally counts its commands, and does not say so: it is no bus.Pollable.

@@ -11,7 +11,7 @@ import (
 	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/devices/keyboard"
-	"github.com/isicpud/isicpud/internal/guest"
+	"github.com/isicpud/isicpud/internal/testkit/guest"
 )
 
 func TestAWaitIsFoundAndCrossedAtOnce(t *testing.T) {

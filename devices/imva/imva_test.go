@@ -10,7 +10,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/imva"
-	"github.com/isicpud/isicpud/internal/guest"
+	"github.com/isicpud/isicpud/internal/testkit/guest"
 )
 
 func TestRasterAndColours(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/devices/rom"
-	"github.com/isicpud/isicpud/internal/guest"
+	"github.com/isicpud/isicpud/internal/testkit/guest"
 )
 
 func TestFlashingChangesOnlyThisROM(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/speaker"
-	"github.com/isicpud/isicpud/internal/guest"
+	"github.com/isicpud/isicpud/internal/testkit/guest"
 )
 
 func TestChannels(t *testing.T) {

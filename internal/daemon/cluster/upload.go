@@ -1,0 +1,97 @@
+package cluster
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/storage/snapshot"
+	"github.com/isicpud/isicpud/internal/storage/store"
+)
+
+// Uploader is the name under which to Upload. It is not listed among the nodes.
+const Uploader = "store-move"
+
+// Upload copies a single server's store, with the contents of its disks' image files. The
+// machines start when this node closes. It returns how many it copied, and those that it
+// left since other machines have their names. It passes over what the cluster has already.
+func (n *Node) Upload(from store.Store) (copied int, left []string, err error) {
+	var uuids []uint64
+	if err := from.Scan(store.Trees, 0, func(e store.Entry) error { uuids = append(uuids, e.UUID); return nil }); err != nil {
+		return 0, nil, err
+	}
+	for _, uuid := range uuids {
+		file, err := store.Join(from, store.Trees, uuid)
+		if err != nil {
+			return copied, left, err
+		}
+		tree, err := snapshot.Decode(file)
+		if err != nil {
+			return copied, left, err
+		}
+		if c, _, _ := n.table.look(uuid); c.Root {
+			continue
+		} else if n.table.named(tree.Name()) != 0 {
+			left = append(left, tree.String())
+			continue
+		}
+		if err := n.uploadTree(from, tree, file); err != nil {
+			return copied, left, fmt.Errorf("%s: %w", tree, err)
+		}
+		copied++
+	}
+	for _, kind := range []store.Kind{store.Snapshots, store.Labels} {
+		if err := from.Scan(kind, 0, func(e store.Entry) error { return n.Put(e) }); err != nil {
+			return copied, left, err
+		}
+	}
+	return copied, left, nil
+}
+
+func (n *Node) uploadTree(from store.Store, tree *snapshot.Object, file []byte) error {
+	var entries []store.Entry
+	for _, part := range tree.All() {
+		// An upload that was cut short has left its claims.
+		if c, _, orphaned := n.table.look(part.UUID); orphaned {
+			if err := n.lease.Load().take(part.UUID, c); err != nil {
+				return err
+			}
+		}
+		if part.Class == imxp.ClassDisk {
+			sectors, err := sectorsOf(from, part)
+			if err != nil {
+				return err
+			}
+			entries = append(entries, sectors...)
+		}
+	}
+	sourceMap, err := store.Join(from, store.Maps, tree.UUID)
+	if err != nil {
+		return err
+	}
+	return n.Put(slices.Concat(entries, store.Chunks(store.Maps, tree.UUID, sourceMap),
+		[]store.Entry{{Key: store.Key{Kind: store.Trees, UUID: tree.UUID}, Value: file}})...)
+}
+
+// sectorsOf lays the sectors in a store over those of the disk's image file.
+func sectorsOf(from store.Store, saved *snapshot.Object) ([]store.Entry, error) {
+	entries := map[uint32]store.Entry{}
+	if saved.Image != "" {
+		sectors, _, err := disk.ReadImage(saved.Image)
+		if err != nil {
+			return nil, err
+		}
+		for index, sector := range sectors {
+			entries[uint32(index)] = store.Entry{Key: store.Key{Kind: store.Sectors, UUID: saved.UUID, Index: uint32(index)}, Value: bus.Bytes(sector[:])}
+		}
+	}
+	err := from.Scan(store.Sectors, saved.UUID, func(e store.Entry) error {
+		e.Value = slices.Clone(e.Value)
+		entries[e.Index] = e
+		return nil
+	})
+	return slices.Collect(maps.Values(entries)), err
+}

@@ -1,0 +1,167 @@
+// Package server is the daemon: it runs the configured machines, and serves them
+// over IMXP.
+package server
+
+import (
+	"errors"
+	"io"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/devices/dcpu"
+	"github.com/isicpud/isicpud/internal/daemon/access"
+	"github.com/isicpud/isicpud/internal/daemon/cluster"
+	"github.com/isicpud/isicpud/internal/emulation/external"
+	"github.com/isicpud/isicpud/internal/storage/store"
+	"github.com/isicpud/isicpud/objects"
+	isisync "github.com/isicpud/isicpud/sync"
+)
+
+// A Server owns its goroutines until Close.
+type Server struct {
+	Addresses Addresses
+
+	config    config.Config
+	log       *slog.Logger
+	engine    dcpu.Engine
+	store     store.Store   // nil if nothing is kept
+	node      *cluster.Node // nil unless there is a cluster
+	processes []*external.Process
+	registry  *objects.Registry
+	hub       *isisync.Hub
+	gate      *access.Gate
+	quota     *access.Quota
+	counts    counts
+	started   time.Time
+	// assembling admits one client's source at a time, since one can be costly.
+	assembling sync.Mutex
+	// shelving does the same for snapshots, and keeps their names unique.
+	shelving  sync.Mutex
+	debuggers atomic.Int32
+	closing   chan struct{}
+
+	sockets  []io.Closer    // closed last, since sessions share them
+	loops    sync.WaitGroup // the goroutines that read those, or keep time
+	sessions sync.WaitGroup
+
+	mu     sync.Mutex
+	peers  map[uint32]*peer // by session nonce
+	closed bool
+}
+
+// Addresses are where a server listens.
+type Addresses struct {
+	IMXP        string
+	QUIC        string
+	Console     string // a URL
+	Fingerprint string // of the certificate for QUIC
+}
+
+// Start opens the sockets and starts the machines. If any part fails, nothing is
+// left running.
+func Start(c config.Config, log *slog.Logger) (*Server, error) {
+	s := newServer(c, log)
+	// Sockets go first, so that a second daemon fails before it touches anything.
+	serve, err := s.listen()
+	if err == nil {
+		err = s.boot()
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	for _, loop := range serve {
+		s.loops.Go(loop)
+	}
+	s.logStart()
+	return s, nil
+}
+
+// StartUnlisted is Start with no sockets, for callers that bring their own to
+// ServeConn or ServePackets.
+func StartUnlisted(c config.Config, log *slog.Logger) (*Server, error) {
+	s := newServer(c, log)
+	if err := s.boot(); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func newServer(c config.Config, log *slog.Logger) *Server {
+	engine, err := dcpu.NewEngine(c.Engine)
+	if err != nil {
+		log.Warn("using the portable engine", "cause", err)
+	}
+	return &Server{
+		config: c, log: log, engine: engine, gate: access.NewGate(c.Access), quota: access.NewQuota("the server", c.Limits),
+		started: time.Now(), closing: make(chan struct{}), peers: map[uint32]*peer{},
+	}
+}
+
+func (s *Server) logStart() {
+	kept := slog.String("data", s.config.Data)
+	if s.node != nil {
+		kept = slog.String("node", s.node.Name)
+	}
+	s.log.Info("serving", "imxp", s.Addresses.IMXP, "machines", s.registry.Stats().Machines, "engine", s.engine.String(), kept)
+	if s.Addresses.Console != "" {
+		s.log.Info("open the console", "url", s.Addresses.Console)
+	}
+	if s.Addresses.QUIC != "" {
+		s.log.Info("serving QUIC", "address", s.Addresses.QUIC, "fingerprint", s.Addresses.Fingerprint)
+	}
+	if config.Exposed(s.config.Listen) || config.Exposed(s.config.HTTP) && s.config.TLS.Cert == "" {
+		s.log.Warn("TCP, UDP and HTTP are not encrypted: only QUIC and HTTPS keep a token secret", "anonymous", s.gate.Anonymous().Role)
+	}
+}
+
+// Close ends every session with 0x003, and then stops and saves the machines.
+func (s *Server) Close() error {
+	s.mu.Lock()
+	s.closed = true
+	s.mu.Unlock()
+	if close(s.closing); s.node != nil {
+		s.node.Retire()
+	}
+	var farewells sync.WaitGroup
+	for _, p := range s.allPeers() {
+		farewells.Go(func() { p.session.Close(nil) })
+	}
+	farewells.Wait()
+	s.sessions.Wait()
+	for _, socket := range s.sockets {
+		_ = socket.Close() // nothing is left to send
+	}
+	s.loops.Wait()
+	var errs []error
+	if s.registry != nil {
+		errs = append(errs, s.registry.Close())
+	}
+	if s.store != nil {
+		errs = append(errs, s.store.Close())
+	}
+	for _, p := range s.processes {
+		p.Close()
+	}
+	return errors.Join(errs...)
+}
+
+// spawn runs work as part of a session, unless the server is closing.
+func (s *Server) spawn(work func()) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.closed {
+		s.sessions.Go(work)
+	}
+	return !s.closed
+}
+
+func (s *Server) allPeers() []*peer {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Collect(maps.Values(s.peers))
+}
