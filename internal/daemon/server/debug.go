@@ -3,6 +3,7 @@ package server
 import (
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/debug"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/session"
 )
@@ -23,10 +24,18 @@ func (p *peer) attachDebugger(r *session.Request) error {
 		return err
 	}
 	id := imxp.ObjectID(r.Payload)
-	d, err := debug.Attach(p.server.registry, id, options, debug.Listener{
+	sourceMap, err := p.server.registry.SourceMap(id)
+	if err != nil {
+		return err
+	}
+	d, err := debug.New(id, sourceMap, options, debug.Listener{
 		Changed: func(s imxp.DebugState) { p.post(imxp.Message{Code: imxp.DebugChanged, Payload: imxp.JSON(s)}) },
 		Logged:  func(l imxp.Logged) { p.post(imxp.Message{Code: imxp.DebugLogged, Payload: imxp.JSON(l)}) },
 	})
+	if err != nil {
+		return err
+	}
+	err = p.server.registry.Tap(id, func(m *machine.Machine, _ func() []byte) machine.Tap { return d.Attach(m) })
 	if err != nil {
 		return err
 	}

@@ -43,9 +43,10 @@ func newRig(tb testing.TB, source string, devices ...string) *rig {
 	if drive, err := described.Part("floppy"); err == nil {
 		ok(r.registry.Attach(imxp.Attachment{A: drive.ID, B: ok(r.registry.Create(imxp.ClassDisk, nil, ""))}))
 	}
-	r.Debugger = ok(debug.Attach(r.registry, r.id, imxp.DebugOptions{}, debug.Listener{
+	r.Debugger = ok(debug.New(r.id, p.Map(), imxp.DebugOptions{}, debug.Listener{
 		Changed: func(s imxp.DebugState) { r.stops <- s }, Logged: func(imxp.Logged) {},
 	}))
+	require.NoError(tb, r.registry.Tap(r.id, func(m *machine.Machine, _ func() []byte) machine.Tap { return r.Attach(m) }))
 	tb.Cleanup(func() {
 		r.Detach()
 		require.NoError(tb, r.registry.Close())

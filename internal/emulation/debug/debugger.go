@@ -13,7 +13,6 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/limits"
-	"github.com/isicpud/isicpud/objects"
 )
 
 // A Listener hears what happens while the machine is owned, so it must not wait.
@@ -53,25 +52,28 @@ type Debugger struct {
 	logTimer *time.Timer
 }
 
-// Attach starts to debug the machine of a bus, which goes on as it was.
-func Attach(registry *objects.Registry, id uint32, options imxp.DebugOptions, listener Listener) (*Debugger, error) {
-	sourceMap, err := registry.SourceMap(id)
-	if err != nil {
-		return nil, err
-	}
+// New returns a debugger that has no machine yet. Its reports name the machine by id. The
+// source map in the options, if there is one, takes the place of sourceMap.
+func New(id uint32, sourceMap []byte, options imxp.DebugOptions, listener Listener) (*Debugger, error) {
 	if options.Map != nil {
 		sourceMap = options.Map
 	}
-	d := &Debugger{id: id, listener: listener}
-	if d.symbols, err = parseMap(sourceMap); err != nil && options.Map != nil {
+	symbols, err := parseMap(sourceMap)
+	if err != nil && options.Map != nil {
 		return nil, err
 	}
-	return d, registry.Tap(id, func(m *machine.Machine, _ func() []byte) machine.Tap {
-		if d.m, d.stop.reason = m, imxp.StopPause; m.Status == machine.Running {
-			d.run = &run{Run: imxp.Run{Mode: imxp.Continue}, limit: bus.Never, judged: m.Bus.Cycles}
-		}
-		return (*tap)(d)
-	})
+	return &Debugger{id: id, listener: listener, symbols: symbols}, nil
+}
+
+// Attach starts to debug a machine, which goes on as it was. The caller owns the machine, and
+// makes the result its tap.
+func (d *Debugger) Attach(m *machine.Machine) machine.Tap {
+	d.m = m
+	d.stop.reason = imxp.StopPause
+	if m.Status == machine.Running {
+		d.run = &run{Run: imxp.Run{Mode: imxp.Continue}, limit: bus.Never, judged: m.Bus.Cycles}
+	}
+	return (*tap)(d)
 }
 
 // Detach brings the machine back to its present, and lets it run.
