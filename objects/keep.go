@@ -113,7 +113,7 @@ func (r *Registry) checkpoint(thorough bool, rest func(done float64)) error {
 // catchUp brings machines that run in long slices up to the present. It needs no lock.
 func catchUp(roots []*object) {
 	for _, root := range roots {
-		root.part.(*chassis).task.Glance(func(*machine.Machine) {})
+		root.part.(*chassis).task.ViewCurrent(func(*machine.Machine) {})
 	}
 }
 

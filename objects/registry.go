@@ -262,12 +262,12 @@ func (r *Registry) with(id uint32, how access, use func(o *object, m *machine.Ma
 }
 
 var (
-	changing access = (*scheduler.Task).Do
-	looking  access = (*scheduler.Task).Peek
-	glancing access = (*scheduler.Task).Glance
+	changing access = (*scheduler.Task).Update
+	looking  access = (*scheduler.Task).ViewStale
+	glancing access = (*scheduler.Task).ViewCurrent
 	watching access = (*scheduler.Task).Watch
 	// rewiring is for a change that is not an input.
 	rewiring access = func(t *scheduler.Task, change func(*machine.Machine)) {
-		t.Do(func(m *machine.Machine) { m.Rewire(func() { change(m) }) })
+		t.Update(func(m *machine.Machine) { m.Rewire(func() { change(m) }) })
 	}
 )

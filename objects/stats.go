@@ -27,7 +27,7 @@ func (r *Registry) Stats() Stats {
 func (r *Registry) Census(visit func(root Info, state string, cycles uint64)) {
 	for _, o := range r.cloneBuses() {
 		c, status, cycles := o.part.(*chassis), machine.Stopped, uint64(0)
-		c.task.Glance(func(m *machine.Machine) { status, cycles = m.Status, m.Bus.Cycles })
+		c.task.ViewCurrent(func(m *machine.Machine) { status, cycles = m.Status, m.Bus.Cycles })
 		visit(Info{ID: o.id, UUID: o.uuid, Class: o.class, Machine: o.id, MachineName: c.name}, status.String(), cycles)
 	}
 }
@@ -37,7 +37,7 @@ func (r *Registry) Census(visit func(root Info, state string, cycles uint64)) {
 func (r *Registry) CountStates() map[string]int {
 	counts := map[string]int{}
 	for _, o := range r.cloneBuses() {
-		o.part.(*chassis).task.Peek(func(m *machine.Machine) { counts[m.Status.String()]++ })
+		o.part.(*chassis).task.ViewStale(func(m *machine.Machine) { counts[m.Status.String()]++ })
 	}
 	return counts
 }

@@ -21,13 +21,13 @@ import (
 func slicesIn(task *Task, period time.Duration, meanwhile func()) (count int) {
 	var last uint64
 	for began := time.Now(); time.Since(began) < period; time.Sleep(quantum / 2) {
-		task.Peek(func(m *machine.Machine) {
+		task.ViewStale(func(m *machine.Machine) {
 			if m.Bus.Cycles != last {
 				count++
 			}
 		})
 		meanwhile()
-		task.Peek(func(m *machine.Machine) { last = m.Bus.Cycles })
+		task.ViewStale(func(m *machine.Machine) { last = m.Bus.Cycles })
 	}
 	return count
 }
@@ -40,7 +40,7 @@ func TestAMachineThatIsLeftAloneRunsInLongSlicesAndCatchesUp(t *testing.T) {
 		defer s.Close()
 		began := time.Now()
 		task := start(t, s, 10_000, busy)
-		for _, ask := range []func(func(*machine.Machine)){task.Glance, task.Do, task.Watch} {
+		for _, ask := range []func(func(*machine.Machine)){task.ViewCurrent, task.Update, task.Watch} {
 			require.Less(t, slicesIn(task, time.Minute, nothing), 80)
 			ask(func(m *machine.Machine) { require.InDelta(t, time.Since(began).Seconds()*10_000, m.Bus.Cycles, 3) })
 		}
@@ -64,10 +64,10 @@ func TestMachinesThatStartOrAreListedTogetherDoNotRunTogether(t *testing.T) {
 			return cycles
 		}
 		for range 2 {
-			before := total((*Task).Glance)
+			before := total((*Task).ViewCurrent)
 			for second := range 120 {
 				time.Sleep(time.Second)
-				after := total((*Task).Peek)
+				after := total((*Task).ViewStale)
 				require.Less(t, float64(after-before), 1.3*rate*float64(len(tasks)), "in second %d", second)
 				before = after
 			}
@@ -85,7 +85,7 @@ func TestAFastMachineIsNeverLeftTooManyCyclesBehind(t *testing.T) {
 		const tick = rate / 10 // it may sleep until the next
 		for range 100 {
 			time.Sleep(time.Second)
-			task.Peek(func(m *machine.Machine) {
+			task.ViewStale(func(m *machine.Machine) {
 				require.InDelta(t, time.Since(began).Seconds()*rate, m.Bus.Cycles, longestLag+tick)
 			})
 		}
@@ -128,18 +128,18 @@ func TestARequestFinishesALongSliceThatWasCutShort(t *testing.T) {
 		}
 
 		cutShort(longestSlice / 2)
-		task.Glance(func(m *machine.Machine) { require.Less(t, lag(m), longestCatchUp) })
+		task.ViewCurrent(func(m *machine.Machine) { require.Less(t, lag(m), longestCatchUp) })
 		for range meterWindow / quantum {
 			time.Sleep(quantum)
 			task.slice()
 		}
-		task.Glance(func(*machine.Machine) { require.InEpsilon(t, rate, task.ActualRate(), 0.02) })
+		task.ViewCurrent(func(*machine.Machine) { require.InEpsilon(t, rate, task.ActualRate(), 0.02) })
 
 		// One that cannot be finished holds up only the first request.
 		cutShort(longestCatchUp / 2)
-		task.Glance(func(m *machine.Machine) { require.Greater(t, lag(m), time.Second) })
+		task.ViewCurrent(func(m *machine.Machine) { require.Greater(t, lag(m), time.Second) })
 		asked := time.Now()
-		task.Glance(func(*machine.Machine) { require.Zero(t, time.Since(asked)) })
+		task.ViewCurrent(func(*machine.Machine) { require.Zero(t, time.Since(asked)) })
 	})
 }
 
@@ -163,7 +163,7 @@ func TestAMachineThatWasBehindKeepsTimeOnceARequestHaltsIt(t *testing.T) {
 		const rate = 50_000_000
 		task := start(t, s, rate, "again: ADD I, 1 \n IFC I, 0xfff \n HWI 0 \n SET PC, again", &costly{cost: longestSlice})
 		time.Sleep(quantum)
-		task.Do(func(m *machine.Machine) {
+		task.Update(func(m *machine.Machine) {
 			m.Reset()
 			m.Bus.Memory.Write(0, guest.Assemble(t, "HLT"))
 			m.Run(100)
@@ -195,7 +195,7 @@ func TestASliceEndsEvenIfItsMachineGetsNoFurther(t *testing.T) {
 			defer s.Close()
 			task := start(t, s, bus.DefaultHz, source)
 			tap := new(stalled)
-			task.Do(func(m *machine.Machine) {
+			task.Update(func(m *machine.Machine) {
 				m.Run(100)
 				m.Tap = tap
 			})
@@ -224,7 +224,7 @@ func TestAMachineThatAnyoneCanHearKeepsItsShortSlices(t *testing.T) {
 		card := &hic.Card{}
 		cabled := start(t, s, 10_000, busy, card)
 		require.Less(t, slicesIn(cabled, period, nothing), 20)
-		cabled.Do(func(*machine.Machine) { card.Plug(3, true) })
+		cabled.Update(func(*machine.Machine) { card.Plug(3, true) })
 		require.GreaterOrEqual(t, slicesIn(cabled, period, nothing), short)
 
 		require.GreaterOrEqual(t, slicesIn(start(t, s, 10_000, busy, opaque{card}), period, nothing), short)
@@ -237,11 +237,11 @@ func TestAWaitingMachineAnswersAKeyAtOnce(t *testing.T) {
 		defer s.Close()
 		task := start(t, s, 100_000, polling, &keyboard.Keyboard{})
 		time.Sleep(24 * time.Hour)
-		task.Do(func(m *machine.Machine) {
+		task.Update(func(m *machine.Machine) {
 			require.NoError(t, m.Apply(machine.EventInput(0, bus.Event{bus.EventKeyDown, 'k'})))
 		})
 		time.Sleep(quantum / 2)
-		task.Peek(func(m *machine.Machine) { require.EqualValues(t, 'k', m.CPU.Reg[bus.X]) })
+		task.ViewStale(func(m *machine.Machine) { require.EqualValues(t, 'k', m.CPU.Reg[bus.X]) })
 	})
 }
 
@@ -264,9 +264,9 @@ func TestADiskInALongSliceCostsNoTime(t *testing.T) {
 			IFB J, 7
 			  SET PC, read
 			SET PC, work`, drive)
-		task.Do(func(m *machine.Machine) { require.NoError(t, drive.Insert(m.Bus, new(disk.Disk))) })
+		task.Update(func(m *machine.Machine) { require.NoError(t, drive.Insert(m.Bus, new(disk.Disk))) })
 		time.Sleep(5 * time.Minute)
-		task.Glance(func(m *machine.Machine) {
+		task.ViewCurrent(func(m *machine.Machine) {
 			require.InDelta(t, time.Since(began).Seconds()*10_000, m.Bus.Cycles, 4)
 			require.EqualValues(t, 8*9, m.CPU.Reg[bus.J])
 		})

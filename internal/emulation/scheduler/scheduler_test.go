@@ -22,7 +22,7 @@ const (
 
 func start(t *testing.T, s *Scheduler, rate uint32, source string, devices ...bus.Device) *Task {
 	task := s.NewTask()
-	task.Do(func(m *machine.Machine) {
+	task.Update(func(m *machine.Machine) {
 		m.CPU, m.Bus.Memory = new(dcpu.CPU), new(bus.Memory)
 		m.Bus.SetDevices(devices)
 		m.SetRate(rate)
@@ -33,7 +33,7 @@ func start(t *testing.T, s *Scheduler, rate uint32, source string, devices ...bu
 }
 
 func cycles(task *Task) (n uint64) {
-	task.Glance(func(m *machine.Machine) { n = m.Bus.Cycles })
+	task.ViewCurrent(func(m *machine.Machine) { n = m.Bus.Cycles })
 	return n
 }
 
@@ -50,7 +50,7 @@ func TestEachMachineKeepsItsRate(t *testing.T) {
 		for rate, task := range tasks {
 			require.InEpsilon(t, seconds*rate, cycles(task), 0.01, "%d Hz", rate)
 		}
-		tasks[1000].Do(func(*machine.Machine) { require.InEpsilon(t, 1000, tasks[1000].ActualRate(), 0.01) })
+		tasks[1000].Update(func(*machine.Machine) { require.InEpsilon(t, 1000, tasks[1000].ActualRate(), 0.01) })
 		require.Zero(t, s.Lost())
 	})
 }
@@ -65,7 +65,7 @@ func TestAnIdleMachineIsInNoQueueButKeepsTime(t *testing.T) {
 		require.Equal(t, never, s.next())
 		s.mu.Unlock()
 		for _, task := range tasks {
-			task.Do(func(m *machine.Machine) { require.InDelta(t, 3600*100_000, m.Bus.Cycles, 3) })
+			task.Update(func(m *machine.Machine) { require.InDelta(t, 3600*100_000, m.Bus.Cycles, 3) })
 		}
 	})
 }
@@ -76,7 +76,7 @@ func TestAHaltedMachineWakesForItsEvents(t *testing.T) {
 		defer s.Close()
 		task := start(t, s, 100_000, "hw(0, 0, 60) \n hw(0, 2, 1) \n :wait HLT \n ADD X, 1 \n SET PC, wait", &clock.Clock{})
 		time.Sleep(100*time.Second + 100*time.Millisecond)
-		task.Glance(func(m *machine.Machine) { require.EqualValues(t, 100, m.CPU.Reg[bus.X]) })
+		task.ViewCurrent(func(m *machine.Machine) { require.EqualValues(t, 100, m.CPU.Reg[bus.X]) })
 	})
 }
 
@@ -89,7 +89,7 @@ func TestMachinesWithoutARateAllRunAndRequestsGetThrough(t *testing.T) {
 	}
 	for _, task := range tasks {
 		require.Eventually(t, func() bool { return cycles(task) > 10_000 }, time.Minute, time.Millisecond)
-		task.Do(func(m *machine.Machine) { m.Status = machine.Stopped })
+		task.Update(func(m *machine.Machine) { m.Status = machine.Stopped })
 	}
 }
 
@@ -103,7 +103,7 @@ func TestAPanicStopsOnlyItsMachine(t *testing.T) {
 		defer s.Close()
 		bad, good := start(t, s, 1000, "HWI 0", &panicking{}), start(t, s, 1000, busy)
 		time.Sleep(10 * time.Second)
-		bad.Peek(func(m *machine.Machine) { require.ErrorContains(t, m.CPU.Fault(), "oops") })
+		bad.ViewStale(func(m *machine.Machine) { require.ErrorContains(t, m.CPU.Fault(), "oops") })
 		require.InEpsilon(t, 10_000, cycles(good), 0.01)
 	})
 }

@@ -18,7 +18,7 @@ const (
 
 // A Task is a machine and the right to own it.
 type Task struct {
-	// Machine may be touched only inside Do, Glance, Watch or Peek.
+	// Machine may be touched only inside Update, ViewCurrent, Watch or ViewStale.
 	Machine   *machine.Machine
 	scheduler *Scheduler
 	cost      atomic.Int64  // the host's time for its last slice
@@ -30,7 +30,7 @@ type Task struct {
 	behind    bool          // the last slice ran out of time
 	tooBusy   bool          // so did a request, and it has not caught up since
 	held      bool          // it was left unable to run until it has mail
-	connected bool          // as of the last Do, which is the only way to change that
+	connected bool          // as of the last Update, which is the only way to change that
 	// grace lets it keep the lag of a long slice that is cut short, as by a disk. What it may
 	// keep is the time that is left until then.
 	grace time.Duration
@@ -57,20 +57,20 @@ func (s *Scheduler) NewTask() *Task {
 	t := &Task{Machine: machine.New(), scheduler: s, interval: quantum}
 	t.phase = quantum * time.Duration(s.tasksMade.Add(1))
 	t.Machine.Wake = func() { s.enqueue(t, &s.urgent, 0) }
-	t.Machine.Own = func(use func()) { t.Do(func(m *machine.Machine) { _ = m.Contain(use) }) }
+	t.Machine.Own = func(use func()) { t.Update(func(m *machine.Machine) { _ = m.Contain(use) }) }
 	return t
 }
 
-// Peek calls look between slices, with the machine as its last slice left it, which may
+// ViewStale calls look between slices, with the machine as its last slice left it, which may
 // be seconds ago. look must change nothing.
-func (t *Task) Peek(look func(*machine.Machine)) {
+func (t *Task) ViewStale(look func(*machine.Machine)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	look(t.Machine)
 }
 
-// Glance is Peek, but first brings the machine up to the present.
-func (t *Task) Glance(look func(*machine.Machine)) {
+// ViewCurrent is ViewStale, but first brings the machine up to the present.
+func (t *Task) ViewCurrent(look func(*machine.Machine)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.refresh(t.interval)
@@ -102,9 +102,9 @@ func (t *Task) refresh(interval time.Duration) {
 	t.plan(now)
 }
 
-// Do brings the machine up to the present, and calls change between slices. The next slice
+// Update brings the machine up to the present, and calls change between slices. The next slice
 // comes soon, so that the guest answers promptly.
-func (t *Task) Do(change func(*machine.Machine)) {
+func (t *Task) Update(change func(*machine.Machine)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	m := t.Machine
@@ -125,7 +125,7 @@ func (t *Task) Do(change func(*machine.Machine)) {
 }
 
 // ActualRate is the cycles that the machine has lately run in a second. Call it
-// inside Glance.
+// inside ViewCurrent.
 func (t *Task) ActualRate() float64 {
 	m := t.Machine
 	since := t.meter[0]
