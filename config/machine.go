@@ -11,9 +11,9 @@ import (
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/devices/hic"
 	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/names"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
-	"github.com/isicpud/isicpud/objects"
 )
 
 // A Machine is one entry of the machines key.
@@ -50,7 +50,7 @@ func (m *Machine) BaseName() string {
 		return m.Name
 	}
 	name := strings.TrimSuffix(filepath.Base(m.ROM), filepath.Ext(m.ROM))
-	if objects.CheckName(name) != nil {
+	if names.Check(name) != nil {
 		return "machine"
 	}
 	return name
@@ -90,7 +90,7 @@ func (m *Machine) Validate() error {
 
 func (m *Machine) check(c checker) {
 	if m.Name != "" {
-		c.check("name", objects.CheckName(m.Name))
+		c.check("name", names.Check(m.Name))
 	}
 	c.require("count", 1 <= m.Count && m.Count <= limits.Count, "%d is not from 1 to %d", m.Count, limits.Count)
 	c.require("rom", m.ROM != "", "a machine needs a program")
