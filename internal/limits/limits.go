@@ -49,6 +49,8 @@ const (
 	// again after a crash. RepeatedWork is the most that are run, since waits must be found again.
 	UnsavedWork  = 1 << 18
 	RepeatedWork = 1 << 28
+	// SavedCycles is the latest time of a saved machine, since no sum of cycles may wrap.
+	SavedCycles = 1 << 62
 )
 
 // Debuggers, each of which has one machine.

@@ -1,0 +1,160 @@
+// Package checkpoint keeps a tree of objects in a store, and brings it back. The store has one
+// record for each object that is attached to nothing, which holds all its parts. A disk's sectors
+// and a machine's symbols have records of their own. docs/storage.md describes them.
+//
+// Locks are taken in this order: Checkpointer.saving, the tree's, a machine's, dirtySet.mu.
+package checkpoint
+
+import (
+	"cmp"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/isicpud/isicpud/internal/storage/store"
+)
+
+// batchMachines is how many machines a checkpoint saves before it lets others in.
+const batchMachines = 64
+
+// Options configure a Checkpointer.
+type Options struct {
+	// Store may be nil. Nothing is then saved, but deleted objects are still disposed of.
+	Store store.Store
+	Log   *slog.Logger
+	// Clustered says that other servers share the store, and may take over any record.
+	Clustered bool
+	// DiskDeleted, if set, follows the deletion of a disk's last record.
+	DiskDeleted func(uuid uint64)
+}
+
+// A Checkpointer knows what the store has yet to be told. It is safe for concurrent use.
+type Checkpointer struct {
+	tree    Tree
+	options Options
+	dirty   dirtySet
+
+	// saving is held from capture to write, so that records are written in order.
+	saving          sync.Mutex
+	savedGeneration atomic.Uint64 // of dirty
+	progress        []byte        // as last written
+	progressWritten bool
+}
+
+// New returns a checkpointer that has nothing to save yet.
+func New(tree Tree, options Options) *Checkpointer {
+	return &Checkpointer{tree: tree, options: options}
+}
+
+// MarkDirty has the next Commit save an object that was made, moved, deleted or rewritten. It
+// may be called with any lock held.
+func (c *Checkpointer) MarkDirty(o Object) { c.dirty.add(o) }
+
+// Commit saves the dirty objects, and so makes durable which objects there are and how they are
+// attached.
+func (c *Checkpointer) Commit() error {
+	if c.savedGeneration.Load() == c.dirty.generation.Load() {
+		return nil
+	}
+	return c.save(nil, false)
+}
+
+// Checkpoint saves every machine that has changed.
+func (c *Checkpointer) Checkpoint() error {
+	return c.checkpoint(true, func(float64) {})
+}
+
+// CheckpointPaced calls rest between batches, with the share of the machines that are done.
+// Resting there keeps a checkpoint from taking the machines' time all at once. Of a machine
+// that has done little but wait it saves only the time, from which loading works out the rest.
+func (c *Checkpointer) CheckpointPaced(rest func(done float64)) error {
+	return c.checkpoint(false, rest)
+}
+
+// checkpoint goes on after an error, and returns the first.
+func (c *Checkpointer) checkpoint(thorough bool, rest func(done float64)) error {
+	c.tree.RLock()
+	machines := c.tree.Machines()
+	disks := c.tree.Disks()
+	c.tree.RUnlock()
+
+	errs := []error{c.Commit()}
+	slices.SortFunc(machines, byUUID) // so that a batch shares the store's pages
+	done := 0
+	for some := range slices.Chunk(machines, batchMachines) {
+		if done > 0 {
+			rest(float64(done) / float64(len(machines)))
+		}
+		for _, root := range some {
+			root.CatchUp()
+		}
+		errs = append(errs, c.save(some, thorough))
+		done += len(some)
+	}
+	errs = append(errs, c.saveProgress(machines))
+	for _, d := range disks {
+		if d.Through {
+			errs = append(errs, d.Flush())
+		}
+	}
+	return cmp.Or(errs...)
+}
+
+func byUUID(a, b Object) int { return cmp.Compare(a.UUID(), b.UUID()) }
+
+// save writes whatever is dirty, and those of the machines that have changed.
+func (c *Checkpointer) save(machines []Object, thorough bool) error {
+	c.saving.Lock()
+	defer c.saving.Unlock()
+
+	b := c.newBatch(thorough)
+	c.tree.RLock()
+	dirty, generation := c.dirty.take()
+	for _, o := range dirty {
+		b.addDirty(o)
+	}
+	for _, root := range machines {
+		b.addMachine(root)
+	}
+	c.tree.RUnlock()
+
+	for _, o := range b.deleted {
+		o.Dispose() // so that no write to it comes after its deletion
+	}
+	if err := b.write(); err != nil {
+		c.dirty.add(dirty...)
+		return err
+	}
+	for _, o := range dirty {
+		o.Record().UnsavedSectors = nil
+	}
+	b.finish()
+	c.savedGeneration.Store(generation)
+	return nil
+}
+
+// Forget has drop take objects out of the tree without the store hearing of it, and disposes of
+// them. drop is called with the tree's lock held.
+func (c *Checkpointer) Forget(drop func() []Object) {
+	c.saving.Lock()
+	c.tree.Lock()
+	dropped := drop()
+	c.dirty.remove(dropped)
+	c.tree.Unlock()
+	c.saving.Unlock()
+
+	for _, o := range dropped {
+		o.Dispose()
+	}
+}
+
+// ForgetAll is Forget for a drop that empties the tree. Deletions that were yet to be saved are
+// forgotten too.
+func (c *Checkpointer) ForgetAll(drop func()) {
+	c.Forget(func() []Object {
+		drop()
+		dirty, _ := c.dirty.take()
+		return dirty
+	})
+}
