@@ -1,12 +1,10 @@
 package objects
 
 import (
-	"slices"
-
 	"github.com/isicpud/isicpud/bus"
-	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/fleet/migration"
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
@@ -16,144 +14,75 @@ func (r *Registry) Attach(request imxp.Attachment) (imxp.Attachment, error) {
 	defer r.commit()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	parent, err := r.find(request.A)
+	a, err := r.find(request.A)
 	if err != nil {
 		return request, err
 	}
-	child, err := r.find(request.B)
+	b, err := r.find(request.B)
 	if err != nil {
 		return request, err
 	}
-	if parent.info().Moving || child.info().Moving {
-		return request, ErrMoving
+	if a.Moving() || b.Moving() {
+		return request, migration.ErrMoving
 	}
-	if parent.ports() > 0 && child.ports() > 0 {
-		return r.link(parent, child, request)
+	if a.ports.Count() > 0 && b.ports.Count() > 0 {
+		return r.cables.Link(a, b, request)
 	}
+
 	done := request
-	point, otherEnd := &done.PointA, &done.PointB
 	if request.PointA == imxp.AtUp {
-		parent, child, point, otherEnd = child, parent, otherEnd, point
+		err = r.attach(b, a, request.PointB)
+		done.PointB, done.PointA = a.attachPoints()
+	} else {
+		err = r.attach(a, b, request.PointA)
+		done.PointA, done.PointB = b.attachPoints()
 	}
-	if err := r.attach(parent, child, *point); err != nil {
+	if err != nil {
 		return request, err
-	}
-	*point, *otherEnd = child.point, imxp.AtUp
-	if child.class == imxp.ClassMemory {
-		*otherEnd = imxp.AtEnd
 	}
 	return done, nil
 }
 
-func (r *Registry) attach(parent, child *object, point int32) error {
-	if child.up != nil {
-		return imxp.Errorf(imxp.ErrPointInUse, "object %d is already attached to object %d", child.id, child.up.id)
+// attachPoints are the two ends of an object's attachment, as IMXP reports them.
+func (o *object) attachPoints() (ofParent, own int32) {
+	if o.class == imxp.ClassMemory {
+		return o.point, imxp.AtEnd
 	}
-	if r.options.Cluster != nil && recordBytes(parent)+recordBytes(child) > limits.ClusterRecordBytes {
+	return o.point, imxp.AtUp
+}
+
+func (r *Registry) attach(parent, child *object, point int32) error {
+	if child.parent != nil {
+		return imxp.Errorf(imxp.ErrPointInUse, "object %d is already attached to object %d", child.id, child.parent.id)
+	}
+	if r.clustered() && recordBytes(parent)+recordBytes(child) > limits.ClusterRecordBytes {
 		return imxp.Errorf(imxp.ErrNoMemory, "in a cluster, a machine's memory, ROMs and devices must fit in %d KiB", limits.ClusterRecordBytes>>10)
 	}
-	err := r.own(parent, rewiring, func(m *machine.Machine, b *bus.Bus) error {
-		switch holder := parent.part.(type) {
-		case *chassis:
-			return holder.attach(m, child, point)
-		case disk.Drive:
-			return insert(b, parent, holder, child)
-		}
+	h, holds := parent.part.(holder)
+	if !holds {
 		return imxp.Errorf(imxp.ErrIncompatible, "nothing can be attached to object %d", parent.id)
+	}
+	err := parent.own(forRewiring, func(_ *machine.Machine, b *bus.Bus) error {
+		return h.attach(b, child, point)
 	})
-	if err == nil {
-		child.up = parent
-		r.changed(child)
+	if err != nil {
+		return err
 	}
-	return err
-}
-
-func insert(b *bus.Bus, parent *object, drive disk.Drive, child *object) error {
-	medium, isDisk := child.part.(*disk.Disk)
-	switch {
-	case !isDisk:
-		return imxp.Errorf(imxp.ErrIncompatible, "a drive takes only a disk")
-	case parent.disk != nil:
-		return imxp.Errorf(imxp.ErrPointInUse, "the drive already has a disk")
-	}
-	if err := drive.Insert(b, medium); err != nil {
-		return imxp.Errorf(imxp.ErrIncompatible, "%v", err)
-	}
-	parent.disk, child.point = child, 0
+	child.parent = parent
+	r.changed(child)
 	return nil
 }
 
-func (c *chassis) attach(m *machine.Machine, child *object, point int32) error {
-	switch part := child.part.(type) {
-	case *bus.Memory:
-		if c.memory != nil {
-			return imxp.Errorf(imxp.ErrPointInUse, "the bus already has a memory")
-		}
-		c.memory, m.Bus.Memory, child.point = child, part, 0
-	case *processor:
-		if c.points[0] != nil {
-			return imxp.Errorf(imxp.ErrPointInUse, "the bus already has a CPU")
-		}
-		if point > 0 || point <= imxp.AtUp {
-			return imxp.Errorf(imxp.ErrInvalid, "a CPU goes at point 0, not %d", point)
-		}
-		c.points[0], m.CPU, child.point = child, &part.CPU, 0
-		part.configure(m)
-	case bus.Device:
-		if err := c.place(child, point); err != nil {
-			return err
-		}
-		c.renumber(m)
-	default:
-		return imxp.Errorf(imxp.ErrIncompatible, "object %d cannot be attached to a bus", child.id)
-	}
-	return nil
-}
-
-func (c *chassis) place(device *object, point int32) error {
-	full := len(c.points) > limits.AttachPoints
-	switch {
-	case point < imxp.AtStart || point > limits.AttachPoints:
-		return imxp.Errorf(imxp.ErrInvalid, "a bus has no point %d", point)
-	case point < 0 && full:
-		return imxp.Errorf(imxp.ErrNoMemory, "a bus takes at most %d devices", limits.AttachPoints)
-	case point == imxp.AtEnd:
-		c.points = append(c.points, device)
-	case point == imxp.AtStart:
-		c.points = slices.Insert(c.points, 1, device)
-	case point == 0:
-		return imxp.Errorf(imxp.ErrPointInUse, "point 0 is for the CPU")
-	case int(point) < len(c.points) && c.points[point] != nil:
-		return imxp.Errorf(imxp.ErrPointInUse, "point %d holds object %d", point, c.points[point].id)
-	default:
-		c.points = append(c.points, make([]*object, max(0, int(point)+1-len(c.points)))...)
-		c.points[point] = device
-	}
-	return nil
-}
-
-// renumber tells the devices and the bus where each now is.
-func (c *chassis) renumber(m *machine.Machine) {
-	for len(c.points) > 1 && c.points[len(c.points)-1] == nil {
-		c.points = c.points[:len(c.points)-1]
-	}
-	devices := make([]bus.Device, len(c.points)-1)
-	for index, o := range c.points[1:] {
-		if o != nil {
-			devices[index], o.point = o.part.(bus.Device), int32(index+1)
+// recordBytes is the most that an object and its parts could need in one record of the store.
+func recordBytes(root *object) int64 {
+	const deviceBytes = 16 << 10
+	var total int64
+	for _, o := range root.subtree() {
+		if o.class != imxp.ClassDisk { // whose sectors have records of their own
+			total += deviceBytes + o.charge.Cost.Bytes
 		}
 	}
-	m.Bus.SetDevices(devices)
-}
-
-// children are the objects attached to o: for a bus the memory, the CPU, and then
-// the devices in order.
-func (o *object) children() []*object {
-	children := []*object{o.disk}
-	if c, isBus := o.part.(*chassis); isBus {
-		children = append([]*object{c.memory}, c.points...)
-	}
-	return slices.DeleteFunc(children, func(child *object) bool { return child == nil })
+	return total
 }
 
 // At describes whatever is at a point of an object. At AtUp, that is the object
@@ -165,16 +94,27 @@ func (r *Registry) At(id uint32, point int32) (Info, error) {
 	if err != nil {
 		return Info{}, err
 	}
-	if cable := o.cables[point]; cable != nil {
-		if far := r.uuids[cable.to.UUID]; far != nil {
+	if cable := o.ports.Cable(point); cable != nil {
+		if far := r.uuids[cable.To().UUID]; far != nil {
 			return far.info(), nil
 		}
-		return Info{UUID: cable.to.UUID, Class: o.class}, nil
+		return Info{UUID: cable.To().UUID, Class: o.class}, nil
 	}
-	if child := o.at(point); child != nil {
-		return child.info(), nil
+	if found := o.at(point); found != nil {
+		return found.info(), nil
 	}
 	return Info{}, imxp.Errorf(imxp.ErrNotFound, "nothing is attached at point %d of object %d", point, id)
+}
+
+func (o *object) at(point int32) *object {
+	if point == imxp.AtUp && o.parent != nil {
+		return o
+	}
+	h, holds := o.part.(holder)
+	if !holds || point <= imxp.AtUp {
+		return nil
+	}
+	return h.at(point)
 }
 
 // Detach takes an object from whatever it is attached to, and gives it to owner.
@@ -187,64 +127,29 @@ func (r *Registry) Detach(id uint32, owner string) error {
 	if err != nil {
 		return err
 	}
-	if o.up == nil {
+	if o.parent == nil {
 		return imxp.Errorf(imxp.ErrNotFound, "object %d is not attached", id)
 	}
 	r.detach(o)
-	for _, part := range append(o.descendants(), o) {
-		part.owner = owner
-	}
-	return nil
-}
-
-func (o *object) at(point int32) *object {
-	c, isBus := o.part.(*chassis)
-	switch {
-	case point == imxp.AtUp && o.up != nil:
-		return o
-	case point <= imxp.AtUp:
-		return nil
-	case !isBus && point <= 0:
-		return o.disk
-	case !isBus:
-		return nil
-	case point == imxp.AtEnd && len(c.points) > 1:
-		return c.points[len(c.points)-1]
-	case point == imxp.AtStart && len(c.points) > 1:
-		return c.points[1+slices.IndexFunc(c.points[1:], func(o *object) bool { return o != nil })]
-	case point >= 0 && int(point) < len(c.points):
-		return c.points[point]
+	for _, detached := range o.subtree() {
+		detached.owner = owner
 	}
 	return nil
 }
 
 func (r *Registry) detach(child *object) {
-	parent := child.up
-	_ = r.own(parent, rewiring, func(m *machine.Machine, b *bus.Bus) error {
-		switch holder := parent.part.(type) {
-		case disk.Drive:
-			holder.Eject(b)
-			parent.disk = nil
-		case *chassis:
-			holder.detach(m, child)
-		}
+	parent := child.parent
+	_ = parent.own(forRewiring, func(_ *machine.Machine, b *bus.Bus) error {
+		parent.part.(holder).detach(b, child)
 		return nil
 	})
-	if device, isDevice := child.part.(bus.Device); isDevice {
-		resetOnBench(device) // its deadlines were in the old machine's time
+	if hardware := child.part.device(); hardware != nil {
+		resetLoose(hardware) // its deadlines were in the old machine's time
 	}
-	child.up = nil
-	r.changed(parent, child)
+	child.parent = nil
+	r.changed(parent)
+	r.changed(child)
 }
 
-func (c *chassis) detach(m *machine.Machine, child *object) {
-	switch child.part.(type) {
-	case *bus.Memory:
-		c.memory, m.Bus.Memory, m.Status = nil, nil, machine.Stopped
-	case *processor:
-		c.points[0], m.CPU, m.Status = nil, nil, machine.Stopped
-	default:
-		c.points[child.point] = nil
-		c.renumber(m)
-	}
-}
+// Unlink takes away the cable at a port.
+func (r *Registry) Unlink(id uint32, port int32) error { return r.cables.Unlink(id, port) }

@@ -1,33 +1,15 @@
 package objects
 
 import (
-	"encoding/binary"
-
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/devices/rom"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/fleet/reconcile"
+	"github.com/isicpud/isicpud/internal/storage/diskimage"
 )
-
-// A Blueprint describes a whole machine.
-type Blueprint struct {
-	Name    string
-	Owner   string
-	Rate    uint32   // in Hz, or 0 for as fast as it goes
-	ROM     []uint16 // shared between machines, and never changed
-	Map     []byte   // the ROM's symbols and source lines, for debuggers
-	Devices []string // names or aliases of classes; nil for the defaults
-	// Disk goes in the first drive, and HardDisk in the first hard drive. Any other
-	// hard drive gets a blank disk.
-	Disk, HardDisk Image
-	Cables         []Cable // only for Configure
-	TC             bool    // aliases stand for the classes with TC's ids
-	Legacy         bool
-	Lenient        bool
-	Debug          bool
-}
 
 // Build makes a machine and starts it, and returns the id of its bus. The ROM is the
 // last device.
@@ -35,160 +17,189 @@ func (r *Registry) Build(plan Blueprint) (uint32, error) {
 	defer r.commit()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	b := builder{registry: r, owner: plan.Owner}
-	return b.build(&plan, b.disksFor(&plan, func(Image, imxp.ClassID) *object { return nil }), false)
+	b := builder{transaction: transaction{registry: r}, plan: &plan, owner: plan.Owner}
+	if err := b.openDisks(); err != nil {
+		return 0, err
+	}
+	return b.build()
 }
 
-// A builder makes several objects or none. After an error its steps do nothing.
+// A builder makes one machine from a blueprint, or nothing. openDisks comes first, and then build.
 type builder struct {
-	registry *Registry
-	owner    string
-	made     []*object
-	err      error
-	started  func(*machine.Machine) // if set, gets a machine before it can run
+	transaction
+	plan  *Blueprint
+	owner string
+
+	// Set for a configured machine.
+	configured bool
+	reuse      reconcile.Reuse
+	started    func(*machine.Machine) // gets the machine before it can run
+
+	slots []slot
 }
 
-func (b *builder) classes(plan *Blueprint) (classes []devices.Class) {
-	names := plan.Devices
-	if names == nil {
-		names = devices.Defaults()
+// A slot is a device that the machine is to have.
+type slot struct {
+	class devices.Class
+	disk  *object // nil unless it is a drive that gets one
+}
+
+// openDisks fills in the slots. New disks are added later, so that the bus has the lowest id.
+func (b *builder) openDisks() (err error) {
+	defer b.rollBackOn(&err)
+	classes, err := b.plan.classes(b.registry.classes)
+	if err != nil {
+		return err
 	}
-	for _, name := range names {
-		class, err := b.registry.classes.ByName(name, plan.TC)
+	images := unplacedImages{first: b.plan.Disk, firstHard: b.plan.HardDisk}
+	for _, class := range classes {
+		inserted, err := b.diskFor(class, &images)
 		if err != nil {
-			b.fail(imxp.Errorf(imxp.ErrNotFound, "%v", err))
-			return nil
+			return err
 		}
-		classes = append(classes, class)
+		b.slots = append(b.slots, slot{class: class, disk: inserted})
 	}
-	return classes
+	if images.first.Path != "" || images.firstHard.Path != "" {
+		return imxp.Errorf(imxp.ErrPrerequisite, "the machine has no drive for its disk")
+	}
+	return nil
 }
 
-// disksFor returns the disk for each device, or nil. It opens those for which
-// existing has none. They get their ids later, so that the bus has the lowest.
-func (b *builder) disksFor(plan *Blueprint, existing func(Image, imxp.ClassID) *object) (disks []*object) {
-	first, firstHard := plan.Disk, plan.HardDisk
-	for _, class := range b.classes(plan) {
-		device := class.New(false)
-		_, hard := device.(*disk.M525HD)
-		var image Image
-		var medium *object
-		if _, isDrive := device.(disk.Drive); isDrive && b.err == nil {
-			if hard && firstHard.Path != "" {
-				image, firstHard = firstHard, image
-			} else {
-				image, first = first, image
-			}
-			if medium = existing(image, imxp.ClassID(class.ID)); medium == nil && (hard || image.Path != "") {
-				medium = &object{image: image, owner: b.owner}
-				b.keep(medium, b.registry.openDisk(medium, nil))
-			}
-		}
-		disks = append(disks, medium)
+// unplacedImages are those of a blueprint that have yet to find a drive.
+type unplacedImages struct{ first, firstHard Image }
+
+func (u *unplacedImages) take(hardDrive bool) diskimage.Image {
+	source := &u.first
+	if hardDrive && u.firstHard.Path != "" {
+		source = &u.firstHard
 	}
-	if first.Path != "" || firstHard.Path != "" {
-		b.fail(imxp.Errorf(imxp.ErrPrerequisite, "the machine has no drive for its disk"))
-	}
-	return disks
+	image := *source
+	*source = Image{}
+	return diskimage.Image(image)
 }
 
-func (b *builder) build(plan *Blueprint, disks []*object, configured bool) (uint32, error) {
-	root, cardID := &object{class: imxp.ClassBus, owner: b.owner}, uint64(0)
-	if configured {
-		root.uuid, cardID = UUIDOf(plan.Name), cardUUID(plan.Name)
+// diskFor returns nil for a device that is no drive, and for a floppy drive with no image.
+func (b *builder) diskFor(class devices.Class, images *unplacedImages) (*object, error) {
+	hardware := class.New(false)
+	if _, isDrive := hardware.(disk.Drive); !isDrive {
+		return nil, nil
 	}
-	b.createAs(root, imxp.Params{tagBusName: []byte(plan.Name)})
-	b.attach(root, b.create(imxp.ClassMemory, nil))
-	cpu := imxp.Params{tagCPURate: binary.LittleEndian.AppendUint32(nil, plan.Rate)}
-	b.attach(root, b.create(imxp.ClassCPU, flag(flag(cpu, tagCPUDebug, plan.Debug), tagCPULenient, plan.Lenient)))
-
-	cables := plan.Cables
-	for i, class := range b.classes(plan) {
-		device := &object{class: imxp.ClassID(class.ID), owner: b.owner}
-		if class.ID == devices.Serial {
-			device.uuid, cardID = cardID, 0
-		}
-		b.createAs(device, flag(nil, tagDeviceLegacy, plan.Legacy && class.ID != devices.ROM))
-		for ; b.err == nil && class.ID == devices.Serial && len(cables) > 0; cables = cables[1:] {
-			device.plug(cables[0].Port, &cable{registry: b.registry, to: Plug{cardUUID(cables[0].To), cables[0].ToPort}})
-		}
-		if b.attach(root, device); b.err == nil && disks[i] != nil {
-			if disks[i].id == 0 {
-				_, b.err = b.registry.add(disks[i])
-			}
-			b.attach(device, disks[i])
+	_, hardDrive := hardware.(*disk.M525HD)
+	image := images.take(hardDrive)
+	if b.configured {
+		if existing := b.reuse(image, imxp.ClassID(class.ID)); existing != nil {
+			return existing.(*medium).object, nil
 		}
 	}
-	if b.err == nil {
-		b.attach(root, b.keep(b.registry.add(&object{class: devices.ROM, part: rom.New(plan.ROM), owner: b.owner})))
+	if !hardDrive && image.Path == "" {
+		return nil, nil
 	}
-	if b.err == nil {
-		c := root.part.(*chassis)
-		if c.sourceMap = plan.Map; configured {
-			c.definition = plan.definition()
+	o := b.registry.newObject(imxp.ClassDisk, b.owner)
+	if err := b.registry.openDisk(o, image); err != nil {
+		return nil, err
+	}
+	b.made = append(b.made, o)
+	return o, nil
+}
+
+// build returns the id of the bus.
+func (b *builder) build() (id uint32, err error) {
+	defer b.rollBackOn(&err)
+	root := b.registry.newObject(imxp.ClassBus, b.owner)
+	if b.configured {
+		root.uuid = reconcile.MachineUUID(b.plan.Name)
+	}
+	if err := b.create(root, imxp.Params{tagBusName: []byte(b.plan.Name)}); err != nil {
+		return 0, err
+	}
+	if err := b.addCore(root, imxp.ClassMemory, nil); err != nil {
+		return 0, err
+	}
+	if err := b.addCore(root, imxp.ClassCPU, b.plan.cpuParams()); err != nil {
+		return 0, err
+	}
+	if err := b.addDevices(root); err != nil {
+		return 0, err
+	}
+	if err := b.addROM(root); err != nil {
+		return 0, err
+	}
+	if err := b.start(root.machine()); err != nil {
+		return 0, err
+	}
+	return root.id, nil
+}
+
+func (b *builder) addCore(root *object, class imxp.ClassID, params imxp.Params) error {
+	o := b.registry.newObject(class, b.owner)
+	if err := b.create(o, params); err != nil {
+		return err
+	}
+	return b.registry.attach(root, o, imxp.AtEnd)
+}
+
+func (b *builder) addDevices(root *object) error {
+	hasCard := false
+	for _, s := range b.slots {
+		firstCard := s.class.ID == devices.Serial && !hasCard
+		hasCard = hasCard || firstCard
+
+		device := b.registry.newObject(imxp.ClassID(s.class.ID), b.owner)
+		if firstCard && b.configured {
+			device.uuid = reconcile.CardUUID(b.plan.Name)
 		}
-		b.fail(b.registry.own(root, rewiring, func(m *machine.Machine, _ *bus.Bus) error {
-			if b.started != nil {
-				b.started(m)
-			}
-			return c.start(m)
-		}))
-	}
-	return b.finish(root)
-}
-
-func flag(params imxp.Params, tag uint8, on bool) imxp.Params {
-	if on {
-		if params == nil {
-			params = imxp.Params{}
+		if err := b.create(device, b.plan.deviceParams(s.class)); err != nil {
+			return err
 		}
-		params[tag] = nil
+		if firstCard {
+			b.plugCables(device)
+		}
+		if err := b.registry.attach(root, device, imxp.AtEnd); err != nil {
+			return err
+		}
+		if err := b.insert(device, s.disk); err != nil {
+			return err
+		}
 	}
-	return params
+	return nil
 }
 
-func (b *builder) fail(err error) {
-	if b.err == nil {
-		b.err = err
+func (b *builder) plugCables(card *object) {
+	for _, c := range b.plan.Cables {
+		far := Plug{UUID: reconcile.CardUUID(c.To), Port: c.ToPort}
+		b.registry.cables.Preplug(&card.ports, c.Port, far)
 	}
 }
 
-func (b *builder) keep(o *object, err error) *object {
-	if b.fail(err); err == nil {
-		b.made = append(b.made, o)
-	}
-	return o
-}
-
-func (b *builder) create(class imxp.ClassID, params imxp.Params) *object {
-	return b.createAs(&object{class: class, owner: b.owner}, params)
-}
-
-func (b *builder) createAs(o *object, params imxp.Params) *object {
-	if b.err != nil {
+func (b *builder) insert(drive, inserted *object) error {
+	if inserted == nil {
 		return nil
 	}
-	return b.keep(b.registry.create(o, params))
-}
-
-func (b *builder) attach(parent, child *object) { b.attachAt(parent, child, imxp.AtEnd) }
-
-func (b *builder) attachAt(parent, child *object, point int32) {
-	if b.err == nil {
-		b.err = b.registry.attach(parent, child, point)
-	}
-}
-
-func (b *builder) finish(root *object) (uint32, error) {
-	if b.err == nil {
-		return root.id, nil
-	}
-	for _, o := range b.made {
-		if b.registry.objects[o.id] == o {
-			b.registry.drop(o)
-		} else if o.id == 0 {
-			b.registry.dispose(o)
+	if inserted.id == 0 {
+		if err := b.registry.add(inserted); err != nil {
+			return err
 		}
 	}
-	return 0, b.err
+	return b.registry.attach(drive, inserted, imxp.AtEnd)
+}
+
+func (b *builder) addROM(root *object) error {
+	o := b.registry.newObject(devices.ROM, b.owner)
+	if err := b.add(o, newPeripheral(rom.New(b.plan.ROM))); err != nil {
+		return err
+	}
+	return b.registry.attach(root, o, imxp.AtEnd)
+}
+
+func (b *builder) start(c *chassis) error {
+	c.sourceMap = b.plan.Map
+	if b.configured {
+		c.definition = b.plan.definition()
+	}
+	return c.object.own(forRewiring, func(m *machine.Machine, _ *bus.Bus) error {
+		if b.configured {
+			b.started(m)
+		}
+		return c.start(m)
+	})
 }

@@ -15,23 +15,23 @@ func (r *Registry) control(id uint32, how access, change func(*chassis, *machine
 		if m == nil {
 			return imxp.Errorf(imxp.ErrPrerequisite, "CPU %d is not attached to a bus", id)
 		}
-		_, c := o.machine()
-		return change(c, m)
+		return change(o.machine(), m)
 	})
 }
 
 // Start resets the machine of a bus or a CPU, and runs it. A CPU in debug mode
 // waits before its first instruction.
-func (r *Registry) Start(id uint32) error { return r.control(id, rewiring, (*chassis).start) }
+func (r *Registry) Start(id uint32) error { return r.control(id, forRewiring, (*chassis).start) }
 
 func (c *chassis) start(m *machine.Machine) error {
 	switch {
-	case m.CPU == nil:
+	case c.cpu == nil:
 		return imxp.Errorf(imxp.ErrPrerequisite, "the machine has no CPU")
-	case m.Bus.Memory == nil:
+	case c.memory == nil:
 		return imxp.Errorf(imxp.ErrPrerequisite, "the machine has no memory")
 	}
-	if m.Reset(); c.points[0].part.(*processor).debug {
+	m.Reset()
+	if c.cpu.debug {
 		m.Status = machine.Paused
 	}
 	return nil
@@ -39,41 +39,57 @@ func (c *chassis) start(m *machine.Machine) error {
 
 // Stop halts the machine of a bus or a CPU. Its state stays readable.
 func (r *Registry) Stop(id uint32) error {
-	return r.control(id, rewiring, func(_ *chassis, m *machine.Machine) error {
+	return r.control(id, forRewiring, func(_ *chassis, m *machine.Machine) error {
 		m.Status = machine.Stopped
 		return nil
 	})
 }
 
-// stop is Stop for a bus, and returns the status that it had.
-func stop(root *object) (before machine.Status) {
-	rewiring(root.part.(*chassis).task, func(m *machine.Machine) { before, m.Status = m.Status, machine.Stopped })
+// SetStatus returns the status that the machine had.
+func (c *chassis) SetStatus(status machine.Status) (before machine.Status) {
+	forRewiring(c.task, func(m *machine.Machine) {
+		before = m.Status
+		m.Status = status
+	})
 	return before
 }
 
 // Drive gives the machine of a bus or a CPU to use, between its slices. use must
 // not call the registry.
 func (r *Registry) Drive(id uint32, use func(*machine.Machine) error) error {
-	return r.control(id, changing, func(_ *chassis, m *machine.Machine) error { return use(m) })
+	return r.control(id, forUpdate, func(_ *chassis, m *machine.Machine) error { return use(m) })
 }
 
 // Input gives an event to a device of a running machine.
 func (r *Registry) Input(id uint32, event bus.Event) error {
-	return r.with(id, changing, func(o *object, m *machine.Machine, _ *bus.Bus) error {
-		if _, takesEvents := o.part.(bus.Input); !takesEvents {
+	return r.with(id, forUpdate, func(o *object, m *machine.Machine, _ *bus.Bus) error {
+		if _, takesEvents := o.part.device().(bus.Input); !takesEvents {
 			return imxp.Errorf(imxp.ErrUnsupported, "object %d takes no messages", id)
 		}
 		if m == nil {
-			return imxp.Errorf(imxp.ErrPrerequisite, "object %d is not in a machine", id)
+			return notInMachine(id)
 		}
 		return m.Apply(machine.EventInput(o.index(), event))
 	})
 }
 
-// index is the hardware index of a device, or machine.TheCPU.
-func (o *object) index() int { return int(o.point) - 1 }
+// Tap gives a machine the tap that start returns. That may use capture, which
+// leaves out what is on the disks, whenever it owns the machine.
+func (r *Registry) Tap(id uint32, start func(m *machine.Machine, capture func() []byte) machine.Tap) error {
+	return r.with(id, forUpdate, func(o *object, m *machine.Machine, b *bus.Bus) error {
+		switch {
+		case m == nil:
+			return notInMachine(id)
+		case m.Tap != nil:
+			return imxp.Errorf(imxp.ErrBusy, "the machine is already being %s", m.Tap)
+		}
+		root := o.root()
+		capture := func() []byte { return root.capture(b, nil).Encode() }
+		m.Tap = start(m, capture)
+		return nil
+	})
+}
 
-func (p *processor) configure(m *machine.Machine) {
-	p.StopOnBreak = p.debug
-	m.SetRate(p.rate)
+func notInMachine(id uint32) error {
+	return imxp.Errorf(imxp.ErrPrerequisite, "object %d is not in a machine", id)
 }

@@ -8,15 +8,27 @@ import (
 	"strings"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/devices/rom"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/storage/diskimage"
 	"github.com/isicpud/isicpud/internal/text"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
 )
 
 const defaultROMBytes = 2048
+
+// UsesMedia reports whether Create would open a file of the media folder.
+func UsesMedia(class imxp.ClassID, params imxp.Params) bool {
+	switch class {
+	case devices.ROM:
+		return params.Has(tagROMMedia)
+	case imxp.ClassDisk:
+		return params.Has(tagDiskMedia)
+	}
+	return false
+}
 
 // mediaPath finds the file for a media id. Several names can have one id, so it
 // looks through the folder. If none is there it returns the name to make.
@@ -31,10 +43,12 @@ func (r *Registry) mediaPath(params imxp.Params, tag uint8, extension string) (p
 	id := imxp.MediaID(number)
 	entries, _ := os.ReadDir(r.options.Media) // a folder that cannot be read has no media
 	for _, entry := range entries {
-		if name, fits := strings.CutSuffix(entry.Name(), extension); fits {
-			if found, err := imxp.ParseMediaID(name); err == nil && found == id {
-				return filepath.Join(r.options.Media, entry.Name()), true, nil
-			}
+		name, fits := strings.CutSuffix(entry.Name(), extension)
+		if !fits {
+			continue
+		}
+		if found, err := imxp.ParseMediaID(name); err == nil && found == id {
+			return filepath.Join(r.options.Media, entry.Name()), true, nil
 		}
 	}
 	return filepath.Join(r.options.Media, id.String()+extension), false, nil
@@ -42,15 +56,17 @@ func (r *Registry) mediaPath(params imxp.Params, tag uint8, extension string) (p
 
 // mediaError leaves out the server's own paths.
 func (r *Registry) mediaError(err error) error {
-	return imxp.Errorf(imxp.ErrFile, "%s", strings.ReplaceAll(err.Error(), r.options.Media+string(filepath.Separator), ""))
+	folder := r.options.Media + string(filepath.Separator)
+	return imxp.Errorf(imxp.ErrFile, "%s", strings.ReplaceAll(err.Error(), folder, ""))
 }
 
-func (r *Registry) newROM(params imxp.Params) (*rom.ROM, error) {
+func (r *Registry) newROM(params imxp.Params) (part, error) {
 	var image []uint16
 	size := uint64(defaultROMBytes)
 	if params.Has(tagROMMedia) {
 		var err error
-		if image, err = r.readROM(params); err != nil {
+		image, err = r.readROM(params)
+		if err != nil {
 			return nil, err
 		}
 		size = uint64(2 * len(image))
@@ -64,7 +80,7 @@ func (r *Registry) newROM(params imxp.Params) (*rom.ROM, error) {
 	}
 	words := make([]uint16, (size+1)/2)
 	copy(words, image)
-	return rom.New(words), nil
+	return newPeripheral(rom.New(words)), nil
 }
 
 func (r *Registry) readROM(params imxp.Params) ([]uint16, error) {
@@ -90,33 +106,39 @@ func (r *Registry) readROM(params imxp.Params) ([]uint16, error) {
 	return program.Words(data, endian), nil
 }
 
-func (r *Registry) createDisk(o *object, params imxp.Params) (*object, error) {
-	if !params.Has(tagDiskMedia) {
-		_, err := r.addDisk(o, nil)
-		if err == nil && params.Has(tagDiskHard) {
-			o.part.(*disk.Disk).Sectors = disk.HardSectors
-		}
-		return o, err
+func (r *Registry) createDisk(o *object, params imxp.Params) error {
+	if params.Has(tagDiskMedia) {
+		return r.createMediaDisk(o, params)
 	}
+	if err := r.openDisk(o, diskimage.Image{}); err != nil {
+		return err
+	}
+	if params.Has(tagDiskHard) {
+		o.medium().disk.Sectors = disk.HardSectors
+	}
+	return r.add(o)
+}
+
+// createMediaDisk makes a blank image if the media folder has none.
+func (r *Registry) createMediaDisk(o *object, params imxp.Params) error {
 	path, exists, err := r.mediaPath(params, tagDiskMedia, ".idi")
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if !exists {
-		if r.usage.files++; r.usage.files > limits.MediaFiles {
-			return nil, imxp.Errorf(imxp.ErrNoMemory, "the server has made its limit of %d blank disks", limits.MediaFiles)
+		if err := r.ledger.AddMediaFile(); err != nil {
+			return err
 		}
 		if err := os.MkdirAll(r.options.Media, 0o777); err != nil {
-			return nil, imxp.Errorf(imxp.ErrFile, "the media folder cannot be made")
+			return imxp.Errorf(imxp.ErrFile, "the media folder cannot be made")
 		}
 	}
-	o.image.Path = path
-	switch _, err := r.addDisk(o, nil); {
+	err = r.openDisk(o, diskimage.Image{Path: path})
+	switch {
 	case errors.Is(err, disk.ErrInUse):
-		return nil, imxp.Errorf(imxp.ErrLoaded, "%s is already in use", filepath.Base(path))
-	case imxp.ErrnoOf(err) == imxp.ErrFailed:
-		return nil, r.mediaError(err)
-	default:
-		return o, err
+		return imxp.Errorf(imxp.ErrLoaded, "%s is already in use", filepath.Base(path))
+	case err != nil:
+		return r.mediaError(err)
 	}
+	return r.add(o)
 }

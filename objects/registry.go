@@ -1,28 +1,27 @@
-// Package objects is the registry: the parts from which machines are made, their
-// ids, and what is attached to what.
-//
-// A machine is a bus with a memory, a CPU and devices attached to it. Every method
-// is safe for concurrent use, reaches a running machine between its slices, and
-// changes nothing if it fails. Errors carry an imxp.Errno.
 package objects
 
 import (
 	"errors"
 	"log/slog"
-	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/devices/dcpu"
-	"github.com/isicpud/isicpud/devices/disk"
-	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/emulation/scheduler"
+	"github.com/isicpud/isicpud/internal/emulation/serial"
+	"github.com/isicpud/isicpud/internal/fleet/migration"
+	"github.com/isicpud/isicpud/internal/fleet/quota"
+	"github.com/isicpud/isicpud/internal/fleet/reconcile"
+	"github.com/isicpud/isicpud/internal/storage/checkpoint"
+	"github.com/isicpud/isicpud/internal/storage/diskimage"
 	"github.com/isicpud/isicpud/internal/storage/store"
 )
+
+// IDBits is how much of an id a registry in a cluster chooses. The rest is its number.
+const IDBits = 24
 
 // Options configure a Registry.
 type Options struct {
@@ -34,7 +33,7 @@ type Options struct {
 	Log     *slog.Logger
 	// Store, if set, keeps every object. The caller closes it after the registry.
 	Store store.Store
-	// Cluster, if set, shares the store. Objects then come by Adopt, and not by Open.
+	// Cluster, if set, shares the store. Objects are then adopted one by one, and do not come by Open.
 	Cluster Cluster
 	// Allowance is for all objects together. AllowanceOf, if set, gives that of one owner.
 	Allowance   Allowance
@@ -43,6 +42,27 @@ type Options struct {
 	Classes []devices.Class
 }
 
+// An Allowance bounds what there can be. 0 is no limit.
+type Allowance struct {
+	Objects   int
+	CycleRate uint64 // the sum of the CPUs' rates
+}
+
+// A Cluster is the other registries that share a store with this one.
+type Cluster interface {
+	// Number is different for each.
+	Number() uint8
+	// Deliver passes serial words to a port that is elsewhere, or on its way there.
+	Deliver(to Plug, kind uint32, words []uint16) error
+	// Unplug pulls out the far end of a cable. It must not wait.
+	Unplug(at, from Plug)
+	// Deleted follows the deletion of a disk's last record.
+	Deleted(uuid uint64)
+}
+
+// A Plug is an end of a cable: the UUID of an object, and a Port of it.
+type Plug = serial.Plug
+
 // A Registry holds objects, and runs the machines among them.
 type Registry struct {
 	options   Options
@@ -50,68 +70,21 @@ type Registry struct {
 	scheduler *scheduler.Scheduler
 	version   atomic.Uint64
 
-	// mu guards which objects there are and how they are attached. It is taken
-	// before any machine's lock.
-	mu        sync.RWMutex
-	objects   map[uint32]*object
-	uuids     map[uint64]*object
-	buses     []*object          // in the order of their ids
-	names     map[string]*object // of buses
-	lastID    uint32
-	usage     usage
-	lastImage []uint16 // of a ROM that was revived
+	// mu guards which objects there are and how they are attached.
+	mu       sync.RWMutex
+	objects  map[uint32]*object
+	uuids    map[uint64]*object
+	machines []*chassis // in the order of their ids
+	names    map[string]*chassis
+	lastID   uint32
+	lastROM  []uint16 // the image of the ROM that was last revived
 
-	keeper
-	shared sharedImages
-}
-
-// A part that is in no machine sits on the bench, a bus that nothing runs.
-var bench = struct {
-	sync.Mutex
-	*bus.Bus
-}{Bus: bus.New()}
-
-func init() { bench.Memory = new(bus.Memory) }
-
-type object struct {
-	id     uint32
-	uuid   uint64
-	class  imxp.ClassID
-	params imxp.Params
-	owner  string
-	// part is a *chassis, *bus.Memory, *processor, *disk.Disk, *exchange or bus.Device.
-	part    any
-	image   Image // of a disk
-	kept    keeping
-	charge  charge
-	unsaved disk.Sectors // copied from its image, for the store
-	moving  atomic.Bool  // to another node
-	revived bool
-	freed   sync.Once
-
-	up     *object
-	point  int32
-	disk   *object          // in a drive
-	cables map[int32]*cable // by port; changed only while the machine is owned too
-}
-
-// A chassis is a bus object: a machine, and the objects that are its parts.
-type chassis struct {
-	task   *scheduler.Task
-	name   string
-	memory *object
-	points []*object // the CPU, then the devices; nil where a point is free
-
-	definition uint64 // of a configured machine
-	sourceMap  []byte
-	mapKept    bool
-}
-
-// A processor is a CPU with the settings that go with it from bus to bus.
-type processor struct {
-	dcpu.CPU
-	rate  uint32
-	debug bool
+	images       diskimage.Pool
+	ledger       *quota.Ledger
+	cables       *serial.Network
+	checkpointer *checkpoint.Checkpointer
+	reconciler   *reconcile.Reconciler[Blueprint]
+	mover        *migration.Mover
 }
 
 // New returns an empty registry. Close it to stop its workers.
@@ -120,154 +93,101 @@ func New(options Options) *Registry {
 		options.Log = slog.New(slog.DiscardHandler)
 	}
 	r := &Registry{
-		options: options, classes: append(devices.Builtin(), options.Classes...), scheduler: scheduler.New(options.Workers),
-		objects: map[uint32]*object{}, uuids: map[uint64]*object{},
-		names: map[string]*object{}, usage: usage{byMaker: map[string]cost{}},
+		options:   options,
+		classes:   append(devices.Builtin(), options.Classes...),
+		scheduler: scheduler.New(options.Workers),
 	}
-	if options.Cluster != nil {
+	r.empty()
+
+	saving := checkpoint.Options{Store: options.Store, Log: options.Log, Clustered: r.clustered()}
+	if r.clustered() {
 		r.lastID = uint32(options.Cluster.Number()) << IDBits
+		saving.DiskDeleted = options.Cluster.Deleted
 	}
-	r.touched, r.shared.byPath = map[*object]struct{}{}, map[string]*sharedImage{}
+	shared := tree{RWMutex: &r.mu, registry: r}
+	r.ledger = quota.NewLedger(quota.Allowance(options.Allowance), r.allowanceOf)
+	r.cables = serial.NewNetwork(serialTree{shared}, options.Cluster)
+	r.checkpointer = checkpoint.New(checkpointTree{shared}, saving)
+	r.reconciler = reconcile.New(reconcileTree{shared}, reconcile.Options{Log: options.Log, Clustered: r.clustered()})
+	r.mover = migration.NewMover(migrationTree{shared}, r.checkpointer)
 	return r
+}
+
+func (r *Registry) empty() {
+	r.objects = map[uint32]*object{}
+	r.uuids = map[uint64]*object{}
+	r.machines = nil
+	r.names = map[string]*chassis{}
+}
+
+func (r *Registry) clustered() bool { return r.options.Cluster != nil }
+
+func (r *Registry) allowanceOf(owner string) quota.Allowance {
+	if r.options.AllowanceOf == nil {
+		return quota.Allowance{}
+	}
+	return quota.Allowance(r.options.AllowanceOf(owner))
+}
+
+// Open brings back all that the store holds, and then makes the blueprints the configured machines.
+// No machine runs until both are done, and none at all if either fails.
+func (r *Registry) Open(configured []Blueprint) error {
+	release, err := r.checkpointer.LoadAll()
+	if err != nil {
+		return err
+	}
+	if err := r.reconciler.Configure(configured); err != nil {
+		return err
+	}
+	release()
+	return nil
 }
 
 // Close stops every machine where it stands, saves it, and closes the disks.
 func (r *Registry) Close() error {
-	catchUp(r.cloneBuses())
+	for _, c := range r.listMachines() {
+		c.catchUp()
+	}
 	r.scheduler.Close()
 	for _, root := range r.Buses() {
-		if release, err := r.hold(root.ID); err == nil {
-			release()
-			_ = r.with(root.ID, looking, func(_ *object, m *machine.Machine, _ *bus.Bus) error { m.Deliver(); return nil })
-		}
+		r.finishJobs(root.ID)
 	}
-	errs := []error{r.Checkpoint()}
+	errs := []error{r.checkpointer.Checkpoint()}
+
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, o := range r.objects {
-		if d, isDisk := o.part.(*disk.Disk); isDisk {
-			errs = append(errs, d.Close())
-		} else {
-			r.dispose(o)
-		}
+		errs = append(errs, o.part.close())
 	}
-	r.objects, r.buses, r.names, r.uuids = map[uint32]*object{}, nil, map[string]*object{}, map[uint64]*object{}
+	r.empty()
 	return errors.Join(errs...)
+}
+
+// finishJobs gives a machine the reply to any job that is under way, now that no worker will.
+func (r *Registry) finishJobs(id uint32) {
+	release, err := r.hold(id)
+	if err != nil {
+		return // it has been deleted
+	}
+	release()
+	_ = r.with(id, forStaleView, func(_ *object, m *machine.Machine, _ *bus.Bus) error {
+		m.Deliver()
+		return nil
+	})
 }
 
 // Version grows whenever an object is made, deleted, attached or detached.
 func (r *Registry) Version() uint64 { return r.version.Load() }
 
-// Info describes one object.
-type Info struct {
-	ID    uint32
-	UUID  uint64
-	Class imxp.ClassID
-	Owner string // as given to Create
-	Up    uint32 // what it is attached to, or 0
-	Point int32  // and where
-	// Machine is the id of the bus that it is, or is part of; or else 0.
-	Machine     uint32
-	MachineName string
-	Memory      uint32 // of that machine
-	Ports       int    // for serial cables
-	Moving      bool   // to another node
+// changed follows the making, moving or deleting of an object.
+func (r *Registry) changed(o *object) {
+	r.version.Add(1)
+	o.markDirty()
 }
 
-// IsDevice reports whether the object is hardware that a guest can see.
-func (i Info) IsDevice() bool { return i.Class > imxp.ClassBus }
-
-// Describe returns one object's Info.
-func (r *Registry) Describe(id uint32) (Info, error) {
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	o, err := r.find(id)
-	if err != nil {
-		return Info{}, err
+// commit follows a change that has been made, whatever the store says of it.
+func (r *Registry) commit() {
+	if err := r.checkpointer.Commit(); err != nil {
+		r.options.Log.Error("cannot save a change; the next checkpoint will try again", "cause", err)
 	}
-	return o.info(), nil
 }
-
-// List describes every object, in the order of their ids.
-func (r *Registry) List() []Info {
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	list := make([]Info, 0, len(r.objects))
-	for _, id := range slices.Sorted(maps.Keys(r.objects)) {
-		list = append(list, r.objects[id].info())
-	}
-	return list
-}
-
-func (r *Registry) find(id uint32) (*object, error) {
-	if o := r.objects[id]; o != nil {
-		return o, nil
-	}
-	return nil, imxp.Errorf(imxp.ErrNotFound, "there is no object %d", id)
-}
-
-func (o *object) info() Info {
-	info := Info{ID: o.id, UUID: o.uuid, Class: o.class, Owner: o.owner, Ports: o.ports()}
-	if o.up != nil {
-		info.Up, info.Point = o.up.id, o.point
-	}
-	root, c := o.machine()
-	if info.Moving = root.moving.Load(); c != nil {
-		info.Machine, info.MachineName = root.id, c.name
-		if c.memory != nil {
-			info.Memory = c.memory.id
-		}
-	}
-	return info
-}
-
-// machine returns the bus that o is, or is part of. If there is none the chassis
-// is nil.
-func (o *object) machine() (*object, *chassis) {
-	for o.up != nil {
-		o = o.up
-	}
-	c, _ := o.part.(*chassis)
-	return o, c
-}
-
-// An access is a way to own a machine.
-type access func(*scheduler.Task, func(*machine.Machine))
-
-// own calls use while nothing else can touch o. m is nil if o is in no machine.
-// The caller holds r.mu.
-func (r *Registry) own(o *object, how access, use func(m *machine.Machine, b *bus.Bus) error) (err error) {
-	if _, c := o.machine(); c != nil {
-		how(c.task, func(m *machine.Machine) {
-			if panicked := m.Contain(func() { err = use(m, m.Bus) }); panicked != nil {
-				err = panicked
-			}
-		})
-		return err
-	}
-	bench.Lock()
-	defer bench.Unlock()
-	return use(nil, bench.Bus)
-}
-
-// with is own for an id.
-func (r *Registry) with(id uint32, how access, use func(o *object, m *machine.Machine, b *bus.Bus) error) error {
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	o, err := r.find(id)
-	if err != nil {
-		return err
-	}
-	return r.own(o, how, func(m *machine.Machine, b *bus.Bus) error { return use(o, m, b) })
-}
-
-var (
-	changing access = (*scheduler.Task).Update
-	looking  access = (*scheduler.Task).ViewStale
-	glancing access = (*scheduler.Task).ViewCurrent
-	watching access = (*scheduler.Task).Watch
-	// rewiring is for a change that is not an input.
-	rewiring access = func(t *scheduler.Task, change func(*machine.Machine)) {
-		t.Update(func(m *machine.Machine) { m.Rewire(func() { change(m) }) })
-	}
-)

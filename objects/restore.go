@@ -12,7 +12,7 @@ import (
 
 // Restore puts a machine back as a snapshot has it. The parts that are in both keep
 // their ids. Of the others, disks are left loose, and the rest are deleted.
-func (r *Registry) Restore(id uint32, saved *snapshot.Object, owner string) error {
+func (r *Registry) Restore(id uint32, saved *snapshot.Object, owner string) (err error) {
 	if saved.Class != imxp.ClassBus {
 		return imxp.Errorf(imxp.ErrIncompatible, "the snapshot is not of a machine")
 	}
@@ -23,75 +23,66 @@ func (r *Registry) Restore(id uint32, saved *snapshot.Object, owner string) erro
 	defer release()
 	defer r.commit()
 	v := r.newRevival(owner)
-	if v.match(id, saved) {
-		v.fail(checkResumable(saved))
-	} else {
-		v.fail(r.rehearse(saved))
+	if err := v.prepare(id, saved); err != nil {
+		return err
 	}
-	if v.err != nil {
-		return v.err
-	}
-	v.fillDisks(saved)
+	err = v.fillDisks(saved)
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	root := v.objects[saved]
-	if v.makeMissing(saved); v.err != nil {
-		if root != nil {
-			stop(root) // its disks may no longer be what its memory says
-		}
-		_, err = v.finish(nil)
+	defer v.rollBackOn(&err)
+	if err == nil {
+		err = v.makeMissing(saved)
+	}
+	if err != nil {
+		v.objects[saved].machine().SetStatus(machine.Stopped) // its disks may no longer be what its memory says
 		return err
 	}
-	var before []*object
-	if r.touch(root); !v.inPlace(saved) {
-		before = root.descendants()
-	}
-	for _, o := range before {
-		r.detach(o)
-	}
-	v.assemble(saved, nil)
-	for _, o := range before {
-		if o.up == nil && o.class == imxp.ClassDisk {
-			o.owner = owner
-		} else if o.up == nil {
-			r.remove(o)
-		}
-	}
-	_, err = v.finish(root)
-	return err
+	return v.reassemble(saved)
 }
 
-// rehearse finds out whether a saved machine fits together, at no risk to any other.
-func (r *Registry) rehearse(saved *snapshot.Object) error {
-	scratch := New(Options{})
-	scratch.classes = r.classes
-	_, err := scratch.Import(saved.Outline(), ImportOptions{})
-	return errors.Join(err, scratch.Close())
-}
-
-// match supplies the machine, and those of its parts that were saved. It reports
-// whether they are inPlace.
-func (v *revival) match(id uint32, saved *snapshot.Object) (inPlace bool) {
-	v.fail(v.registry.with(id, looking, func(root *object, _ *machine.Machine, _ *bus.Bus) error {
+// prepare supplies the machine and those of its parts that were saved, and checks the snapshot
+// before anything changes.
+func (v *revival) prepare(id uint32, saved *snapshot.Object) error {
+	var inPlace bool
+	err := v.registry.with(id, forStaleView, func(root *object, _ *machine.Machine, _ *bus.Bus) error {
 		if root.class != imxp.ClassBus {
 			return imxp.Errorf(imxp.ErrIncompatible, "object %d is not a machine", id)
 		}
-		v.objects[saved] = root
-		unmatched := saved.All()[1:]
-		for _, o := range root.descendants() {
-			storage, hasSize := o.part.(bus.Storage)
-			if i := slices.IndexFunc(unmatched, func(s *snapshot.Object) bool {
-				return s.UUID == o.uuid && s.Class == o.class && (!hasSize || s.Size == storage.Size())
-			}); i >= 0 {
-				v.objects[unmatched[i]] = o
-				unmatched = slices.Delete(unmatched, i, i+1)
-			}
-		}
+		v.match(root, saved)
 		inPlace = v.inPlace(saved)
 		return nil
-	}))
-	return inPlace
+	})
+	if err != nil {
+		return err
+	}
+	if inPlace {
+		return checkResumable(saved)
+	}
+	return v.registry.dryRun(saved)
+}
+
+func (v *revival) match(root *object, saved *snapshot.Object) {
+	v.objects[saved] = root
+	unmatched := saved.All()[1:]
+	for _, o := range root.descendants() {
+		if i := slices.IndexFunc(unmatched, o.wasSavedAs); i >= 0 {
+			v.objects[unmatched[i]] = o
+			unmatched = slices.Delete(unmatched, i, i+1)
+		}
+	}
+}
+
+func (o *object) wasSavedAs(saved *snapshot.Object) bool {
+	if saved.UUID != o.uuid || saved.Class != o.class {
+		return false
+	}
+	for _, kind := range []imxp.Kind{imxp.RunState, imxp.NonVolatile} {
+		if storage := o.part.storage(kind); storage != nil && storage.Size() != saved.Size {
+			return false
+		}
+	}
+	return true
 }
 
 // inPlace reports whether an object has just the parts that it had, where it had them.
@@ -99,4 +90,37 @@ func (v *revival) inPlace(saved *snapshot.Object) bool {
 	return slices.EqualFunc(v.objects[saved].children(), saved.Parts, func(o *object, part *snapshot.Object) bool {
 		return v.objects[part] == o && o.point == part.Point && v.inPlace(part)
 	})
+}
+
+// dryRun finds out whether a saved machine fits together, at no risk to any other.
+func (r *Registry) dryRun(saved *snapshot.Object) error {
+	scratch := New(Options{Classes: r.options.Classes})
+	_, err := scratch.Import(saved.Outline(), ImportOptions{})
+	return errors.Join(err, scratch.Close())
+}
+
+// reassemble is assemble for a machine that has parts already.
+func (v *revival) reassemble(saved *snapshot.Object) error {
+	r := v.registry
+	root := v.objects[saved]
+	root.markDirty()
+	if v.inPlace(saved) {
+		return v.assemble(saved, nil)
+	}
+
+	before := root.descendants()
+	for _, o := range before {
+		r.detach(o)
+	}
+	err := v.assemble(saved, nil)
+	for _, o := range before {
+		switch {
+		case o.parent != nil: // the snapshot has it too
+		case o.class == imxp.ClassDisk:
+			o.owner = v.owner
+		default:
+			r.remove(o)
+		}
+	}
+	return err
 }

@@ -3,194 +3,251 @@ package objects
 import (
 	"cmp"
 	"slices"
+	"strings"
+	"unicode"
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/devices/rom"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/emulation/external"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 )
 
-// A revival makes objects from saved ones, which it does not trust. It opens no
-// file: its user supplies the disks.
+// A revival makes objects from saved ones, which it does not trust. It opens no file. Importing,
+// restoring and loading from the store each supply some objects, and then call makeMissing and
+// assemble.
 type revival struct {
-	builder
+	transaction
 	objects map[*snapshot.Object]*object
-	// original keeps the saved uuids and owners, and cables keeps the cables.
-	original, cables bool
+
+	owner      string // of the objects that are made, unless they are fromStore
+	fromStore  bool   // the saved uuids and owners are kept, and no quota applies
+	withCables bool
 }
 
 func (r *Registry) newRevival(owner string) *revival {
-	return &revival{builder: builder{registry: r, owner: owner}, objects: map[*snapshot.Object]*object{}}
+	return &revival{
+		transaction: transaction{registry: r},
+		objects:     map[*snapshot.Object]*object{},
+		owner:       owner,
+	}
 }
 
-func (v *revival) blank(saved *snapshot.Object) *object {
-	if v.original {
-		return &object{class: saved.Class, uuid: saved.UUID, owner: saved.Owner, revived: true, charge: charge{exempt: true}}
+// newObject returns the object that is to stand for a saved one.
+func (v *revival) newObject(saved *snapshot.Object) *object {
+	o := v.registry.newObject(saved.Class, v.owner)
+	if v.fromStore {
+		o.uuid = saved.UUID
+		o.owner = saved.Owner
+		o.charge.Exempt = true
 	}
-	return &object{class: saved.Class, owner: v.owner, revived: true}
+	v.objects[saved] = o
+	return o
+}
+
+func (v *revival) isFresh(o *object) bool { return slices.Contains(v.made, o) }
+
+// makeBus comes before all else, so that a machine's bus takes its name and the lowest id.
+func (v *revival) makeBus(root *snapshot.Object) error {
+	if root.Class != imxp.ClassBus {
+		return nil
+	}
+	return v.make(root)
 }
 
 // makeMissing makes whichever objects have not been supplied.
-func (v *revival) makeMissing(root *snapshot.Object) {
-	r := v.registry
+func (v *revival) makeMissing(root *snapshot.Object) error {
 	for _, saved := range root.All() {
-		switch o := v.objects[saved]; {
-		case v.err != nil:
-		case o != nil && r.objects[o.id] != o:
-			v.fail(imxp.Errorf(imxp.ErrNotFound, "object %d has been deleted meanwhile", o.id))
-		case o != nil:
-		case saved.Class == devices.ROM:
-			o = v.blank(saved)
-			o.part = rom.New(r.imageOf(saved))
-			v.objects[saved] = v.keep(r.add(o))
-		default:
-			v.objects[saved] = v.keep(r.create(v.blank(saved), saved.Params))
+		supplied := v.objects[saved]
+		if supplied == nil {
+			if err := v.make(saved); err != nil {
+				return err
+			}
+		} else if supplied.Deleted() {
+			return imxp.Errorf(imxp.ErrNotFound, "object %d has been deleted meanwhile", supplied.id)
 		}
 	}
+	return nil
 }
 
-// imageOf lets machines that are loaded in a row share a ROM image again.
-func (r *Registry) imageOf(saved *snapshot.Object) []uint16 {
-	words := make([]uint16, saved.Size/2)
-	if saved.Fill(bus.Bytes(words)); !slices.Equal(words, r.lastImage) {
-		r.lastImage = words
+func (v *revival) make(saved *snapshot.Object) error {
+	r := v.registry
+	o := v.newObject(saved)
+	_, known := r.classes.ByID(uint32(saved.Class))
+	switch {
+	case saved.Class == devices.ROM:
+		return v.add(o, newPeripheral(rom.New(r.sharedROM(saved))))
+	case !known && external.IsClass(uint32(saved.Class)):
+		o.params = knownParams(saved.Params)
+		return v.add(o, newPeripheral(new(external.Device))) // so that no machine is lost for want of its configuration
 	}
-	return r.lastImage
+	return v.create(o, saved.Params)
+}
+
+// sharedROM lets machines that are loaded in a row share a ROM image again.
+func (r *Registry) sharedROM(saved *snapshot.Object) []uint16 {
+	words := make([]uint16, saved.Size/2)
+	saved.Fill(bus.Bytes(words))
+	if !slices.Equal(words, r.lastROM) {
+		r.lastROM = words
+	}
+	return r.lastROM
+}
+
+// fillDisks writes the saved disks, making those that have not been supplied. That
+// is slow, so the caller does not hold the registry's lock.
+func (v *revival) fillDisks(root *snapshot.Object) error {
+	for _, saved := range root.All() {
+		if saved.Class != imxp.ClassDisk {
+			continue
+		}
+		if err := v.fillDisk(saved); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (v *revival) fillDisk(saved *snapshot.Object) error {
+	if v.objects[saved] == nil {
+		if err := v.makeBlankDisk(saved); err != nil {
+			return err
+		}
+		if len(saved.Runs) == 0 {
+			return nil
+		}
+	}
+	o := v.objects[saved]
+	contents := make([]byte, saved.Size)
+	saved.Fill(contents)
+	_, err := o.medium().disk.WriteAt(contents, 0)
+	return v.registry.diskError(o.id, err)
+}
+
+// makeBlankDisk ignores the saved parameters, which could name a file.
+func (v *revival) makeBlankDisk(saved *snapshot.Object) error {
+	var params imxp.Params
+	if saved.Size > disk.FloppySectors*disk.SectorBytes {
+		params = imxp.Params{tagDiskHard: nil}
+	}
+	v.registry.mu.Lock()
+	defer v.registry.mu.Unlock()
+	return v.create(v.newObject(saved), params)
 }
 
 // assemble attaches the objects that are loose, and gives all their state. A machine
-// is then passed to ready, before it can run.
-func (v *revival) assemble(root *snapshot.Object, ready func(*machine.Machine)) {
+// is then passed to ready, if that is set, before it can run.
+func (v *revival) assemble(root *snapshot.Object, ready func(*machine.Machine)) error {
 	all := root.All()
 	for _, saved := range all {
-		for _, part := range saved.Parts {
-			if v.err == nil && v.objects[part].up == nil {
-				v.attachAt(v.objects[saved], v.objects[part], part.Point)
-			}
+		if err := v.attachParts(saved); err != nil {
+			return err
 		}
 	}
-	if v.err == nil && root.Class == imxp.ClassBus {
-		v.fail(checkResumable(root))
+	if root.Class == imxp.ClassBus {
+		if err := checkResumable(root); err != nil {
+			return err
+		}
 	}
-	if v.err != nil {
-		return
-	}
-	v.fail(v.registry.own(v.objects[root], rewiring, func(m *machine.Machine, b *bus.Bus) error {
+	return v.objects[root].own(forRewiring, func(m *machine.Machine, b *bus.Bus) (err error) {
 		b.DropJobs()
-		for _, saved := range slices.Backward(all) { // parts before what holds them
-			v.load(v.objects[saved], saved, m, b)
+		// Parts come before what holds them. All are loaded even if one's settings are refused.
+		for _, saved := range slices.Backward(all) {
+			err = cmp.Or(err, v.load(saved, m, b))
 		}
-		if m != nil {
-			if resume(m, root); ready != nil {
-				ready(m)
-			}
+		if m == nil {
+			return err
 		}
-		return nil
-	}))
+		loadStatus(m, root)
+		if ready != nil {
+			ready(m)
+		}
+		return err
+	})
 }
 
-func (v *revival) load(o *object, saved *snapshot.Object, m *machine.Machine, b *bus.Bus) {
-	if settings, has := o.stateOf(imxp.SessionState).(bus.Stateful); has {
-		v.fail(v.registry.changeSettings(o, m, func() error { bus.Load(saved.Settings, b, settings); return nil }))
-	}
-	switch part := o.part.(type) {
-	case *chassis:
-		if bus.Load(saved.State, b, b); saved.Map != nil {
-			part.sourceMap, part.mapKept = saved.Map, false
+func (v *revival) attachParts(saved *snapshot.Object) error {
+	parent := v.objects[saved]
+	for _, part := range saved.Parts {
+		child := v.objects[part]
+		if child.parent != nil {
+			continue
 		}
-	case *bus.Memory:
-		if whole := len(saved.Runs) == 1 && len(saved.Runs[0].Data) == bus.MemoryBytes; !whole && !slices.Contains(v.made, o) {
-			part.Clear()
-		}
-		saved.Fill(part.Bytes())
-	case *rom.ROM:
-		if !slices.Contains(v.made, o) {
-			_, _ = part.WriteAt(bus.Bytes(v.registry.imageOf(saved)), 0) // it is all in memory
-		}
-	case bus.Stateful:
-		bus.Load(saved.State, b, part)
-	}
-	for _, c := range saved.Cables {
-		if v.cables && 0 <= c.Port && int(c.Port) < o.ports() && (c.To != 0 || !v.original) {
-			o.plug(c.Port, &cable{registry: v.registry, to: Plug{c.To, c.ToPort}})
+		if err := v.registry.attach(parent, child, part.Point); err != nil {
+			return err
 		}
 	}
+	return nil
 }
 
-// longestLife is the most cycles of a stored machine, since no sum of cycles may wrap.
-const longestLife = 1 << 62
+// load fails only if a CPU's rate would pass a limit.
+func (v *revival) load(saved *snapshot.Object, m *machine.Machine, b *bus.Bus) (err error) {
+	o := v.objects[saved]
+	if settings := o.part.fields(imxp.SessionState); settings != nil {
+		err = o.changeSettings(m, func() error {
+			bus.Load(saved.Settings, b, settings)
+			return nil
+		})
+	}
+	if state := o.part.fields(imxp.RunState); state != nil {
+		bus.Load(saved.State, b, state)
+	}
+	o.part.load(saved, v.isFresh(o))
+	if v.withCables {
+		v.loadCables(o, saved.Cables)
+	}
+	return err
+}
+
+func (v *revival) loadCables(o *object, cables []snapshot.Cable) {
+	for _, c := range cables {
+		noSuchPort := c.Port < 0 || int(c.Port) >= o.ports.Count()
+		sessionEnded := v.fromStore && c.To == 0
+		if noSuchPort || sessionEnded {
+			continue
+		}
+		v.registry.cables.Preplug(&o.ports, c.Port, Plug{UUID: c.To, Port: c.ToPort})
+	}
+}
 
 func checkResumable(saved *snapshot.Object) error {
 	has := func(class imxp.ClassID) bool {
 		return slices.ContainsFunc(saved.Parts, func(part *snapshot.Object) bool { return part.Class == class })
 	}
+	complete := has(imxp.ClassCPU) && has(imxp.ClassMemory)
 	b := bus.New()
-	switch bus.Load(saved.State, b, b); {
-	case saved.Status > machine.Faulted || b.Cycles > longestLife:
+	bus.Load(saved.State, b, b)
+	switch {
+	case saved.Status > machine.Faulted || b.Cycles > limits.SavedCycles:
 		return imxp.Errorf(imxp.ErrInvalid, "the saved machine's state or time is impossible")
-	case saved.Status != machine.Stopped && (!has(imxp.ClassCPU) || !has(imxp.ClassMemory)):
+	case saved.Status != machine.Stopped && !complete:
 		return imxp.Errorf(imxp.ErrInvalid, "the saved machine runs with no CPU or no memory")
 	}
 	return nil
 }
 
-func resume(m *machine.Machine, saved *snapshot.Object) {
-	if m.Status = saved.Status; m.Status == machine.Faulted {
+func loadStatus(m *machine.Machine, saved *snapshot.Object) {
+	m.Status = saved.Status
+	switch {
+	case m.Status == machine.Faulted:
 		m.CPU.Fail(cmp.Or(printable(saved.Fault), "fault"))
-	} else if m.CPU != nil {
-		m.CPU.Fail("")
+	case m.CPU != nil:
+		m.CPU.Fail("") // which clears any fault
 	}
 }
 
-// fillDisks writes the saved disks, making those that have not been supplied. That
-// is slow, so the caller does not hold the registry.
-func (v *revival) fillDisks(root *snapshot.Object) {
-	r := v.registry
-	for _, saved := range root.All() {
-		if saved.Class != imxp.ClassDisk || v.err != nil {
-			continue
+// printable makes text from outside fit to show.
+func printable(text string) string {
+	const longest = 200
+	text = text[:min(len(text), longest)]
+	return strings.Map(func(r rune) rune {
+		if !unicode.IsPrint(r) {
+			return ' '
 		}
-		if v.objects[saved] == nil {
-			r.mu.Lock()
-			v.objects[saved] = v.create(imxp.ClassDisk, flag(nil, tagDiskHard, saved.Size > disk.FloppySectors*disk.SectorBytes))
-			r.mu.Unlock()
-		}
-		if o := v.objects[saved]; v.err == nil && (len(saved.Runs) > 0 || !slices.Contains(v.made, o)) {
-			contents := make([]byte, saved.Size)
-			saved.Fill(contents)
-			_, err := o.part.(*disk.Disk).WriteAt(contents, 0)
-			v.fail(r.diskError(o.id, err))
-		}
-	}
-}
-
-// ImportOptions say how a copy differs from what was saved.
-type ImportOptions struct {
-	Name, Owner string
-	// Cables leaves its serial ports plugged in, though to nothing.
-	Cables bool
-}
-
-// Import makes a copy of a saved object, with new uuids, and returns its id.
-func (r *Registry) Import(saved *snapshot.Object, options ImportOptions) (uint32, error) {
-	defer r.commit()
-	root := *saved
-	if root.Class == imxp.ClassBus {
-		root.Params = imxp.Params{tagBusName: []byte(options.Name)}
-	}
-	v := r.newRevival(options.Owner)
-	if v.cables = options.Cables; root.Class == imxp.ClassBus {
-		r.mu.Lock() // the bus comes first, to take the name and the lowest id
-		v.objects[&root] = v.create(root.Class, root.Params)
-		r.mu.Unlock()
-	}
-	v.fillDisks(&root)
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	v.makeMissing(&root)
-	v.assemble(&root, nil)
-	return v.finish(v.objects[&root])
+		return r
+	}, text)
 }

@@ -1,81 +1,64 @@
 package objects
 
 import (
-	"cmp"
-
 	"github.com/isicpud/isicpud/bus"
-	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/sync"
 )
 
-// stateOf is where an object keeps one kind of state: a bus.Storage, a
-// bus.Stateful, or nil.
-func (o *object) stateOf(kind imxp.Kind) any {
-	switch part := o.part.(type) {
-	case *bus.Memory:
-		return [...]any{part, nil, nil}[kind]
-	case *processor:
-		return [...]any{&part.CPU, (*cpuSettings)(part), nil}[kind]
-	case *disk.Disk:
-		return [...]any{nil, (*diskSettings)(part), part}[kind]
-	case bus.Storage:
-		return [...]any{nil, nil, part}[kind]
-	case bus.Device:
-		return [...]any{part, nil, nil}[kind]
-	}
-	return nil
-}
-
-// cpuSettings is a CPU's session state: its rate, then flags for debug mode and
-// for lenience towards undefined opcodes.
-type cpuSettings processor
-
-func (s *cpuSettings) State(_ *bus.Bus, c *bus.Codec) {
-	low, high := uint16(s.rate), uint16(s.rate>>16)
-	c.Words(&low, &high)
-	c.Flags(&s.debug, &s.Lenient)
-	s.rate = uint32(low) | uint32(high)<<16
-}
-
-// diskSettings is a disk's session state: a flag for its write protection.
-type diskSettings disk.Disk
-
-func (s *diskSettings) State(_ *bus.Bus, c *bus.Codec) { c.Flags(&s.Protected) }
+// stateBytes is room for the run state of most devices.
+const stateBytes = 64
 
 func noState(id uint32, kind imxp.Kind) error {
 	return imxp.Errorf(imxp.ErrUnsupported, "object %d has no %s", id, kind)
 }
 
+// isDiskContents picks out the state that is read and written after the machine is let go, since a
+// disk can be slow.
+func (o *object) isDiskContents(kind imxp.Kind) bool {
+	return o.class == imxp.ClassDisk && kind == imxp.NonVolatile
+}
+
 // ReadState returns the state that a request asks for, as far as there is any.
 func (r *Registry) ReadState(q imxp.StateRequest) (imxp.StatePart, error) {
 	part := imxp.StatePart{ID: q.ID, Kind: q.Kind, AtOffset: q.AtOffset, Offset: q.Offset}
-	var medium *disk.Disk // read after the machine is let go, since a disk can be slow
-	err := r.with(q.ID, glancing, func(o *object, _ *machine.Machine, b *bus.Bus) (err error) {
-		switch state := o.stateOf(q.Kind).(type) {
-		case *disk.Disk:
-			medium = state
-			part.Data, err = window(q, state.Size())
-		case bus.Storage:
-			if part.Data, err = window(q, state.Size()); err == nil {
-				_, err = state.ReadAt(part.Data, int64(q.Offset))
-			}
-		case bus.Stateful:
-			whole := bus.Save(nil, b, state)
-			if part.Data, err = window(q, len(whole)); err == nil {
-				copy(part.Data, whole[q.Offset:])
-			}
-		default:
-			err = noState(q.ID, q.Kind)
+	var slow *medium
+	err := r.with(q.ID, forCurrentView, func(o *object, _ *machine.Machine, b *bus.Bus) (err error) {
+		if o.isDiskContents(q.Kind) {
+			slow = o.medium()
+			part.Data, err = window(q, slow.disk.Size())
+		} else {
+			part.Data, err = o.readState(b, q)
 		}
 		return err
 	})
-	if err == nil && medium != nil {
-		_, err = medium.ReadAt(part.Data, int64(q.Offset))
-		err = r.diskError(q.ID, err)
+	if err != nil || slow == nil {
+		return part, err
 	}
-	return part, err
+	_, err = slow.disk.ReadAt(part.Data, int64(q.Offset))
+	return part, r.diskError(q.ID, err)
+}
+
+func (o *object) readState(b *bus.Bus, q imxp.StateRequest) ([]byte, error) {
+	if storage := o.part.storage(q.Kind); storage != nil {
+		data, err := window(q, storage.Size())
+		if err != nil {
+			return nil, err
+		}
+		_, err = storage.ReadAt(data, int64(q.Offset))
+		return data, err
+	}
+	if fields := o.part.fields(q.Kind); fields != nil {
+		whole := bus.Save(nil, b, fields)
+		data, err := window(q, len(whole))
+		if err != nil {
+			return nil, err
+		}
+		copy(data, whole[q.Offset:])
+		return data, nil
+	}
+	return nil, noState(q.ID, q.Kind)
 }
 
 // window returns room for what a request asks of a state of some size.
@@ -90,75 +73,64 @@ func window(q imxp.StateRequest, size int) ([]byte, error) {
 	return make([]byte, length), nil
 }
 
-// diskError tells the operator the host's side of a failure, and not the client.
-func (r *Registry) diskError(id uint32, err error) error {
-	if err == nil || imxp.ErrnoOf(err) != imxp.ErrFailed {
-		return err
-	}
-	r.options.Log.Error("disk failed", "id", id, "cause", err)
-	return imxp.Errorf(imxp.ErrFile, "disk %d failed: the server's log says why", id)
-}
-
 // WriteState stores a part of an object's state.
 func (r *Registry) WriteState(part imxp.StatePart) error {
-	var medium *disk.Disk // written after the machine is let go, since a disk can be slow
-	offset, how := int(min(part.Offset, 1<<30)), changing
+	offset := int(min(part.Offset, 1<<30)) // past the end of anything, and yet an int on any host
+	how := forUpdate
 	switch part.Kind {
 	case imxp.SessionState:
-		how = rewiring
+		how = forRewiring
 	case imxp.NonVolatile:
 		defer r.commit()
 	}
+	var slow *medium
 	err := r.with(part.ID, how, func(o *object, m *machine.Machine, b *bus.Bus) error {
-		if o.class != imxp.ClassDisk && part.Kind == imxp.NonVolatile || m == nil {
-			r.touch(o)
+		// Checkpoints visit only machines, and a ROM's contents must not wait for one.
+		isROMContents := part.Kind == imxp.NonVolatile && o.class != imxp.ClassDisk
+		if m == nil || isROMContents {
+			o.markDirty()
 		}
-		input := machine.Input{Index: o.index(), Offset: offset, Data: part.Data}
-		switch state := o.stateOf(part.Kind).(type) {
-		case *disk.Disk:
-			if medium = state; state.Protected {
-				return imxp.Errorf(imxp.ErrNotAllowed, "disk %d is write-protected", o.id)
-			}
-			return machine.Fits(state, offset, part.Data)
-		case bus.Storage:
-			if m == nil {
-				return machine.Write(state, offset, part.Data)
-			}
-			if input.Kind = machine.WriteStorage; o.class == imxp.ClassMemory {
-				input.Kind = machine.WriteMemory
-			}
-		case bus.Stateful:
-			if m == nil || part.Kind == imxp.SessionState {
-				return r.changeSettings(o, m, func() error { return machine.Patch(b, state, offset, part.Data) })
-			}
-			input.Kind = machine.WriteState
-		default:
-			return noState(part.ID, part.Kind)
+		if o.isDiskContents(part.Kind) {
+			slow = o.medium()
+			return slow.checkWrite(offset, part.Data)
 		}
-		return m.Apply(input)
+		return o.writeState(m, b, part.Kind, offset, part.Data)
 	})
-	if err == nil && medium != nil {
-		_, err = medium.WriteAt(part.Data, int64(offset))
-		err = r.diskError(part.ID, err)
+	if err != nil || slow == nil {
+		return err
 	}
-	return err
+	_, err = slow.disk.WriteAt(part.Data, int64(offset))
+	return r.diskError(part.ID, err)
 }
 
-// changeSettings leaves a CPU at its old rate if the new one would pass a limit.
-func (r *Registry) changeSettings(o *object, m *machine.Machine, change func() error) error {
-	cpu, isCPU := o.part.(*processor)
-	if !isCPU {
-		return change()
+func (d *medium) checkWrite(offset int, data []byte) error {
+	if d.disk.Protected {
+		return imxp.Errorf(imxp.ErrNotAllowed, "disk %d is write-protected", d.object.id)
 	}
-	rate := cpu.rate
-	err := cmp.Or(change(), r.recharge(o, costOf(o)))
-	if err != nil {
-		cpu.rate = rate
+	return machine.Fits(d.disk, offset, data)
+}
+
+// writeState makes the write an input if the object is in a machine, so that it can be recorded.
+// Settings are no input: they are changed by rewiring.
+func (o *object) writeState(m *machine.Machine, b *bus.Bus, kind imxp.Kind, offset int, data []byte) error {
+	storage := o.part.storage(kind)
+	fields := o.part.fields(kind)
+	input := machine.Input{Index: o.index(), Offset: offset, Data: data}
+	switch {
+	case storage != nil && m == nil:
+		return machine.Write(storage, offset, data)
+	case storage != nil && o.class == imxp.ClassMemory:
+		input.Kind = machine.WriteMemory
+	case storage != nil:
+		input.Kind = machine.WriteStorage
+	case fields == nil:
+		return noState(o.id, kind)
+	case m == nil || kind == imxp.SessionState:
+		return o.changeSettings(m, func() error { return machine.Patch(b, fields, offset, data) })
+	default:
+		input.Kind = machine.WriteState
 	}
-	if m != nil {
-		cpu.configure(m)
-	}
-	return err
+	return m.Apply(input)
 }
 
 // WriteMemory applies a message in any of the memory encodings.
@@ -167,20 +139,12 @@ func (r *Registry) WriteMemory(message imxp.Message) error {
 	if err != nil {
 		return err
 	}
-	return r.with(imxp.ObjectID(message.Payload), changing, func(o *object, m *machine.Machine, _ *bus.Bus) error {
-		memory, isMemory := o.part.(*bus.Memory)
-		if !isMemory {
+	return r.with(imxp.ObjectID(message.Payload), forUpdate, func(o *object, m *machine.Machine, _ *bus.Bus) error {
+		if o.class != imxp.ClassMemory {
 			return imxp.Errorf(imxp.ErrIncompatible, "object %d is not a memory", o.id)
 		}
 		for _, block := range blocks {
-			var err error
-			if m == nil {
-				r.touch(o)
-				err = machine.Write(memory, block.Address, block.Data)
-			} else {
-				err = m.Apply(machine.Input{Kind: machine.WriteMemory, Offset: block.Address, Data: block.Data})
-			}
-			if err != nil {
+			if err := o.writeMemory(m, block.Address, block.Data); err != nil {
 				return err
 			}
 		}
@@ -188,23 +152,38 @@ func (r *Registry) WriteMemory(message imxp.Message) error {
 	})
 }
 
+func (o *object) writeMemory(m *machine.Machine, offset int, data []byte) error {
+	if m != nil {
+		return m.Apply(machine.Input{Kind: machine.WriteMemory, Offset: offset, Data: data})
+	}
+	o.markDirty()
+	return machine.Write(o.part.storage(imxp.RunState), offset, data)
+}
+
 // Observe is a sync.Source. A memory shows all of itself, and a display the
 // memory that it maps.
 func (r *Registry) Observe(id uint32, see func(sync.View)) bool {
-	return nil == r.with(id, watching, func(o *object, _ *machine.Machine, b *bus.Bus) error {
-		var view sync.View
-		switch state := o.stateOf(imxp.RunState).(type) {
-		case *bus.Memory:
-			view = sync.View{MemoryID: id, Memory: state, Regions: []bus.Region{{Words: bus.MemoryWords}}}
-		case bus.Stateful:
-			view.State = bus.Save(make([]byte, 0, 64), b, state)
-		}
-		if display, isDisplay := o.part.(bus.Display); isDisplay {
-			if _, c := o.machine(); c != nil && c.memory != nil {
-				view.MemoryID, view.Memory, view.Regions = c.memory.id, b.Memory, display.Regions()
-			}
-		}
-		see(view)
+	err := r.with(id, forWatching, func(o *object, _ *machine.Machine, b *bus.Bus) error {
+		see(o.syncView(b))
 		return nil
 	})
+	return err == nil
+}
+
+func (o *object) syncView(b *bus.Bus) sync.View {
+	if p, isMemory := o.part.(*memory); isMemory {
+		return sync.View{MemoryID: o.id, Memory: p.words, Regions: []bus.Region{{Words: bus.MemoryWords}}}
+	}
+	var view sync.View
+	if fields := o.part.fields(imxp.RunState); fields != nil {
+		view.State = bus.Save(make([]byte, 0, stateBytes), b, fields)
+	}
+	display, isDisplay := o.part.device().(bus.Display)
+	c := o.machine()
+	if isDisplay && c != nil && c.memory != nil {
+		view.MemoryID = c.memory.id
+		view.Memory = b.Memory
+		view.Regions = display.Regions()
+	}
+	return view
 }

@@ -1,7 +1,6 @@
 package objects
 
 import (
-	"slices"
 	"time"
 
 	"github.com/isicpud/isicpud/internal/emulation/machine"
@@ -18,17 +17,28 @@ type Stats struct {
 
 // Stats takes no longer with more machines.
 func (r *Registry) Stats() Stats {
-	r.usage.mu.Lock()
-	defer r.usage.mu.Unlock()
-	return Stats{int(r.usage.total.machines), int(r.usage.total.objects), uint64(r.usage.total.hz), r.scheduler.Busy(), r.scheduler.Lost()}
+	total := r.ledger.Total()
+	return Stats{
+		Machines:  int(total.Machines),
+		Objects:   int(total.Objects),
+		CycleRate: uint64(total.Hz),
+		Busy:      r.scheduler.Busy(),
+		Lost:      r.scheduler.Lost(),
+	}
 }
 
 // Census visits each machine, and holds no lock between one and the next.
 func (r *Registry) Census(visit func(root Info, state string, cycles uint64)) {
-	for _, o := range r.cloneBuses() {
-		c, status, cycles := o.part.(*chassis), machine.Stopped, uint64(0)
-		c.task.ViewCurrent(func(m *machine.Machine) { status, cycles = m.Status, m.Bus.Cycles })
-		visit(Info{ID: o.id, UUID: o.uuid, Class: o.class, Machine: o.id, MachineName: c.name}, status.String(), cycles)
+	for _, c := range r.listMachines() {
+		var status machine.Status
+		var cycles uint64
+		c.task.ViewCurrent(func(m *machine.Machine) {
+			status = m.Status
+			cycles = m.Bus.Cycles
+		})
+		o := c.object
+		root := Info{ID: o.id, UUID: o.uuid, Class: o.class, Machine: o.id, MachineName: c.name}
+		visit(root, status.String(), cycles)
 	}
 }
 
@@ -36,14 +46,8 @@ func (r *Registry) Census(visit func(root Info, state string, cycles uint64)) {
 // fault may be counted only after the machine's next slice.
 func (r *Registry) CountStates() map[string]int {
 	counts := map[string]int{}
-	for _, o := range r.cloneBuses() {
-		o.part.(*chassis).task.ViewStale(func(m *machine.Machine) { counts[m.Status.String()]++ })
+	for _, c := range r.listMachines() {
+		c.task.ViewStale(func(m *machine.Machine) { counts[m.Status.String()]++ })
 	}
 	return counts
-}
-
-func (r *Registry) cloneBuses() []*object {
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	return slices.Clone(r.buses)
 }

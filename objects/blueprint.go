@@ -1,0 +1,95 @@
+package objects
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/fleet/reconcile"
+	"github.com/isicpud/isicpud/internal/storage/diskimage"
+)
+
+// A Blueprint describes a whole machine.
+type Blueprint struct {
+	Name    string
+	Owner   string
+	Rate    uint32   // in Hz, or 0 for as fast as it goes
+	ROM     []uint16 // shared between machines, and never changed
+	Map     []byte   // the ROM's symbols and source lines, for debuggers
+	Devices []string // names or aliases of classes; nil for the defaults
+	// Disk goes in the first drive, and HardDisk in the first hard drive. Any other
+	// hard drive gets a blank disk.
+	Disk, HardDisk Image
+	Cables         []Cable // only for configured machines
+	TC             bool    // aliases stand for the classes with TC's ids
+	Legacy         bool
+	Lenient        bool
+	Debug          bool
+}
+
+// An Image is the file of a disk, if Path is set.
+type Image struct {
+	Path string
+	// Shared leaves the file as it is, and gives the machine its own overlay.
+	Shared bool
+}
+
+// A Cable runs from the first serial card of a configured machine to that of another.
+type Cable struct {
+	Port   int32
+	To     string
+	ToPort int32
+}
+
+// definition is stored, so a field that is added here must change nothing while it
+// has its default.
+func (p *Blueprint) definition() reconcile.Definition {
+	text := fmt.Sprintf("%d %x %q", p.Rate, xxhash.Sum64(bus.Bytes(p.ROM)), p.Devices)
+	for _, image := range []Image{p.Disk, p.HardDisk} {
+		text += fmt.Sprintf(" %q %t", diskimage.Image(image).Name(), image.Shared)
+	}
+	text += fmt.Sprintf(" %t %t %t %t", p.TC, p.Legacy, p.Lenient, p.Debug)
+	for _, c := range p.Cables {
+		text += fmt.Sprintf(" %d %q %d", c.Port, c.To, c.ToPort)
+	}
+	return reconcile.DefinitionOf(text)
+}
+
+// classes are those of the devices, in order.
+func (p *Blueprint) classes(table devices.Table) ([]devices.Class, error) {
+	names := p.Devices
+	if names == nil {
+		names = devices.Defaults()
+	}
+	var classes []devices.Class
+	for _, name := range names {
+		class, err := table.ByName(name, p.TC)
+		if err != nil {
+			return nil, imxp.Errorf(imxp.ErrNotFound, "%v", err)
+		}
+		classes = append(classes, class)
+	}
+	return classes, nil
+}
+
+func (p *Blueprint) cpuParams() imxp.Params {
+	params := imxp.Params{tagCPURate: binary.LittleEndian.AppendUint32(nil, p.Rate)}
+	if p.Debug {
+		params[tagCPUDebug] = nil
+	}
+	if p.Lenient {
+		params[tagCPULenient] = nil
+	}
+	return params
+}
+
+func (p *Blueprint) deviceParams(class devices.Class) imxp.Params {
+	if !p.Legacy || class.ID == devices.ROM { // whose size has the same tag
+		return nil
+	}
+	return imxp.Params{tagDeviceLegacy: nil}
+}
