@@ -44,7 +44,7 @@ type slot struct {
 	due    uint64
 }
 
-// New returns a bus with no memory and no devices.
+// New returns a bus with no devices, and no memory until it is given one or Reset.
 func New() *Bus {
 	return &Bus{Hz: DefaultHz, next: Never}
 }
@@ -76,10 +76,15 @@ func (b *Bus) Index(device Device) int {
 	return slices.IndexFunc(b.slots, func(s slot) bool { return s.device == device })
 }
 
-// Reset zeroes memory and the time, and resets every device.
+// Reset zeroes memory and the time, and resets every device. A bus that has no memory gets one.
 func (b *Bus) Reset() {
+	if b.Memory == nil {
+		b.Memory = new(Memory)
+	}
 	b.Memory.Clear()
-	b.Cycles, b.interrupts, b.overflowed = 0, nil, false
+	b.Cycles = 0
+	b.interrupts = nil
+	b.overflowed = false
 	for _, s := range b.slots {
 		if s.device != nil {
 			s.device.Reset(b)

@@ -33,7 +33,7 @@ var idle = struct {
 
 func newIdleBus() *bus.Bus {
 	b := bus.New()
-	b.Memory = new(bus.Memory)
+	b.Reset()
 	return b
 }
 
