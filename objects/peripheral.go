@@ -2,6 +2,7 @@ package objects
 
 import (
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/devices/rom"
 	"github.com/isicpud/isicpud/imxp"
@@ -125,9 +126,9 @@ func (p *bootROM) register(o *object) {
 
 func (p *bootROM) fields(imxp.Kind) bus.Stateful { return nil }
 
-// load leaves a fresh ROM alone, since writing would unshare its image.
+// load leaves alone a ROM that was made with the saved image, since writing would unshare that.
 func (p *bootROM) load(saved *snapshot.Object, fresh bool) {
-	if !fresh {
+	if !fresh || saved.Class != devices.ROM {
 		p.storagePeripheral.load(saved, fresh)
 	}
 }

@@ -113,7 +113,11 @@ func TestSavingAndRestoringChangesNothing(t *testing.T) {
 func record(t *testing.T, seed uint64) (*snapshot.Recording, uint64) {
 	r, rng := newRig(t, seed), rand.New(rand.NewPCG(seed, 1))
 	r.drive(func(m *machine.Machine) { m.Run(5000) }) // up to a job, whose reply is yet to come
-	recorder := ok(replay.Record(r.Registry, r.id))
+	var recorder *replay.Recorder
+	require.NoError(t, r.Tap(r.id, func(m *machine.Machine, capture func() []byte) machine.Tap {
+		recorder = replay.NewRecorder(m, capture)
+		return recorder
+	}))
 	for step := range 60 {
 		r.drive(func(m *machine.Machine) {
 			guest.RunTo(m, m.Bus.Cycles+rng.Uint64N(1500))
@@ -129,18 +133,35 @@ func record(t *testing.T, seed uint64) (*snapshot.Recording, uint64) {
 	return ok(snapshot.DecodeRecording(file)), digest
 }
 
+// play returns the digest of the machine as the last stretch leaves it.
+func play(t *testing.T, engine dcpu.Engine, recording *snapshot.Recording, options replay.Options) (digest uint64, err error) {
+	r := newRegistry(t, objects.Options{Engine: engine})
+	for _, stretch := range recording.Stretches {
+		id := ok(r.Import(stretch.Start, objects.ImportOptions{Cables: true}))
+		err := r.Drive(id, func(m *machine.Machine) error {
+			err := replay.Play(t.Context(), m, &stretch, options)
+			digest = m.Digest()
+			return err
+		})
+		if err != nil {
+			return 0, err
+		}
+	}
+	return digest, nil
+}
+
 func TestReplayIsExactOnEitherEngine(t *testing.T) {
 	for seed := range uint64(6) {
 		recording, want := record(t, seed)
 		for _, name := range []string{"native", "portable"} {
 			engine, _ := dcpu.NewEngine(name)
-			r := &rig{Registry: newRegistry(t, objects.Options{Engine: engine}), tb: t}
-			r.id = ok(replay.Play(t.Context(), r.Registry, recording, replay.Options{Speed: float64(seed%2) * 1e4}))
-			r.drive(func(m *machine.Machine) { require.Equal(t, want, m.Digest()) })
+			digest, err := play(t, engine, recording, replay.Options{Speed: float64(seed%2) * 1e4})
+			require.NoError(t, err)
+			require.Equal(t, want, digest)
 		}
 
 		recording.Stretches[0].Inputs = recording.Stretches[0].Inputs[3:]
-		_, err := replay.Play(t.Context(), newRegistry(t, objects.Options{}), recording, replay.Options{})
+		_, err := play(t, dcpu.Engine{}, recording, replay.Options{})
 		require.ErrorContains(t, err, "differs")
 	}
 }

@@ -1,56 +1,69 @@
 package server
 
 import (
-	"maps"
 	"slices"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/access"
 	"github.com/isicpud/isicpud/objects"
-	"github.com/isicpud/isicpud/session"
 )
 
 var errOutOfReach = imxp.Errorf(imxp.ErrNotAllowed, "this token is for other machines")
 
-func (p *peer) login(r *session.Request) error {
+// login with no token only asks what the session's grant is.
+func (p *peer) login(r request) error {
 	if len(r.Payload) > 0 {
-		grant, err := p.server.gate.Login(r.Payload, p.address)
-		if err != nil {
-			if imxp.ErrnoOf(err) == imxp.ErrNotAllowed { // the others are too frequent to log
-				p.server.log.Warn("wrong token", "peer", p.address)
-			}
+		if err := p.useToken(r.Payload); err != nil {
 			return err
-		}
-		if grant != p.grant.Load() {
-			if err := p.server.limited(grant.Quota.Join()); err != nil {
-				return err
-			}
-			p.grant.Swap(grant).Quota.Leave()
-			p.releaseAll()
-		}
-		p.mu.Lock()
-		mirrors := slices.Collect(maps.Values(p.mirrors))
-		p.mu.Unlock()
-		for _, m := range mirrors {
-			_ = m.review() // a link that fails says so to its receiver
 		}
 	}
 	return r.Respond(imxp.LoggedIn, imxp.JSON(p.grant.Load().Grant))
 }
 
-// reach describes an object, if the peer may touch it.
-func (p *peer) reach(id uint32) (objects.Info, error) {
-	if node := p.server.node; node != nil && node.Elsewhere(id) {
-		return p.vet(node.Describe(p.session.Context(), p.grant.Load().Name, id))
+func (p *peer) useToken(secret []byte) error {
+	grant, err := p.server.gate.Login(secret, p.address)
+	if err != nil {
+		if imxp.ErrnoOf(err) == imxp.ErrNotAllowed { // the others are too frequent to log
+			p.server.log.Warn("wrong token", "peer", p.address)
+		}
+		return err
 	}
-	return p.vet(p.server.registry.Describe(id))
+	if grant != p.grant.Load() {
+		if err := p.server.countLimited(grant.Quota.Join()); err != nil {
+			return err
+		}
+		old := p.grant.Swap(grant)
+		old.Quota.Leave()
+		p.resources.releaseAll()
+	}
+	for _, m := range p.allMirrors() {
+		_ = m.review() // a link that fails says so to its receiver
+	}
+	return nil
 }
 
-// vet does not let a limited session tell another's object from none.
-func (p *peer) vet(o objects.Info, err error) (objects.Info, error) {
-	if grant := p.grant.Load(); grant.Limited() && (err != nil || !grant.Covers(o)) {
+// reach describes an object, if the peer may touch it.
+func (p *peer) reach(id uint32) (objects.Info, error) {
+	o, err := p.server.deployment.describe(p, id)
+	return restrict(p.grant.Load(), o, err)
+}
+
+// reachMachine is reach for a machine on this server.
+func (p *peer) reachMachine(nameOrID string) (objects.Info, error) {
+	root, err := p.server.registry.FindMachine(nameOrID)
+	return restrict(p.grant.Load(), root, err)
+}
+
+// restrict passes on the result of a lookup, but does not let a limited grant tell another's object
+// from none.
+func restrict(grant *access.Grant, o objects.Info, err error) (objects.Info, error) {
+	if !grant.Limited() {
+		return o, err
+	}
+	if err != nil || !grant.Covers(o) {
 		return objects.Info{}, errOutOfReach
 	}
-	return o, err
+	return o, nil
 }
 
 // visible describes the objects that the peer may see.
@@ -70,10 +83,11 @@ func (p *peer) mayRewire(class imxp.ClassID) error {
 }
 
 func (p *peer) mayCreate(c imxp.Create) error {
-	switch grant := p.grant.Load(); {
-	case grant.Limited() && objects.UsesMedia(c.Class, c.Params):
+	grant := p.grant.Load()
+	if grant.Limited() && objects.UsesMedia(c.Class, c.Params) {
 		return imxp.Errorf(imxp.ErrNotAllowed, "a token for some machines cannot open the media folder, which all share")
-	case c.Class == imxp.ClassBus && !grant.CoversName(string(c.Params[1])):
+	}
+	if c.Class == imxp.ClassBus && !grant.CoversName(string(c.Params[tagBusName])) {
 		return errOutOfReach
 	}
 	return p.mayRewire(c.Class)

@@ -3,135 +3,159 @@ package server
 import (
 	"cmp"
 	"context"
+	"errors"
+	"log/slog"
 	"net"
 
+	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/daemon/access"
 	"github.com/isicpud/isicpud/internal/daemon/cluster"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/objects"
 	"github.com/isicpud/isicpud/session"
+	"github.com/isicpud/isicpud/sync"
 )
 
 var errCutOff = imxp.Errorf(imxp.ErrBusy, "this node has lost touch with the cluster, and has stopped its machines: use another")
 
-func (s *Server) joinCluster() (err error) {
-	if s.node, err = cluster.Join(context.Background(), s.config.Cluster, s.log); err != nil {
-		return &config.KeyError{Key: "cluster", Err: err}
+// clustered is the deployment of a node. It passes on what is for other nodes, and leaves the rest
+// to local. Only the cluster*.go files know that there is a cluster.
+type clustered struct {
+	server *Server
+	local  standalone
+	node   *cluster.Node
+}
+
+// joinCluster makes the cluster the server's store.
+func (s *Server) joinCluster() (deployment, error) {
+	node, err := cluster.Join(context.Background(), s.config.Cluster, s.log)
+	if err != nil {
+		return nil, &config.KeyError{Key: "cluster", Err: err}
 	}
-	s.store = s.node
+	s.store = node
+	return &clustered{server: s, local: standalone{s}, node: node}, nil
+}
+
+func (c *clustered) start(options objects.Options, configured []objects.Blueprint) error {
+	s := c.server
+	options.Cluster = c.node
+	s.registry = objects.New(options)
+	s.hub = sync.NewHub(c.node.Observe)
+	host := cluster.Host{
+		Registry: s.registry,
+		Describe: c.describeForToken,
+		Serve:    c.serveRelayed,
+		Full:     c.full,
+	}
+	return c.node.Run(host, configured)
+}
+
+func (c *clustered) configure(configured []objects.Blueprint) error {
+	return c.node.Configure(configured)
+}
+
+func (c *clustered) stop() { c.node.Retire() }
+
+func (c *clustered) health() error {
+	if c.node.CutOff() {
+		return errors.New("this node has lost touch with the cluster")
+	}
 	return nil
 }
 
-func (s *Server) runNode(blueprints []objects.Blueprint) error {
-	return s.node.Run(cluster.Host{Registry: s.registry, Describe: s.describeFor, Serve: s.serveRelayed, Full: s.full}, blueprints)
+func (c *clustered) storeAttr() slog.Attr { return slog.String("node", c.node.Name) }
+
+func (c *clustered) describe(p *peer, id uint32) (objects.Info, error) {
+	if c.node.Elsewhere(id) {
+		return c.node.Describe(p.session.Context(), p.grant.Load().Name, id)
+	}
+	return c.local.describe(p, id)
+}
+
+func (c *clustered) describeMachine(id uint32) (imxp.Machine, error) {
+	m, err := c.local.describeMachine(id)
+	m.Node = c.node.Name
+	if c.node.CutOff() {
+		m.State = machine.Stopped.String()
+		m.ActualRate = 0
+	}
+	return m, err
+}
+
+func (c *clustered) reserve(ctx context.Context, name string) (release func(), err error) {
+	if name == "" {
+		return c.local.reserve(ctx, name)
+	}
+	return c.node.Reserve(ctx, name)
+}
+
+// attach is handled on A's node. If B is a loose part on another, it comes here first.
+func (c *clustered) attach(p *peer, request imxp.Attachment) (imxp.Attachment, error) {
+	if !c.node.Elsewhere(request.B) {
+		return c.local.attach(p, request)
+	}
+	a, err := p.reach(request.A)
+	if err != nil {
+		return request, err
+	}
+	b, err := p.reach(request.B)
+	if err != nil {
+		return request, err
+	}
+	ctx := p.session.Context()
+	if a.Ports > 0 && b.Ports > 0 {
+		near := objects.Plug{UUID: a.UUID, Port: request.PointA}
+		far := objects.Plug{UUID: b.UUID, Port: request.PointB}
+		request.PointA, request.PointB, err = c.node.Link(ctx, near, b.ID, far)
+		return request, err
+	}
+	if b.Up != 0 || b.Machine != 0 {
+		return request, imxp.Errorf(imxp.ErrPointInUse, "object %d is part of something on another node", b.ID)
+	}
+	fetched, err := c.node.Fetch(ctx, b.ID)
+	if err != nil {
+		return request, err
+	}
+	request.B = fetched
+	return c.local.attach(p, request)
 }
 
 // grantOf is what this node's own configuration gives the holder of a token, whose secret
 // another node has seen.
-func (s *Server) grantOf(token string) *access.Grant {
-	return cmp.Or(s.gate.Named(token), s.gate.Anonymous())
+func (c *clustered) grantOf(token string) *access.Grant {
+	gate := c.server.gate
+	return cmp.Or(gate.Named(token), gate.Anonymous())
 }
 
-func (s *Server) describeFor(token string, id uint32) (objects.Info, error) {
-	grant := s.grantOf(token)
-	o, err := s.registry.Describe(id)
-	if refused := grant.Require(viewer); refused != nil || grant.Limited() && (err != nil || !grant.Covers(o)) {
-		return objects.Info{}, cmp.Or(refused, errOutOfReach)
+func (c *clustered) describeForToken(token string, id uint32) (objects.Info, error) {
+	grant := c.grantOf(token)
+	if err := grant.Require(viewer); err != nil {
+		return objects.Info{}, err
 	}
-	return o, err
+	o, err := c.server.registry.Describe(id)
+	return restrict(grant, o, err)
 }
 
-func (s *Server) serveRelayed(token string, there imxp.Grant, conn net.Conn) {
-	s.serveLink(session.NewStream(conn, limits.RequestBytes, false), origin{relayed: s.grantOf(token).Within(there)})
+// serveRelayed serves the far end of another node's tunnel. The session gets no more than either
+// node would give it.
+func (c *clustered) serveRelayed(token string, there imxp.Grant, conn net.Conn) {
+	link := session.NewStream(conn, limits.RequestBytes, false)
+	c.server.serveLink(link, origin{
+		relayed:    c.grantOf(token).Within(there),
+		extensions: []imxp.Extension{extensionMoving},
+	})
 }
 
 // full reports whether a further machine of the usual kind would be too many.
-func (s *Server) full() bool {
-	const objectsEach, hzEach = 8, 100_000
-	l, stats := s.config.Limits, s.registry.Stats()
-	return s.counts.overloaded.Load() || l.Objects > 0 && stats.Objects+objectsEach > l.Objects || l.CycleRate > 0 && stats.CycleRate+hzEach > l.CycleRate
-}
-
-// reserve keeps the name of a machine that is about to be made unique in the cluster.
-func (p *peer) reserve(name string) (release func(), err error) {
-	if p.server.node == nil || name == "" {
-		return func() {}, nil
-	}
-	return p.server.node.Reserve(p.session.Context(), name)
-}
-
-// clustered makes a handler of one that needs a cluster, and a role over all of it.
-func clustered(handle func(*peer, *session.Request, imxp.Move) error) func(*peer, *session.Request) error {
-	return func(p *peer, r *session.Request) error {
-		var move imxp.Move
-		switch err := imxp.ParseJSON(r.Payload, &move); {
-		case err != nil:
-			return err
-		case p.grant.Load().Limited():
-			return errOutOfReach
-		case p.server.node == nil:
-			return imxp.Errorf(imxp.ErrPrerequisite, "the server is not part of a cluster")
-		}
-		return handle(p, r, move)
-	}
-}
-
-func (p *peer) listNodes(r *session.Request, _ imxp.Move) error {
-	if p.server.node.CutOff() {
-		return errCutOff
-	}
-	return r.Respond(imxp.NodeList, imxp.JSON(p.server.node.Nodes(p.session.Context())))
-}
-
-func (p *peer) migrate(r *session.Request, move imxp.Move) error {
-	ctx, node := p.session.Context(), p.server.node
-	root, err := p.server.registry.FindMachine(move.Machine)
-	if err != nil {
-		return err
-	}
-	var to uint8
-	if move.Node == "" {
-		to, err = node.Place(ctx, node.Number())
-	} else {
-		to, err = node.Find(ctx, move.Node)
-	}
-	if err != nil {
-		return err
-	}
-	id, err := node.Move(ctx, root.ID, to)
-	if err != nil {
-		return err
-	}
-	return r.Respond(imxp.Moved, imxp.Uint32s(id))
-}
-
-func (p *peer) drainNode(_ *session.Request, move imxp.Move) error {
-	if move.Node != p.server.node.Name {
-		_, err := p.server.node.Find(p.session.Context(), move.Node)
-		return cmp.Or(err, imxp.Errorf(imxp.ErrBusy, "node %q has just come up: try again", move.Node))
-	}
-	return p.server.node.Drain(p.session.Context(), move.Undo)
-}
-
-// attachAcross is Attach where B is on another node. A loose part comes here first.
-func (p *peer) attachAcross(request imxp.Attachment) (_ imxp.Attachment, err error) {
-	ctx, node := p.session.Context(), p.server.node
-	a, noA := p.reach(request.A)
-	b, noB := p.reach(request.B)
-	switch {
-	case noA != nil || noB != nil:
-		return request, cmp.Or(noA, noB)
-	case a.Ports > 0 && b.Ports > 0:
-		request.PointA, request.PointB, err = node.Link(ctx, objects.Plug{UUID: a.UUID, Port: request.PointA}, b.ID, objects.Plug{UUID: b.UUID, Port: request.PointB})
-		return request, err
-	case b.Up != 0 || b.Machine != 0:
-		return request, imxp.Errorf(imxp.ErrPointInUse, "object %d is part of something on another node", b.ID)
-	}
-	fetched := request
-	if fetched.B, err = node.Fetch(ctx, b.ID); err != nil {
-		return request, err
-	}
-	return p.server.registry.Attach(fetched)
+func (c *clustered) full() bool {
+	const objectsEach = 8
+	s := c.server
+	most := s.config.Limits
+	stats := s.registry.Stats()
+	tooManyObjects := most.Objects > 0 && stats.Objects+objectsEach > most.Objects
+	tooManyCycles := most.CycleRate > 0 && stats.CycleRate+bus.DefaultHz > most.CycleRate
+	return s.counts.overloaded.Load() || tooManyObjects || tooManyCycles
 }

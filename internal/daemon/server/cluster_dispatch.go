@@ -1,221 +1,176 @@
 package server
 
 import (
-	"bytes"
-	"context"
 	"errors"
-	"math"
 	"strconv"
-	"sync/atomic"
 	"time"
 
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/daemon/cluster"
-	"github.com/isicpud/isicpud/internal/limits"
-	"github.com/isicpud/isicpud/objects"
+	"github.com/isicpud/isicpud/internal/fleet/migration"
 	"github.com/isicpud/isicpud/session"
 )
 
 const (
-	// moveTime is how long a request that names a machine waits for it to finish moving.
-	moveTime = 2 * time.Second
-	// listTime is how long a listing waits for a node to answer at all.
-	listTime = 2 * time.Second
+	// A request that names a machine is tried again at intervals while that is moving.
+	moveTimeout       = 2 * time.Second
+	moveRetryInterval = 10 * time.Millisecond
 )
 
 // here stands for this node, in place of its number.
 const here = 0
 
-// A router says which node a request is for.
-type router func(*peer, *session.Request) (uint8, error)
-
-func byID(p *peer, r *session.Request) (uint8, error) {
-	id := imxp.ObjectID(r.Payload)
-	if r.Code == imxp.ObjectMessage { // this node mirrors for its own viewers
-		if _, words, err := imxp.ParseObjectMessage(r.Payload); err == nil && (words[0] == imxp.Subscribe || words[0] == imxp.Unsubscribe) {
-			return here, nil
-		}
+func (c *clustered) dispatch(p *peer, r *session.Request, route route) error {
+	cutOff := c.node.CutOff()
+	if cutOff && !servedWhileCutOff(r, route) {
+		return errCutOff
 	}
-	if p.server.node.Elsewhere(id) {
-		return cluster.NumberOf(id), nil
+	route = c.withNodeHandler(r.Code, route)
+	mayForward := !cutOff && p.relayed == nil // so that no request goes round in circles
+
+	switch {
+	case route.to == byName && mayForward:
+		return c.followMachine(p, r, route)
+	case route.to == byName:
+		err := c.handleIfSettled(p, r, route, machineIn(r))
+		return encodeMoving(p, err)
+	case !mayForward:
+		return c.local.dispatch(p, r, route)
+	}
+	number, err := c.locate(p, r, route.to)
+	if err != nil {
+		return err
+	}
+	if c.isHere(number) {
+		return c.local.dispatch(p, r, route)
+	}
+	t, err := c.tunnelTo(p.session.Context(), p, number)
+	if err != nil {
+		return err
+	}
+	return t.forward(r)
+}
+
+// servedWhileCutOff allows only what changes nothing. An ObjectMessage may be an input.
+func servedWhileCutOff(r *session.Request, route route) bool {
+	if r.Code == imxp.Login {
+		return true
+	}
+	return route.role == viewer && r.Code != imxp.ObjectMessage
+}
+
+func (c *clustered) isHere(number uint8) bool { return number == here || number == c.node.Number() }
+
+// locate finds the node that a request is for.
+func (c *clustered) locate(p *peer, r *session.Request, to destination) (uint8, error) {
+	ctx := p.session.Context()
+	switch to {
+	case byID:
+		if isSubscription(r) {
+			return here, nil // this node mirrors for its own viewers
+		}
+		return c.nodeOfID(imxp.ObjectID(r.Payload)), nil
+	case byUUID:
+		request, err := imxp.ParseLoad(r.Message)
+		if err != nil {
+			return here, err
+		}
+		return c.node.Locate(ctx, request.UUID), nil
+	case byRoom:
+		return c.node.Place(ctx, here)
+	case byNode:
+		var move imxp.Move
+		if err := imxp.ParseJSON(r.Payload, &move); err != nil {
+			return here, err
+		}
+		return c.node.Find(ctx, move.Node)
 	}
 	return here, nil
 }
 
+func isSubscription(r *session.Request) bool {
+	if r.Code != imxp.ObjectMessage {
+		return false
+	}
+	_, words, err := imxp.ParseObjectMessage(r.Payload)
+	if err != nil {
+		return false
+	}
+	return words[0] == imxp.Subscribe || words[0] == imxp.Unsubscribe
+}
+
+func (c *clustered) nodeOfID(id uint32) uint8 {
+	if c.node.Elsewhere(id) {
+		return cluster.NumberOf(id)
+	}
+	return here
+}
+
+// machineIn is the name or the id of the machine that a JSON request is about, or "".
 func machineIn(r *session.Request) string {
 	var named struct{ Machine string }
 	_ = imxp.ParseJSON(r.Payload, &named) // the handler says what is wrong with it
 	return named.Machine
 }
 
-func byName(p *peer, r *session.Request) (uint8, error) {
+// followMachine has a request handled wherever its machine is, waiting for any move to end.
+func (c *clustered) followMachine(p *peer, r *session.Request, route route) error {
 	name := machineIn(r)
-	if id, err := strconv.ParseUint(name, 10, 32); err == nil {
-		return byID(p, &session.Request{Message: imxp.Message{Payload: imxp.Uint32s(uint32(id))}})
+	deadline := time.Now().Add(moveTimeout)
+	for {
+		moving, err := c.tryMachine(p, r, route, name)
+		if !moving || time.Now().After(deadline) {
+			return err
+		}
+		time.Sleep(moveRetryInterval)
 	}
-	if o, err := p.server.registry.FindMachine(name); name == "" || err == nil && !o.Moving || !p.grant.Load().CoversName(name) {
+}
+
+func (c *clustered) tryMachine(p *peer, r *session.Request, route route, name string) (moving bool, err error) {
+	number, err := c.nodeOfMachine(p, name)
+	if err != nil {
+		return false, err
+	}
+	if c.isHere(number) {
+		err = c.handleIfSettled(p, r, route, name)
+		return errors.Is(err, migration.ErrMoving), err
+	}
+	t, err := c.tunnelTo(p.session.Context(), p, number)
+	if err != nil {
+		return false, err
+	}
+	return t.decodeMoving(t.forward(r))
+}
+
+func (c *clustered) nodeOfMachine(p *peer, nameOrID string) (uint8, error) {
+	if id, err := strconv.ParseUint(nameOrID, 10, 32); err == nil {
+		return c.nodeOfID(uint32(id)), nil
+	}
+	if nameOrID == "" || !p.grant.Load().CoversName(nameOrID) {
+		return here, nil // the handler answers without saying whether there is one
+	}
+	if root, err := c.server.registry.FindMachine(nameOrID); err == nil && !root.Moving {
 		return here, nil
 	}
-	return p.server.node.HomeOf(p.session.Context(), name)
+	return c.node.HomeOf(p.session.Context(), nameOrID)
 }
 
-func byUUID(p *peer, r *session.Request) (uint8, error) {
-	request, err := imxp.ParseLoad(r.Message)
-	return p.server.node.Locate(p.session.Context(), request.UUID), err
+// handleIfSettled keeps a handler from saying that there is no machine, when it is only on its way.
+func (c *clustered) handleIfSettled(p *peer, r *session.Request, route route, name string) error {
+	if c.inTransit(p, name) {
+		return migration.ErrMoving
+	}
+	return c.local.dispatch(p, r, route)
 }
 
-func byRoom(p *peer, _ *session.Request) (uint8, error) {
-	return p.server.node.Place(p.session.Context(), here)
-}
-
-func byNode(p *peer, r *session.Request) (uint8, error) {
-	var move imxp.Move
-	if err := imxp.ParseJSON(r.Payload, &move); err != nil {
-		return here, err
+// inTransit reports whether the machine with a name is in the cluster, but not settled here.
+func (c *clustered) inTransit(p *peer, name string) bool {
+	if root, err := c.server.registry.FindMachine(name); err == nil {
+		return root.Moving
 	}
-	return p.server.node.Find(p.session.Context(), move.Node)
-}
-
-// onItsWay reports whether the machine with a name is in the cluster, but not settled here.
-func (p *peer) onItsWay(name string) bool {
-	if o, err := p.server.registry.FindMachine(name); err == nil || name == "" || p.server.node.CutOff() {
-		return o.Moving
+	if name == "" || c.node.CutOff() || !p.grant.Load().CoversName(name) {
+		return false
 	}
-	number, _ := p.server.node.HomeOf(p.session.Context(), name) // the handler will find nothing
-	return number != here && p.grant.Load().CoversName(name)
-}
-
-// dispatch has a request handled on the node that it is for.
-func (p *peer) dispatch(r *session.Request, route route) error {
-	node := p.server.node
-	if node != nil && node.CutOff() && r.Code != imxp.Login && (route.role != viewer || r.Code == imxp.ObjectMessage) {
-		return errCutOff
-	}
-	if node == nil || node.CutOff() || p.relayed != nil || route.to == nil {
-		return p.handleHere(r, route)
-	}
-	for began := time.Now(); ; time.Sleep(moveTime / 200) {
-		number, err := route.to(p, r)
-		if err != nil {
-			return err
-		}
-		if number == here || number == node.Number() {
-			err = p.handleHere(r, route)
-		} else {
-			err = p.forward(r, number)
-		}
-		if route.about == anObject || !errors.Is(err, objects.ErrMoving) || time.Since(began) > moveTime {
-			return err
-		}
-	}
-}
-
-// A tunnel is a peer's own session with another node.
-type tunnel struct {
-	*session.Session
-	link session.Link
-	// vital is set once it holds something that the peer would wait for in vain.
-	vital atomic.Bool
-}
-
-func (t *tunnel) release() {
-	t.vital.Store(false)
-	t.Close(nil)
-}
-
-func (p *peer) tunnelTo(ctx context.Context, number uint8) (*tunnel, error) {
-	key := holding{imxp.SessionHello, uint32(number)}
-	if t, open := p.held(key).(*tunnel); open && t.Context().Err() == nil {
-		return t, nil
-	}
-	conn, err := p.server.node.Dial(ctx, number, p.grant.Load().Name, p.grant.Load().Grant)
-	if err != nil {
-		return nil, err
-	}
-	t := &tunnel{link: session.NewStream(conn, limits.ReplyBytes, false)}
-	t.Session = session.New(session.Config{Handle: func(notice *session.Request) error {
-		if notice.Reply = true; notice.Tx == 0 {
-			p.post(imxp.Message{Code: notice.Code, Payload: bytes.Clone(notice.Payload)})
-		}
-		return nil
-	}})
-	go func() {
-		if cause := t.Serve(t.link); t.vital.Load() {
-			p.session.Close(imxp.Errorf(imxp.ErrFailed, "the machine's node has gone: %v", cause))
-		}
-	}()
-	if err = t.Open(ctx, t.link); err == nil {
-		_, err = t.Call(ctx, t.link, imxp.Message{Code: imxp.EnableExtensions, Payload: imxp.List(imxp.AllExtensions()...)})
-	}
-	if err != nil {
-		t.release()
-		return nil, err
-	}
-	if old := p.swap(key, t); old != nil {
-		old.release()
-	}
-	return t, nil
-}
-
-func (p *peer) forward(r *session.Request, number uint8) error {
-	ctx := p.session.Context()
-	t, err := p.tunnelTo(ctx, number)
-	if err != nil {
-		return err
-	}
-	reply, err := t.Call(ctx, t.link, imxp.Message{Code: r.Code, Payload: bytes.Clone(r.Payload)})
-	switch {
-	case errors.Is(err, imxp.ErrNotFound) && err.Error() == objects.ErrMoving.Error():
-		return objects.ErrMoving
-	case err != nil:
-		return err
-	case r.Code == imxp.DebugAttach || r.Code == imxp.StartRecording:
-		t.vital.Store(true)
-	}
-	if reply.Code == imxp.StatusReply {
-		return nil
-	} else if part, err := imxp.ParseStatePart(reply); reply.Code.IsState() && err == nil {
-		return respondState(r, part)
-	}
-	return r.Respond(reply.Code, reply.Payload)
-}
-
-// listCluster pages through the nodes in order. One that does not answer is left out.
-func (p *peer) listCluster(query imxp.MachineQuery) (all imxp.Listing, err error) {
-	_ = p.server.node.Refresh(p.session.Context()) // or the nodes last heard of will do
-	all.Machines, query.Offset = []imxp.Machine{}, max(query.Offset, 0)
-	for _, number := range p.server.node.Live() {
-		var one imxp.Listing
-		if number == p.server.node.Number() {
-			if one, err = p.listHere(query); err != nil {
-				return all, err
-			}
-		} else if one, err = p.listThere(number, query); err != nil && !errors.Is(err, imxp.ErrNotAllowed) {
-			all.Notes = append(all.Notes, "a node does not answer, so its machines are missing")
-		}
-		all.Machines, all.Loose, all.Total = append(all.Machines, one.Machines...), append(all.Loose, one.Loose...), all.Total+one.Total
-		if query.Offset = max(query.Offset-one.Total, 0); query.Limit > 0 && query.Limit <= len(one.Machines) {
-			query.Offset = math.MaxInt32 // the rest are only counted
-		} else if query.Limit > 0 {
-			query.Limit -= len(one.Machines)
-		}
-	}
-	return all, nil
-}
-
-func (p *peer) listThere(number uint8, query imxp.MachineQuery) (listing imxp.Listing, err error) {
-	ctx, cancel := context.WithTimeout(p.session.Context(), listTime)
-	defer cancel()
-	t, err := p.tunnelTo(ctx, number)
-	if err == nil {
-		_, err = t.Call(ctx, t.link, imxp.Message{Code: imxp.Echo})
-	}
-	var reply imxp.Message
-	if err == nil {
-		reply, err = t.Call(p.session.Context(), t.link, imxp.Message{Code: imxp.ListMachines, Payload: imxp.JSON(query)})
-	}
-	if err != nil {
-		return listing, err
-	}
-	return listing, imxp.ParseJSON(reply.Payload, &listing)
+	number, _ := c.node.HomeOf(p.session.Context(), name) // after an error, the handler will find nothing
+	return number != here
 }

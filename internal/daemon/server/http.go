@@ -15,7 +15,7 @@ import (
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
-func (s *Server) listenHTTP() (func(), error) {
+func (s *Server) listenHTTP() (loop func(), err error) {
 	listener, err := net.Listen("tcp", s.config.HTTP)
 	if err != nil && s.config.HTTP == config.Default().HTTP { // nobody asked for that port
 		s.log.Warn("the console's usual port is taken, so it has another", "cause", err)
@@ -25,12 +25,10 @@ func (s *Server) listenHTTP() (func(), error) {
 		return nil, &config.KeyError{Key: "http", Err: err}
 	}
 	s.sockets = append(s.sockets, listener)
-	address := listener.Addr().(*net.TCPAddr).AddrPort()
-	if address.Addr().IsUnspecified() {
-		address = netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), address.Port())
-	}
+	address := dialable(listener.Addr())
 	host, _, _ := net.SplitHostPort(s.config.HTTP) // it has been validated
-	hosts, scheme := append(slices.Clone(s.config.HTTPHosts), host), "http://"
+	hosts := append(slices.Clone(s.config.HTTPHosts), host)
+	scheme := "http://"
 	if sessions := s.config.Limits.Sessions; sessions > 0 {
 		listener = netutil.LimitListener(listener, sessions+limits.HTTPConnections)
 	}
@@ -40,17 +38,36 @@ func (s *Server) listenHTTP() (func(), error) {
 			return nil, &config.KeyError{Key: "tls", Err: err}
 		}
 		listener = tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{certificate}})
-		hosts, scheme = append(hosts, certificate.Leaf.DNSNames...), "https://"
+		hosts = append(hosts, certificate.Leaf.DNSNames...)
+		scheme = "https://"
 	}
 	s.Addresses.Console = scheme + address.String()
 
+	server := s.newHTTPServer(hosts)
+	s.sockets = append(s.sockets, server)
+	return func() { _ = server.Serve(listener) }, nil // which ends with the listener
+}
+
+// dialable gives loopback for a listener on every address.
+func dialable(listening net.Addr) netip.AddrPort {
+	address := listening.(*net.TCPAddr).AddrPort()
+	if !address.Addr().IsUnspecified() {
+		return address
+	}
+	return netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), address.Port())
+}
+
+// newHTTPServer answers only requests that name one of hosts.
+func (s *Server) newHTTPServer(hosts []string) *http.Server {
 	mux := http.NewServeMux()
 	web.Mount(mux, func(conn net.Conn) { s.serveStream(conn, false) })
 	s.mountOperations(mux)
-	server := &http.Server{
-		Handler: web.Guard(hosts, mux), ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
-		ReadTimeout: limits.HelloTimeout, WriteTimeout: limits.HTTPTimeout, IdleTimeout: limits.HTTPTimeout, MaxHeaderBytes: limits.HTTPHeaderBytes,
+	return &http.Server{
+		Handler:        web.Guard(hosts, mux),
+		ErrorLog:       slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
+		ReadTimeout:    limits.HelloTimeout,
+		WriteTimeout:   limits.HTTPTimeout,
+		IdleTimeout:    limits.HTTPTimeout,
+		MaxHeaderBytes: limits.HTTPHeaderBytes,
 	}
-	s.sockets = append(s.sockets, server)
-	return func() { _ = server.Serve(listener) }, nil // which ends with the listener
 }

@@ -20,34 +20,53 @@ type counts struct {
 	overloaded                   atomic.Bool
 }
 
+// countLimited counts a quota's refusal, if err is one, and passes it on.
+func (s *Server) countLimited(err error) error {
+	if err != nil {
+		s.counts.limited.Add(1)
+	}
+	return err
+}
+
 // A collector reads the server at each scrape.
 type collector struct{ *Server }
 
 func (s *Server) gatherer() prometheus.Gatherer {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collector{s}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(collector{s})
+	registry.MustRegister(collectors.NewGoCollector())
+	registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return registry
 }
 
 // Describe is empty, which lets the metrics be defined where they are read.
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
+const (
+	gauge   = prometheus.GaugeValue
+	counter = prometheus.CounterValue
+)
+
 func (s collector) Collect(out chan<- prometheus.Metric) {
-	const gauge, counter = prometheus.GaugeValue, prometheus.CounterValue
-	emit := func(kind prometheus.ValueType, name, help string, value float64, label ...string) {
-		half := len(label) / 2
-		out <- prometheus.MustNewConstMetric(prometheus.NewDesc("isicpud_"+name, help, label[:half], nil), kind, value, label[half:]...)
+	emitLabelled := func(kind prometheus.ValueType, name, help string, value float64, labels prometheus.Labels) {
+		description := prometheus.NewDesc("isicpud_"+name, help, nil, labels)
+		out <- prometheus.MustNewConstMetric(description, kind, value)
+	}
+	emit := func(kind prometheus.ValueType, name, help string, value float64) {
+		emitLabelled(kind, name, help, value, nil)
 	}
 	if s.config.MachineMetrics {
 		s.registry.Census(func(root objects.Info, _ string, cycles uint64) {
-			emit(counter, "machine_cycles_total", "Cycles since reset.", float64(cycles), "machine", cmp.Or(root.MachineName, fmt.Sprint(root.ID)))
+			name := cmp.Or(root.MachineName, fmt.Sprint(root.ID))
+			emitLabelled(counter, "machine_cycles_total", "Cycles since reset.", float64(cycles), prometheus.Labels{"machine": name})
 		})
 	}
 	states := s.registry.CountStates()
 	for _, state := range []string{"stopped", "running", "paused", "faulted"} {
-		emit(gauge, "machines", "Machines in each state.", float64(states[state]), "state", state)
+		emitLabelled(gauge, "machines", "Machines in each state.", float64(states[state]), prometheus.Labels{"state": state})
 	}
-	stats, counts := s.registry.Stats(), &s.counts
+	stats := s.registry.Stats()
+	counts := &s.counts
 	emit(gauge, "objects", "Objects of every class.", float64(stats.Objects))
 	emit(gauge, "cycle_rate_hertz", "The sum of the CPUs' rates, as the limit counts it.", float64(stats.CycleRate))
 	emit(counter, "busy_seconds_total", "Time that workers have spent running machines.", stats.Busy.Seconds())

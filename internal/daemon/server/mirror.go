@@ -2,6 +2,8 @@ package server
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -17,37 +19,51 @@ type mirror struct {
 	link   session.Link
 	viewer *sync.Viewer
 	all    atomic.Bool // it watches every device, present and to come
+
+	version uint64 // of the registry, when the goroutine last reviewed what it watches
 }
 
 func (p *peer) mirrorOn(link session.Link) *mirror {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	m := p.mirrors[link]
-	if m == nil {
-		m = &mirror{peer: p, link: link, viewer: p.server.hub.NewViewer(link.Offer)}
-		p.mirrors[link] = m
-		version := p.server.registry.Version()
-		if !p.server.spawn(func() { m.run(version) }) {
-			m.viewer.Close()
-		}
+	p.mirrorsMu.Lock()
+	defer p.mirrorsMu.Unlock()
+	if m := p.mirrors[link]; m != nil {
+		return m
+	}
+	m := &mirror{
+		peer:    p,
+		link:    link,
+		viewer:  p.server.hub.NewViewer(link.Offer),
+		version: p.server.registry.Version(),
+	}
+	p.mirrors[link] = m
+	started := p.server.spawn(m.run)
+	if !started {
+		m.viewer.Close()
 	}
 	return m
 }
 
-func (p *peer) subscribe(r *session.Request, id uint32) error {
-	if o, _ := p.reach(id); o.Class == imxp.ClassExchange {
-		return p.listen(r.Link, id)
-	}
-	m := p.mirrorOn(r.Link)
-	return m.viewer.Watch(m.format(), id)
+func (p *peer) allMirrors() []*mirror {
+	p.mirrorsMu.Lock()
+	defer p.mirrorsMu.Unlock()
+	return slices.Collect(maps.Values(p.mirrors))
 }
 
-func (p *peer) unsubscribe(r *session.Request, id uint32) error {
-	p.mirrorOn(r.Link).viewer.Drop(func(watched uint32) bool { return watched == id })
+func (p *peer) subscribe(r request) error {
+	if r.object.Class == imxp.ClassExchange {
+		return p.listen(r.Link, r.object.ID)
+	}
+	m := p.mirrorOn(r.Link)
+	return m.viewer.Watch(m.format(), r.object.ID)
+}
+
+func (p *peer) unsubscribe(r request) error {
+	m := p.mirrorOn(r.Link)
+	m.viewer.Drop(func(watched uint32) bool { return watched == r.object.ID })
 	return nil
 }
 
-func (p *peer) syncAll(r *session.Request) error {
+func (p *peer) syncAll(r request) error {
 	m := p.mirrorOn(r.Link)
 	m.all.Store(true)
 	return m.watchDevices(func(uint32) bool { return true })
@@ -64,12 +80,13 @@ func (m *mirror) watchDevices(wanted func(id uint32) bool) error {
 }
 
 func (m *mirror) format() sync.Format {
-	return sync.Format{Encodings: m.peer.session.Option(imxp.OptionEncodings, m.link), MaxPayload: m.link.Traits().SyncPayload}
+	return sync.Format{
+		Encodings:  m.peer.session.Option(imxp.OptionEncodings, m.link),
+		MaxPayload: m.link.Traits().SyncPayload,
+	}
 }
 
-// run updates the viewer at multiples of its interval, so that viewers with the
-// same interval wake together and share the work.
-func (m *mirror) run(version uint64) {
+func (m *mirror) run() {
 	s := m.peer.session
 	defer m.close()
 	defer func() {
@@ -80,36 +97,46 @@ func (m *mirror) run(version uint64) {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for {
-		changed := s.OptionsChanged()
-		interval := time.Duration(s.Option(imxp.OptionInterval, m.link)) * time.Millisecond
-		now := time.Now()
-		tick := now.Add(interval - now.Sub(m.peer.server.started)%interval)
-		timer.Reset(tick.Sub(now))
+		optionsChanged := s.OptionsChanged()
+		tick := m.nextTick()
+		timer.Reset(time.Until(tick))
 		select {
 		case <-m.link.Done():
 			return
-		case <-changed:
+		case <-optionsChanged:
 			continue
 		case <-timer.C:
 		}
-
-		var err error
-		if latest := m.peer.server.registry.Version(); latest != version {
-			version, err = latest, m.review()
-		}
-		if err == nil {
-			err = m.viewer.Update(tick, m.format())
-		}
-		if err != nil {
+		if err := m.update(tick); err != nil {
 			return // the link has failed, and its receiver knows why
 		}
 	}
 }
 
+// nextTick is a multiple of the interval, so that viewers with the same interval wake together and
+// share the work.
+func (m *mirror) nextTick() time.Time {
+	milliseconds := m.peer.session.Option(imxp.OptionInterval, m.link)
+	interval := time.Duration(milliseconds) * time.Millisecond
+	now := time.Now()
+	sinceTick := now.Sub(m.peer.server.started) % interval
+	return now.Add(interval - sinceTick)
+}
+
+func (m *mirror) update(tick time.Time) error {
+	if latest := m.peer.server.registry.Version(); latest != m.version {
+		m.version = latest
+		if err := m.review(); err != nil {
+			return err
+		}
+	}
+	return m.viewer.Update(tick, m.format())
+}
+
 func (m *mirror) close() {
 	m.viewer.Close()
-	m.peer.mu.Lock()
-	defer m.peer.mu.Unlock()
+	m.peer.mirrorsMu.Lock()
+	defer m.peer.mirrorsMu.Unlock()
 	delete(m.peer.mirrors, m.link)
 }
 

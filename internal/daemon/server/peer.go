@@ -7,7 +7,6 @@ import (
 	"errors"
 	"io"
 	"log/slog"
-	"maps"
 	"math"
 	"net/netip"
 	"slices"
@@ -31,9 +30,11 @@ var offer = session.Config{
 		{ID: imxp.OptionEncodings, Max: isisync.AllEncodings, Default: isisync.AllEncodings},
 		{ID: imxp.OptionNotices, Max: math.MaxUint32},
 		{
-			ID:  imxp.OptionInterval,
-			Min: uint32(limits.MinSyncInterval.Milliseconds()), Max: uint32(limits.MaxSyncInterval.Milliseconds()),
-			Default: defaultInterval, PlainDefault: defaultInterval,
+			ID:           imxp.OptionInterval,
+			Min:          uint32(limits.MinSyncInterval.Milliseconds()),
+			Max:          uint32(limits.MaxSyncInterval.Milliseconds()),
+			Default:      defaultInterval,
+			PlainDefault: defaultInterval,
 		},
 	},
 }
@@ -42,82 +43,42 @@ var offer = session.Config{
 type origin struct {
 	address   netip.Addr
 	allowsUDP bool
-	relayed   *access.Grant // set if another node passes the session on
-	nonce     uint32        // set beforehand only if the hello has been answered
+	nonce     uint32 // set beforehand only if the hello has been answered
+
+	// Set if another node passes the session on.
+	relayed    *access.Grant
+	extensions []imxp.Extension // that it is offered besides the usual ones
 }
 
 // A peer is the server's side of one session.
 type peer struct {
 	origin
-	server  *Server
-	session *session.Session
-	grant   atomic.Pointer[access.Grant]
-	outbox  outbox
+	server    *Server
+	session   *session.Session
+	grant     atomic.Pointer[access.Grant]
+	outbox    outbox
+	resources resources
 
 	handling sync.RWMutex  // read-locked during each request
 	exchange atomic.Uint32 // the one whose channels it uses
 
-	mu      sync.Mutex
-	mirrors map[session.Link]*mirror
-	// holdings are what the session must give up when it ends.
-	holdings map[holding]releaser
+	mirrorsMu sync.Mutex
+	mirrors   map[session.Link]*mirror
 }
 
-// A holding is something of one kind that a session has of an object.
-type holding struct {
-	kind imxp.Code // the request that made it
-	id   uint32
-}
-
-type releaser interface{ release() }
-
-type releaseFunc func()
-
-func (f releaseFunc) release() { f() }
-
-func (p *peer) held(h holding) releaser {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.holdings[h]
-}
-
-// swap puts in a holding, or with nil takes it out, and returns what was there.
-func (p *peer) swap(h holding, with releaser) releaser {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	before := p.holdings[h]
-	if p.holdings[h] = with; with == nil {
-		delete(p.holdings, h)
-	}
-	return before
-}
-
-func (p *peer) releaseAll() {
-	p.mu.Lock()
-	holdings := slices.Collect(maps.Keys(p.holdings))
-	p.mu.Unlock()
-	for _, h := range holdings {
-		if held := p.swap(h, nil); held != nil {
-			held.release()
-		}
+// countQueued counts bytes as waiting on the peer, until dequeue is called.
+func (p *peer) countQueued(bytes int) (dequeue func()) {
+	tokenQuota := p.grant.Load().Quota
+	tokenQuota.Queued.Add(int64(bytes))
+	p.server.quota.Queued.Add(int64(bytes))
+	return func() {
+		tokenQuota.Queued.Add(-int64(bytes))
+		p.server.quota.Queued.Add(-int64(bytes))
 	}
 }
 
-// queue counts bytes as waiting on the peer, until done is called.
-func (p *peer) queue(bytes int) (done func()) {
-	own := p.grant.Load().Quota
-	add := func(n int64) { own.Queued.Add(n); p.server.quota.Queued.Add(n) }
-	add(int64(bytes))
-	return func() { add(-int64(bytes)) }
-}
-
-// limited counts a refusal by a quota.
-func (s *Server) limited(err error) error {
-	if err != nil {
-		s.counts.limited.Add(1)
-	}
-	return err
-}
+// queueIsFull reports whether the token or the server has its limit of queued bytes.
+func (p *peer) queueIsFull() bool { return p.grant.Load().Quota.Full() || p.server.quota.Full() }
 
 func randomNonce() (nonce uint32) {
 	for nonce == 0 {
@@ -129,10 +90,16 @@ func randomNonce() (nonce uint32) {
 // admit makes a session for a link. If there is no room, it says so on the link,
 // closes it, and returns nil.
 func (s *Server) admit(link session.Link, from origin) *peer {
-	p := &peer{origin: from, server: s, outbox: outbox{link: link}, mirrors: map[session.Link]*mirror{}, holdings: map[holding]releaser{}}
+	p := &peer{
+		origin:  from,
+		server:  s,
+		outbox:  outbox{link: link},
+		mirrors: map[session.Link]*mirror{},
+	}
 	p.grant.Store(cmp.Or(from.relayed, s.gate.Anonymous()))
 	if !s.register(p) {
-		link.Close(&imxp.Message{Code: imxp.SessionTerminate, Payload: imxp.Terminate{Errno: imxp.ErrBusy}.Append(nil)})
+		busy := imxp.Terminate{Errno: imxp.ErrBusy}
+		link.Close(&imxp.Message{Code: imxp.SessionTerminate, Payload: busy.Append(nil)})
 		return nil
 	}
 	return p
@@ -141,50 +108,70 @@ func (s *Server) admit(link session.Link, from origin) *peer {
 func (s *Server) register(p *peer) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.closed || s.peers[p.nonce] != nil || s.limited(s.quota.Join()) != nil {
+	if s.closed || s.peers[p.nonce] != nil {
+		return false
+	}
+	if err := s.countLimited(s.quota.Join()); err != nil {
 		return false
 	}
 	p.grant.Load().Quota.Sessions.Add(1) // it is anonymous, or another node has let it in
-	config := offer
-	config.Opened = p.nonce != 0
+
+	greeted := p.nonce != 0
 	for p.nonce == 0 || s.peers[p.nonce] != nil {
 		p.nonce = randomNonce()
 	}
-	config.Nonce, config.Handle = p.nonce, p.handle
-	config.Sending = func(bytes int, send func()) {
-		defer p.queue(bytes)()
-		send()
-	}
-	p.session = session.New(config)
+	p.session = p.newSession(greeted)
 	s.peers[p.nonce] = p
 	return true
 }
 
+func (p *peer) newSession(greeted bool) *session.Session {
+	config := offer
+	config.Extensions = append(slices.Clip(offer.Extensions), p.extensions...)
+	config.Opened = greeted
+	config.Nonce = p.nonce
+	config.Handle = p.handle
+	config.Sending = func(bytes int, send func()) {
+		dequeue := p.countQueued(bytes)
+		defer dequeue()
+		send()
+	}
+	return session.New(config)
+}
+
+func (s *Server) unregister(p *peer) {
+	s.quota.Leave()
+	p.grant.Load().Quota.Leave()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.peers, p.nonce)
+}
+
 // run serves the session until it ends.
 func (p *peer) run(serve func() error) {
-	patience := time.AfterFunc(limits.HelloTimeout, func() {
+	helloTimer := time.AfterFunc(limits.HelloTimeout, func() {
 		if p.session.Nonce() == 0 {
 			p.session.Close(imxp.Errorf(imxp.ErrPrerequisite, "no hello came"))
 		}
 	})
-	defer patience.Stop()
+	defer helloTimer.Stop()
 
 	cause := serve()
 
 	p.handling.Lock() // a request on a second link may still be under way
 	defer p.handling.Unlock()
-	p.releaseAll()
-	s := p.server
-	s.quota.Leave()
-	p.grant.Load().Quota.Leave()
-	s.mu.Lock()
-	delete(s.peers, p.nonce)
-	s.mu.Unlock()
-	level := slog.LevelInfo
-	if errors.Is(cause, io.EOF) || errors.Is(cause, session.ErrClosed) || errors.Is(cause, session.ErrTerminated) {
-		level = slog.LevelDebug
-	} else if errors.Is(cause, session.ErrPanic) {
-		level = slog.LevelError
+	p.resources.releaseAll()
+	p.server.unregister(p)
+	p.server.log.Log(p.session.Context(), levelOf(cause), "session ended", "peer", p.address, "cause", cause)
+}
+
+// levelOf is how much the end of a session matters to the operator.
+func levelOf(cause error) slog.Level {
+	switch {
+	case errors.Is(cause, io.EOF), errors.Is(cause, session.ErrClosed), errors.Is(cause, session.ErrTerminated):
+		return slog.LevelDebug
+	case errors.Is(cause, session.ErrPanic):
+		return slog.LevelError
 	}
-	s.log.Log(p.session.Context(), level, "session ended", "peer", p.address, "cause", cause)
+	return slog.LevelInfo
 }

@@ -8,9 +8,6 @@ import (
 	"github.com/isicpud/isicpud/session"
 )
 
-// tagTemporary is the flag of an exchange that ends with the session that made it.
-const tagTemporary = 1
-
 // listen makes an exchange the one whose channels the session uses. That takes
 // them from anyone else, so a viewer may not.
 func (p *peer) listen(link session.Link, id uint32) error {
@@ -18,19 +15,23 @@ func (p *peer) listen(link session.Link, id uint32) error {
 		return err
 	}
 	p.exchange.Store(id)
-	return p.server.registry.Listen(id, func(channel int32, words []uint16) {
-		if _, err := p.reach(id); err != nil || p.exchange.Load() != id {
-			return
+	return p.server.registry.Cables().Listen(id, func(channel int32, words []uint16) {
+		if p.exchange.Load() != id {
+			return // the session has moved on to another exchange
+		}
+		if _, err := p.reach(id); err != nil {
+			return // or to another token
 		}
 		messages := make([]imxp.Message, len(words))
 		for i, word := range words {
-			messages[i] = imxp.Message{Code: imxp.ChannelMessage, Payload: imxp.Uint32s(uint32(channel), bus.EventSerial, uint32(word))}
+			payload := imxp.Uint32s(uint32(channel), bus.EventSerial, uint32(word))
+			messages[i] = imxp.Message{Code: imxp.ChannelMessage, Payload: payload}
 		}
 		_ = link.Send(messages...) // a link that fails says so to its receiver
 	})
 }
 
-func (p *peer) channelMessage(r *session.Request) error {
+func (p *peer) channelMessage(r request) error {
 	id := p.exchange.Load()
 	if id == 0 {
 		return imxp.Errorf(imxp.ErrPrerequisite, "the session has not subscribed to an exchange")
@@ -49,5 +50,5 @@ func (p *peer) channelMessage(r *session.Request) error {
 		}
 		words = append(words, uint16(pair[1]))
 	}
-	return p.server.registry.Send(id, int32(channel), words)
+	return p.server.registry.Cables().Send(id, int32(channel), words)
 }

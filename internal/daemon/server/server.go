@@ -1,5 +1,12 @@
 // Package server is the daemon: it runs the configured machines, and serves them
 // over IMXP.
+//
+// A link arrives in listen.go, udp.go, quic.go or http.go, and gets a peer. Each request then goes
+// through handle.go, by the table in routes.go, to a handler in the file for its subject. In a
+// cluster the layer in cluster_dispatch.go comes between, and may pass it to another node.
+//
+// A peer's handling lock is taken first, then assemblerMu or snapshotsMu, and then the registry's.
+// A peer's mirrorsMu is taken before Server.mu.
 package server
 
 import (
@@ -15,7 +22,6 @@ import (
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/internal/daemon/access"
-	"github.com/isicpud/isicpud/internal/daemon/cluster"
 	"github.com/isicpud/isicpud/internal/emulation/external"
 	"github.com/isicpud/isicpud/internal/storage/store"
 	"github.com/isicpud/isicpud/objects"
@@ -26,24 +32,24 @@ import (
 type Server struct {
 	Addresses Addresses
 
-	config    config.Config
-	log       *slog.Logger
-	engine    dcpu.Engine
-	store     store.Store   // nil if nothing is kept
-	node      *cluster.Node // nil unless there is a cluster
-	processes []*external.Process
-	registry  *objects.Registry
-	hub       *isisync.Hub
-	gate      *access.Gate
-	quota     *access.Quota
-	counts    counts
-	started   time.Time
-	// assembling admits one client's source at a time, since one can be costly.
-	assembling sync.Mutex
-	// shelving does the same for snapshots, and keeps their names unique.
-	shelving  sync.Mutex
-	debuggers atomic.Int32
-	closing   chan struct{}
+	config     config.Config
+	log        *slog.Logger
+	engine     dcpu.Engine
+	deployment deployment
+	store      store.Store // nil if nothing is kept
+	processes  []*external.Process
+	registry   *objects.Registry
+	hub        *isisync.Hub
+	gate       *access.Gate
+	quota      *access.Quota
+	counts     counts
+	started    time.Time
+	// assemblerMu admits one client's source at a time, since one can be costly.
+	assemblerMu sync.Mutex
+	// snapshotsMu does the same for snapshots, and keeps their names unique.
+	snapshotsMu sync.Mutex
+	debuggers   atomic.Int32
+	closing     chan struct{}
 
 	sockets  []io.Closer    // closed last, since sessions share them
 	loops    sync.WaitGroup // the goroutines that read those, or keep time
@@ -67,14 +73,14 @@ type Addresses struct {
 func Start(c config.Config, log *slog.Logger) (*Server, error) {
 	s := newServer(c, log)
 	// Sockets go first, so that a second daemon fails before it touches anything.
-	serve, err := s.listen()
-	if err == nil {
-		err = s.boot()
-	}
+	loops, err := s.listen()
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
-	for _, loop := range serve {
+	if err := s.boot(); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	for _, loop := range loops {
 		s.loops.Go(loop)
 	}
 	s.logStart()
@@ -97,24 +103,28 @@ func newServer(c config.Config, log *slog.Logger) *Server {
 		log.Warn("using the portable engine", "cause", err)
 	}
 	return &Server{
-		config: c, log: log, engine: engine, gate: access.NewGate(c.Access), quota: access.NewQuota("the server", c.Limits),
-		started: time.Now(), closing: make(chan struct{}), peers: map[uint32]*peer{},
+		config:  c,
+		log:     log,
+		engine:  engine,
+		gate:    access.NewGate(c.Access),
+		quota:   access.NewQuota("the server", c.Limits),
+		started: time.Now(),
+		closing: make(chan struct{}),
+		peers:   map[uint32]*peer{},
 	}
 }
 
 func (s *Server) logStart() {
-	kept := slog.String("data", s.config.Data)
-	if s.node != nil {
-		kept = slog.String("node", s.node.Name)
-	}
-	s.log.Info("serving", "imxp", s.Addresses.IMXP, "machines", s.registry.Stats().Machines, "engine", s.engine.String(), kept)
+	machines := s.registry.Stats().Machines
+	s.log.Info("serving", "imxp", s.Addresses.IMXP, "machines", machines, "engine", s.engine.String(), s.deployment.storeAttr())
 	if s.Addresses.Console != "" {
 		s.log.Info("open the console", "url", s.Addresses.Console)
 	}
 	if s.Addresses.QUIC != "" {
 		s.log.Info("serving QUIC", "address", s.Addresses.QUIC, "fingerprint", s.Addresses.Fingerprint)
 	}
-	if config.Exposed(s.config.Listen) || config.Exposed(s.config.HTTP) && s.config.TLS.Cert == "" {
+	plainHTTP := config.Exposed(s.config.HTTP) && s.config.TLS.Cert == ""
+	if config.Exposed(s.config.Listen) || plainHTTP {
 		s.log.Warn("TCP, UDP and HTTP are not encrypted: only QUIC and HTTPS keep a token secret", "anonymous", s.gate.Anonymous().Role)
 	}
 }
@@ -124,15 +134,11 @@ func (s *Server) Close() error {
 	s.mu.Lock()
 	s.closed = true
 	s.mu.Unlock()
-	if close(s.closing); s.node != nil {
-		s.node.Retire()
+	close(s.closing)
+	if s.deployment != nil {
+		s.deployment.stop()
 	}
-	var farewells sync.WaitGroup
-	for _, p := range s.allPeers() {
-		farewells.Go(func() { p.session.Close(nil) })
-	}
-	farewells.Wait()
-	s.sessions.Wait()
+	s.endSessions()
 	for _, socket := range s.sockets {
 		_ = socket.Close() // nothing is left to send
 	}
@@ -150,8 +156,18 @@ func (s *Server) Close() error {
 	return errors.Join(errs...)
 }
 
+// endSessions closes them all at once, since each may have to wait for its peer.
+func (s *Server) endSessions() {
+	var closers sync.WaitGroup
+	for _, p := range s.allPeers() {
+		closers.Go(func() { p.session.Close(nil) })
+	}
+	closers.Wait()
+	s.sessions.Wait()
+}
+
 // spawn runs work as part of a session, unless the server is closing.
-func (s *Server) spawn(work func()) bool {
+func (s *Server) spawn(work func()) (started bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.closed {
@@ -164,4 +180,11 @@ func (s *Server) allPeers() []*peer {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return slices.Collect(maps.Values(s.peers))
+}
+
+// peerByNonce returns nil if there is no such session.
+func (s *Server) peerByNonce(nonce uint32) *peer {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.peers[nonce]
 }

@@ -8,35 +8,28 @@ import (
 
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/names"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 	"github.com/isicpud/isicpud/objects"
-	"github.com/isicpud/isicpud/session"
 )
-
-// A shelfRequest is a request about snapshots, and what it names.
-type shelfRequest struct {
-	imxp.SnapshotRequest
-	shelf  snapshot.Shelf
-	root   objects.Info // the machine, unless there is none
-	noRoot error
-	labels []imxp.Snapshot // the machine's, or with none named all that the peer may see
-}
 
 var errNoStore = imxp.Errorf(imxp.ErrPrerequisite, "the server keeps nothing, since it has no data folder")
 
-// shelved makes a handler of one that works on the shelf. The reply is sent once
-// others can use that again.
-func shelved(handle func(*peer, *shelfRequest) (imxp.Message, error)) func(*peer, *session.Request) error {
-	return func(p *peer, r *session.Request) error {
-		reply, err := func() (imxp.Message, error) {
-			p.server.shelving.Lock()
-			defer p.server.shelving.Unlock()
-			q, err := p.resolve(r.Payload)
-			if err != nil {
-				return imxp.Message{}, err
-			}
-			return handle(p, q)
-		}()
+// A snapshotQuery is a request about snapshots, with what it names looked up.
+type snapshotQuery struct {
+	imxp.SnapshotRequest
+	shelf   snapshot.Shelf
+	root    objects.Info    // the machine
+	rootErr error           // set if there is none, as when its snapshots have outlived it
+	labels  []imxp.Snapshot // the machine's, or with none named all that the peer may see
+}
+
+// A snapshotMethod returns its reply, so that it is sent only once others can use the shelf again.
+type snapshotMethod func(*peer, *snapshotQuery) (imxp.Message, error)
+
+func snapshotHandler(method snapshotMethod) handler {
+	return func(p *peer, r request) error {
+		reply, err := p.callWithShelf(method, r.Payload)
 		if err != nil {
 			return err
 		}
@@ -44,140 +37,187 @@ func shelved(handle func(*peer, *shelfRequest) (imxp.Message, error)) func(*peer
 	}
 }
 
-// resolve allows a machine that has been deleted, since its snapshots outlive it.
-func (p *peer) resolve(payload []byte) (q *shelfRequest, err error) {
-	q = &shelfRequest{shelf: snapshot.Shelf{Store: p.server.store}, labels: []imxp.Snapshot{}}
+func (p *peer) callWithShelf(method snapshotMethod, payload []byte) (imxp.Message, error) {
+	p.server.snapshotsMu.Lock()
+	defer p.server.snapshotsMu.Unlock()
+	q, err := p.parseSnapshotQuery(payload)
+	if err != nil {
+		return imxp.Message{}, err
+	}
+	return method(p, q)
+}
+
+func (p *peer) parseSnapshotQuery(payload []byte) (*snapshotQuery, error) {
+	q := &snapshotQuery{shelf: snapshot.Shelf{Store: p.server.store}, labels: []imxp.Snapshot{}}
 	if err := imxp.ParseJSON(payload, &q.SnapshotRequest); err != nil {
 		return nil, err
 	}
-	if q.root, q.noRoot = p.vet(p.server.registry.FindMachine(q.Machine)); q.noRoot == nil {
+	q.root, q.rootErr = p.reachMachine(q.Machine)
+	if q.rootErr == nil {
 		q.Machine = cmp.Or(q.root.MachineName, fmt.Sprintf("%016x", q.root.UUID))
 	}
 	grant := p.grant.Load()
 	if q.Machine != "" && !grant.CoversName(q.Machine) {
 		return nil, errOutOfReach
 	}
-	if p.server.store != nil {
-		q.labels, err = q.shelf.List()
+	if p.server.store == nil {
+		return q, nil
 	}
-	q.labels = slices.DeleteFunc(q.labels, func(s imxp.Snapshot) bool {
-		return !grant.CoversName(s.Machine) || q.Machine != "" && s.Machine != q.Machine
+	all, err := q.shelf.List()
+	if err != nil {
+		return nil, err
+	}
+	q.labels = slices.DeleteFunc(all, func(label imxp.Snapshot) bool {
+		ofAnother := q.Machine != "" && label.Machine != q.Machine
+		return ofAnother || !grant.CoversName(label.Machine)
 	})
-	return q, err
+	return q, nil
 }
 
-func (q *shelfRequest) label() (imxp.Snapshot, error) {
+func (q *snapshotQuery) find(name string) (imxp.Snapshot, error) {
 	for _, label := range q.labels {
-		if label.Name == q.Name && label.Machine == q.Machine {
+		if label.Name == name && label.Machine == q.Machine {
 			return label, nil
 		}
 	}
-	return imxp.Snapshot{}, imxp.Errorf(imxp.ErrNotFound, "machine %q has no snapshot %q", q.Machine, q.Name)
+	return imxp.Snapshot{}, imxp.Errorf(imxp.ErrNotFound, "machine %q has no snapshot %q", q.Machine, name)
 }
 
-// fileOf is the snapshot that a request is about.
-func (p *peer) fileOf(q *shelfRequest) ([]byte, error) {
+func (q *snapshotQuery) has(name string) bool {
+	_, err := q.find(name)
+	return err == nil
+}
+
+func (q *snapshotQuery) unusedName() string {
+	for n := len(q.labels) + 1; ; n++ {
+		if name := fmt.Sprint("save-", n); !q.has(name) {
+			return name
+		}
+	}
+}
+
+// fileOf is the snapshot that a request is about: one on the shelf, the session's upload, or the
+// machine as it is now.
+func (p *peer) fileOf(q *snapshotQuery) ([]byte, error) {
 	switch {
 	case q.Name != "":
-		label, err := q.label()
+		label, err := q.find(q.Name)
 		if err != nil {
 			return nil, err
 		}
 		return q.shelf.Get(label)
 	case q.Uploaded:
 		return p.takeUpload(), nil
-	case q.noRoot != nil:
-		return nil, q.noRoot
+	}
+	return p.saveMachine(q)
+}
+
+func (p *peer) saveMachine(q *snapshotQuery) ([]byte, error) {
+	if q.rootErr != nil {
+		return nil, q.rootErr
 	}
 	file, err := p.server.registry.Save(q.root.ID, nil)
 	if len(file) > limits.SnapshotBytes {
-		return nil, imxp.Errorf(imxp.ErrNoMemory, "a snapshot has at most %d MiB", limits.SnapshotBytes>>20)
+		return nil, errSnapshotTooLarge
 	}
 	return file, err
 }
 
-func decodeMachine(file []byte, err error) (*snapshot.Object, error) {
+// savedMachineOf is fileOf, decoded.
+func (p *peer) savedMachineOf(q *snapshotQuery) (*snapshot.Object, error) {
+	file, err := p.fileOf(q)
 	if err != nil {
 		return nil, err
 	}
-	saved, err := snapshot.Decode(file)
-	if err == nil && saved.Class != imxp.ClassBus {
-		err = imxp.Errorf(imxp.ErrIncompatible, "the snapshot is not of a machine")
-	}
-	return saved, err
+	return snapshot.DecodeMachine(file)
 }
 
 func (s *Server) snapshotByUUID(uuid uint64) (*snapshot.Object, error) {
-	if s.store != nil && uuid != 0 {
-		if file, err := (snapshot.Shelf{Store: s.store}).Get(imxp.Snapshot{UUID: imxp.UUID(uuid)}); file != nil || err != nil {
-			return decodeMachine(file, err)
-		}
+	if s.store == nil || uuid == 0 {
+		return nil, imxp.ErrNotFound
 	}
-	return nil, imxp.ErrNotFound
+	shelf := snapshot.Shelf{Store: s.store}
+	file, err := shelf.Get(imxp.Snapshot{UUID: imxp.UUID(uuid)})
+	if err != nil {
+		return nil, err
+	}
+	if file == nil {
+		return nil, imxp.ErrNotFound
+	}
+	return snapshot.DecodeMachine(file)
 }
 
-func labelled(labels ...imxp.Snapshot) imxp.Message {
+func snapshotList(labels ...imxp.Snapshot) imxp.Message {
 	return imxp.Message{Code: imxp.SnapshotList, Payload: imxp.JSON(labels)}
 }
 
-func (*peer) listSnapshots(q *shelfRequest) (imxp.Message, error) { return labelled(q.labels...), nil }
+func (*peer) listSnapshots(q *snapshotQuery) (imxp.Message, error) {
+	return snapshotList(q.labels...), nil
+}
 
-func (p *peer) exportSnapshot(q *shelfRequest) (imxp.Message, error) {
+func (p *peer) exportSnapshot(q *snapshotQuery) (imxp.Message, error) {
 	file, err := p.fileOf(q)
 	return fileMessage(file, false), err
 }
 
-func (p *peer) saveSnapshot(q *shelfRequest) (reply imxp.Message, err error) {
-	for n := len(q.labels) + 1; q.Name == ""; n++ {
-		q.Name = fmt.Sprint("save-", n)
-		if _, missing := q.label(); missing == nil {
-			q.Name = ""
-		}
+func (p *peer) saveSnapshot(q *snapshotQuery) (reply imxp.Message, err error) {
+	name := q.Name
+	if name == "" {
+		name = q.unusedName()
 	}
-	switch _, missing := q.label(); {
+	switch {
 	case p.server.store == nil:
 		return reply, errNoStore
-	case missing == nil:
-		return reply, imxp.Errorf(imxp.ErrLoaded, "machine %q already has a snapshot %q", q.Machine, q.Name)
+	case q.has(name):
+		return reply, imxp.Errorf(imxp.ErrLoaded, "machine %q already has a snapshot %q", q.Machine, name)
 	case len(q.labels) >= limits.Snapshots:
 		return reply, imxp.Errorf(imxp.ErrNoMemory, "a machine has at most %d snapshots; delete one first", limits.Snapshots)
 	}
-	label := imxp.Snapshot{Machine: q.Machine, Name: q.Name, Time: time.Now().UTC()}
-	q.Name, q.Uploaded = "", false
-	file, err := p.fileOf(q)
-	if err = cmp.Or(objects.CheckName(label.Name), err); err == nil {
-		err = q.shelf.Put(&label, file)
+	if err := names.Check(name); err != nil {
+		return reply, err
 	}
-	return labelled(label), err
+	label := imxp.Snapshot{Machine: q.Machine, Name: name, Time: time.Now().UTC()}
+	file, err := p.saveMachine(q)
+	if err != nil {
+		return reply, err
+	}
+	if err := q.shelf.Put(&label, file); err != nil {
+		return reply, err
+	}
+	return snapshotList(label), nil
 }
 
-func (*peer) deleteSnapshot(q *shelfRequest) (imxp.Message, error) {
-	label, err := q.label()
-	if err == nil {
-		err = q.shelf.Delete(label)
+func (*peer) deleteSnapshot(q *snapshotQuery) (reply imxp.Message, err error) {
+	label, err := q.find(q.Name)
+	if err != nil {
+		return reply, err
 	}
-	return labelled(label), err
+	return snapshotList(label), q.shelf.Delete(label)
 }
 
-func (p *peer) restoreSnapshot(q *shelfRequest) (reply imxp.Message, err error) {
-	saved, err := decodeMachine(p.fileOf(q))
-	if err = cmp.Or(q.noRoot, err); err == nil {
-		err = p.server.registry.Restore(q.root.ID, saved, p.grant.Load().Name)
+func (p *peer) restoreSnapshot(q *snapshotQuery) (reply imxp.Message, err error) {
+	saved, err := p.savedMachineOf(q) // first, so that an upload is used up in any case
+	if q.rootErr != nil {
+		return reply, q.rootErr
 	}
 	if err != nil {
 		return reply, err
 	}
-	p.announceOf(q.root.ID, imxp.Started, imxp.Uint32s(q.root.ID))
-	m, err := p.server.describe(q.root.ID)
+	id := q.root.ID
+	if err := p.server.registry.Restore(id, saved, p.grant.Load().Name); err != nil {
+		return reply, err
+	}
+	p.announceByID(id, imxp.Started, imxp.Uint32s(id))
+	m, err := p.server.deployment.describeMachine(id)
 	return listingOf(m, nil), err
 }
 
-func (p *peer) cloneSnapshot(q *shelfRequest) (reply imxp.Message, err error) {
+func (p *peer) cloneSnapshot(q *snapshotQuery) (reply imxp.Message, err error) {
 	grant := p.grant.Load()
 	if !grant.CoversName(q.As) {
 		return reply, errOutOfReach
 	}
-	saved, err := decodeMachine(p.fileOf(q))
+	saved, err := p.savedMachineOf(q)
 	if err != nil {
 		return reply, err
 	}

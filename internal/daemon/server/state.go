@@ -10,25 +10,25 @@ import (
 	"github.com/isicpud/isicpud/session"
 )
 
-func (p *peer) objectMessage(r *session.Request) error {
+func (p *peer) objectMessage(r request) error {
 	id, words, err := imxp.ParseObjectMessage(r.Payload)
 	switch {
 	case err != nil:
 		return err
 	case words[0] == imxp.Subscribe:
-		return p.subscribe(r, id)
+		return p.subscribe(r)
 	case words[0] == imxp.Unsubscribe:
-		return p.unsubscribe(r, id)
+		return p.unsubscribe(r)
 	}
-	if err := p.grant.Load().Require(imxp.RoleOperator); err != nil {
+	if err := p.grant.Load().Require(operator); err != nil {
 		return err
 	}
 	return p.server.registry.Input(id, words)
 }
 
-func (p *peer) writeMemory(r *session.Request) error { return p.server.registry.WriteMemory(r.Message) }
+func (p *peer) writeMemory(r request) error { return p.server.registry.WriteMemory(r.Message) }
 
-func (p *peer) writeState(r *session.Request) error {
+func (p *peer) writeState(r request) error {
 	part, err := imxp.ParseStatePart(r.Message)
 	if err != nil {
 		return err
@@ -36,16 +36,16 @@ func (p *peer) writeState(r *session.Request) error {
 	return p.server.registry.WriteState(part)
 }
 
-func (p *peer) readState(r *session.Request) error {
-	request, err := imxp.ParseStateRequest(r.Message)
+func (p *peer) readState(r request) error {
+	wanted, err := imxp.ParseStateRequest(r.Message)
 	if err != nil {
 		return err
 	}
-	part, err := p.server.registry.ReadState(request)
+	part, err := p.server.registry.ReadState(wanted)
 	if err != nil {
 		return err
 	}
-	return respondState(r, part)
+	return respondState(r.Request, part)
 }
 
 func respondState(r *session.Request, part imxp.StatePart) error {
@@ -61,7 +61,7 @@ func respondState(r *session.Request, part imxp.StatePart) error {
 	return nil
 }
 
-func (p *peer) checksum(r *session.Request) error {
+func (p *peer) checksum(r request) error {
 	fields, err := imxp.ParseUint32s(r.Payload)
 	if err != nil || len(fields)%2 != 1 {
 		return imxp.Errorf(imxp.ErrInvalid, "a checksum takes an id, and then offsets and lengths in pairs")
@@ -70,13 +70,17 @@ func (p *peer) checksum(r *session.Request) error {
 	if err != nil {
 		return err
 	}
-	digest, total := xxhash.New(), uint64(0)
+	digest := xxhash.New()
+	size := uint64(len(state.Data))
+	var total uint64 // bounded, since the ranges may overlap
 	for pair := range slices.Chunk(fields[1:], 2) {
-		offset, length := uint64(pair[0]), uint64(pair[1])
-		if total += length; max(offset+length, total/2) > uint64(len(state.Data)) {
+		offset := uint64(pair[0])
+		length := uint64(pair[1])
+		total += length
+		if offset+length > size || total/2 > size {
 			return imxp.Errorf(imxp.ErrInvalid, "%d bytes at offset %d run past the end", length, offset)
 		}
-		_, _ = digest.Write(state.Data[offset:][:length]) // a digest takes every write
+		_, _ = digest.Write(state.Data[offset : offset+length]) // a digest takes every write
 	}
 	return r.Respond(imxp.Checksum, binary.LittleEndian.AppendUint64(nil, digest.Sum64()))
 }

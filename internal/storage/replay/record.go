@@ -8,7 +8,6 @@ import (
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
-	"github.com/isicpud/isicpud/objects"
 )
 
 // A Recorder is a machine.Tap.
@@ -22,14 +21,12 @@ type Recorder struct {
 	full          bool
 }
 
-// Record starts to record the machine of a bus.
-func Record(registry *objects.Registry, id uint32) (*Recorder, error) {
-	r := new(Recorder)
-	return r, registry.Tap(id, func(m *machine.Machine, capture func() []byte) machine.Tap {
-		r.m, r.capture = m, capture
-		r.begin()
-		return r
-	})
+// NewRecorder starts a recording. The caller owns the machine, and makes the recorder its Tap.
+// capture returns a snapshot of the machine.
+func NewRecorder(m *machine.Machine, capture func() []byte) *Recorder {
+	r := &Recorder{m: m, capture: capture}
+	r.begin()
+	return r
 }
 
 // Finish ends the recording, and returns its file. If that reached its limit
@@ -50,14 +47,16 @@ func (r *Recorder) begin() {
 	if r.open == nil && !r.full {
 		file := r.capture()
 		start, _ := snapshot.Decode(file) // it was encoded just now
-		r.open, r.bytes = &snapshot.Stretch{Start: start}, r.bytes+len(file)
+		r.open = &snapshot.Stretch{Start: start}
+		r.bytes += len(file)
 	}
 }
 
 // Run implements machine.Tap.
 func (r *Recorder) Run(until uint64) {
 	r.begin()
-	if r.m.Execute(until); r.m.Status != machine.Running {
+	r.m.Execute(until)
+	if r.m.Status != machine.Running {
 		r.Rewiring() // a fault takes no time, so the cycle cannot say what came after it
 	}
 }
@@ -70,7 +69,8 @@ func (r *Recorder) Apply(in machine.Input) error {
 	if err == nil && r.open != nil {
 		in.Data = bytes.Clone(in.Data)
 		r.open.Inputs = append(r.open.Inputs, in)
-		r.bytes, r.inputs = r.bytes+overhead+len(in.Data), r.inputs+1
+		r.bytes += overhead + len(in.Data)
+		r.inputs++
 	}
 	return err
 }
@@ -80,10 +80,14 @@ func (*Recorder) Due() uint64 { return bus.Never }
 
 // Rewiring implements machine.Tap, by ending the stretch.
 func (r *Recorder) Rewiring() {
-	if s := r.open; s != nil {
-		s.End, s.Faulted, s.Digest = r.m.Bus.Cycles, r.m.Status == machine.Faulted, r.m.Digest()
-		r.recording.Stretches, r.open = append(r.recording.Stretches, *s), nil
+	if r.open == nil {
+		return
 	}
+	r.open.End = r.m.Bus.Cycles
+	r.open.Faulted = r.m.Status == machine.Faulted
+	r.open.Digest = r.m.Digest()
+	r.recording.Stretches = append(r.recording.Stretches, *r.open)
+	r.open = nil
 }
 
 func (*Recorder) String() string { return "recorded" }

@@ -8,7 +8,6 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
-	"github.com/isicpud/isicpud/objects"
 )
 
 // Options adjust Play.
@@ -17,24 +16,16 @@ type Options struct {
 	Log   func(uint16) // as in dcpu.CPU
 }
 
-// Play repeats a recording in a registry with no workers, and returns the id of the
-// machine as it ended. It fails if the run differs at all from the one recorded.
-func Play(ctx context.Context, registry *objects.Registry, recording *snapshot.Recording, options Options) (id uint32, err error) {
-	for _, stretch := range recording.Stretches {
-		if id != 0 {
-			_, _ = registry.DeleteMachine(id) // it was made just now
-		}
-		if id, err = registry.Import(stretch.Start, objects.ImportOptions{Cables: true}); err != nil {
-			return 0, err
-		}
-		if err = registry.Drive(id, func(m *machine.Machine) error {
-			p := player{ctx, m, options, time.Now(), m.Bus.Elapsed()}
-			return p.play(&stretch)
-		}); err != nil {
-			return 0, err
-		}
+// Play repeats one stretch of a recording, on a machine that has been made from its Start and that
+// no scheduler runs. It fails if the run differs at all from the one recorded.
+func Play(ctx context.Context, m *machine.Machine, stretch *snapshot.Stretch, options Options) error {
+	m.Rewound = true
+	defer func() { m.Rewound = false }()
+	if m.CPU != nil {
+		m.CPU.Log = options.Log
 	}
-	return id, nil
+	p := player{ctx: ctx, m: m, Options: options, began: time.Now(), elapsed: m.Bus.Elapsed()}
+	return p.play(stretch)
 }
 
 type player struct {
@@ -47,9 +38,6 @@ type player struct {
 
 func (p *player) play(s *snapshot.Stretch) error {
 	m := p.m
-	if m.Rewound = true; m.CPU != nil {
-		m.CPU.Log = p.Log
-	}
 	for _, in := range s.Inputs {
 		if err := p.runTo(in.Cycle); err != nil {
 			return err

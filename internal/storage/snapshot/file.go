@@ -75,6 +75,18 @@ func Decode(file []byte) (*Object, error) {
 	return o, refusal(snapshotMagic, o.check())
 }
 
+// DecodeMachine is Decode for a snapshot that must be of a whole machine.
+func DecodeMachine(file []byte) (*Object, error) {
+	o, err := Decode(file)
+	if err != nil {
+		return nil, err
+	}
+	if o.Class != imxp.ClassBus {
+		return nil, imxp.Errorf(imxp.ErrIncompatible, "the snapshot is not of a machine")
+	}
+	return o, nil
+}
+
 // Checksum is the one with which a whole file ends.
 func Checksum(file []byte) uint64 { return le.Uint64(file[len(file)-checksumSize:]) }
 
