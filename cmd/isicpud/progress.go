@@ -34,12 +34,16 @@ func (o *runOptions) showProgress(cmd *cobra.Command) (stop func()) {
 		return func() {}
 	}
 	o.Progress = new(atomic.Uint64)
+	limit := uint64(bus.Never)
+	if o.RunAll {
+		limit = o.Cycles
+	}
 	done := make(chan struct{})
 	var drawing sync.WaitGroup
 	drawing.Go(func() {
 		select {
 		case <-time.After(progressDelay):
-			drawProgress(terminal, o.Progress, o.Cycles, done)
+			drawProgress(terminal, o.Progress, limit, done)
 		case <-done:
 		}
 	})

@@ -9,10 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/isicpud/isicpud/client"
+	"github.com/isicpud/isicpud/emulator"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/emulation/headless"
-	"github.com/isicpud/isicpud/internal/emulation/machine"
-	"github.com/isicpud/isicpud/internal/storage/replay"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 )
 
@@ -73,35 +71,30 @@ recorded state, even if that was a fault, and 1 if it did not.`,
 	}
 	speed := cmd.Flags().Float64("speed", 0, "a `multiple` of the machine's rate (default: as fast as it goes)")
 	o.outputFlags(cmd.Flags())
-	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		recording, err := readFileAs(args[0], snapshot.DecodeRecording)
-		if err != nil {
-			return err
-		}
-		registry, err := localRegistry(cmd, o.engine)
-		if err != nil {
-			return err
-		}
-		defer func() { err = errors.Join(err, registry.Close()) }()
-		result := headless.Result{Stop: headless.Cycles, Log: []uint16{}}
-		id, err := replay.Play(cmd.Context(), registry, recording, replay.Options{Speed: *speed, Log: result.Record})
-		if err == nil {
-			err = registry.Drive(id, func(m *machine.Machine) error {
-				if m.Rewound = false; m.Status == machine.Faulted {
-					result.Stop = headless.Fault
-					cmd.PrintErrf("The run ends in a fault: %v\n", m.CPU.Fault())
-				}
-				if err := headless.Complete(m); err != nil {
-					return err
-				}
-				result.Finish(m)
-				return nil
-			})
-		}
-		if err != nil {
-			return failure{fmt.Errorf("%s: %w", args[0], err)}
-		}
-		return errors.Join(o.print(cmd, result), o.save(cmd, registry, id))
-	}
+	cmd.RunE = func(cmd *cobra.Command, args []string) error { return o.replay(cmd, args[0], *speed) }
 	return cmd
+}
+
+func (o *runOptions) replay(cmd *cobra.Command, path string, speed float64) (err error) {
+	// A file that is no recording is bad input, and not a run that differs.
+	recording, err := readFileAs(path, func(file []byte) ([]byte, error) {
+		_, err := snapshot.DecodeRecording(file)
+		return file, err
+	})
+	if err != nil {
+		return err
+	}
+	options, err := o.hostOptions(cmd)
+	if err != nil {
+		return err
+	}
+	m, result, err := emulator.Replay(cmd.Context(), recording, speed, options)
+	if err != nil {
+		return failure{fmt.Errorf("%s: %w", path, err)}
+	}
+	defer func() { err = errors.Join(err, m.Close()) }()
+	if result.Stop == emulator.StopFault {
+		cmd.PrintErrf("The run ends in a fault: %s\n", result.Fault)
+	}
+	return errors.Join(o.print(cmd, result), o.save(cmd, m))
 }

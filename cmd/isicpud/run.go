@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,20 +11,15 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/config"
-	"github.com/isicpud/isicpud/devices/dcpu"
+	"github.com/isicpud/isicpud/emulator"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/daemon/plan"
-	"github.com/isicpud/isicpud/internal/emulation/headless"
-	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/frontend/screen"
-	"github.com/isicpud/isicpud/internal/storage/replay"
-	"github.com/isicpud/isicpud/internal/storage/snapshot"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
-	"github.com/isicpud/isicpud/objects"
 )
 
 type runOptions struct {
-	headless.Options
+	emulator.Script
+	ceiling                uint64
 	machine                config.Machine
 	engine                 string
 	json                   bool
@@ -37,7 +31,7 @@ func newRun() *cobra.Command { return newRunUpTo(0) }
 
 // newRunUpTo takes the most cycles of a run that gives no --cycles, or 0.
 func newRunUpTo(ceiling uint64) *cobra.Command {
-	o := runOptions{Options: headless.Options{Ceiling: ceiling}}
+	o := runOptions{ceiling: ceiling}
 	cmd := &cobra.Command{
 		Use:   "run PROGRAM|--from SNAPSHOT",
 		Short: "Run one machine headless, as fast as it goes",
@@ -78,97 +72,110 @@ func (o *runOptions) outputFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.engine, "engine", "", "`engine`: native or portable (default: the fastest that runs here)")
 }
 
-func chooseEngine(cmd *cobra.Command, name string) dcpu.Engine {
-	engine, err := dcpu.NewEngine(name)
-	if err != nil {
-		cmd.PrintErrf("isicpud: using the portable engine: %v\n", err)
-	}
-	return engine
-}
-
-// localRegistry is a registry for machines that the command itself runs.
-func localRegistry(cmd *cobra.Command, engineName string) (*objects.Registry, error) {
+// hostOptions are the options that a snapshot or a recording does not settle.
+func (o *runOptions) hostOptions(cmd *cobra.Command) (emulator.Options, error) {
 	c := config.Default()
-	c.Engine = engineName
+	c.Engine = o.engine
 	if err := c.Validate(); err != nil {
-		return nil, asFlagError(err)
+		return emulator.Options{}, asFlagError(err)
 	}
-	return objects.New(objects.Options{Engine: chooseEngine(cmd, engineName)}), nil
+	warn := func(cause error) { cmd.PrintErrf("isicpud: using the portable engine: %v\n", cause) }
+	return emulator.Options{Engine: o.engine, Warn: warn}, nil
 }
 
 func (o *runOptions) run(cmd *cobra.Command, args []string) (err error) {
-	if !cmd.Flags().Changed("cycles") {
-		o.Cycles = bus.Never
+	o.RunAll = cmd.Flags().Changed("cycles") && o.Cycles != bus.Never
+	if !o.RunAll {
+		o.Cycles = o.ceiling
 	}
-	if o.engine == "" {
-		o.engine, o.Faster = "portable", func() dcpu.Engine { return chooseEngine(cmd, "") }
-	}
-	registry, err := localRegistry(cmd, o.engine)
+	m, err := o.build(cmd, args)
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, registry.Close()) }()
-	id, err := o.build(cmd, registry, args)
-	if err != nil {
-		return err
+	defer func() { err = errors.Join(err, m.Close()) }()
+	if o.screenshot != "" && m.Draw(0) == nil {
+		return errNoDisplay
 	}
-	var recorder *replay.Recorder
 	if o.record != "" {
-		if recorder, err = replay.Record(registry, id); err != nil {
+		if err := m.StartRecording(); err != nil {
 			return err
 		}
 	}
-	var result headless.Result
-	if err := registry.Drive(id, func(m *machine.Machine) (err error) {
-		if o.screenshot != "" && headless.Display(m) == nil {
-			return errNoDisplay
-		}
-		defer o.showProgress(cmd)()
-		result, err = headless.Run(cmd.Context(), m, o.Options)
-		return err
-	}); err != nil {
+
+	stopProgress := o.showProgress(cmd)
+	result, err := m.RunScript(cmd.Context(), o.Script)
+	stopProgress()
+	if err != nil {
 		return err
 	}
-	if recorder != nil {
-		file, whole := recorder.Finish()
-		err = writeRecording(cmd, o.record, file, whole)
+	if err := errors.Join(o.saveRecording(cmd, m), o.print(cmd, result), o.save(cmd, m)); err != nil {
+		return err
 	}
-	return cmp.Or(errors.Join(err, o.print(cmd, result), o.save(cmd, registry, id)), o.verdict(result))
+	return o.verdict(result)
 }
 
-func (o *runOptions) build(cmd *cobra.Command, registry *objects.Registry, args []string) (uint32, error) {
-	if (o.from == "") == (len(args) == 0) {
-		return 0, fmt.Errorf("usage: %s", cmd.UseLine())
+func (o *runOptions) build(cmd *cobra.Command, args []string) (*emulator.Machine, error) {
+	options, err := o.hostOptions(cmd)
+	if err != nil {
+		return nil, err
 	}
-	if o.from != "" {
-		if name := changedMachineFlag(cmd.Flags()); name != "" {
-			return 0, fmt.Errorf("--%s: a snapshot has its own", name)
-		}
-		saved, err := readFileAs(o.from, snapshot.Decode)
-		if err != nil {
-			return 0, err
-		}
-		id, err := registry.Import(saved, objects.ImportOptions{})
-		if err != nil {
-			err = fmt.Errorf("%s: %w", o.from, err)
-		}
-		return id, err
+	switch {
+	case o.from == "" && len(args) == 1:
+		return o.load(cmd, args[0], options)
+	case o.from != "" && len(args) == 0:
+		return o.restore(cmd, options)
 	}
-	o.machine.ROM = args[0]
-	if err := spare(args[0], o.screenshot, o.dumpMemory, o.snapshot, o.record); err != nil {
-		return 0, err
-	}
-	if err := o.machine.Validate(); err != nil {
-		return 0, asFlagError(err)
-	}
-	blueprint, notes, err := plan.Load(&o.machine)
-	if printNotes(cmd, notes); err != nil {
-		return 0, err
-	}
-	return registry.Build(blueprint)
+	return nil, fmt.Errorf("usage: %s", cmd.UseLine())
 }
 
-func (o *runOptions) print(cmd *cobra.Command, result headless.Result) error {
+func (o *runOptions) restore(cmd *cobra.Command, options emulator.Options) (*emulator.Machine, error) {
+	if name := changedMachineFlag(cmd.Flags()); name != "" {
+		return nil, fmt.Errorf("--%s: a snapshot has its own", name)
+	}
+	return readFileAs(o.from, func(file []byte) (*emulator.Machine, error) {
+		return emulator.Restore(file, options)
+	})
+}
+
+func (o *runOptions) load(cmd *cobra.Command, path string, options emulator.Options) (*emulator.Machine, error) {
+	if err := spare(path, o.screenshot, o.dumpMemory, o.snapshot, o.record); err != nil {
+		return nil, err
+	}
+	entry := &o.machine
+	entry.ROM = path
+	if err := entry.Validate(); err != nil {
+		return nil, asFlagError(err)
+	}
+	p, err := emulator.Load(path, emulator.LoadOptions{Endian: entry.Endian, Dialect: entry.Dialect})
+	if err != nil {
+		return nil, err
+	}
+	printNotes(cmd, p.Notes)
+
+	options.Name = entry.BaseName()
+	options.Devices = entry.Devices
+	options.Rate = entry.Rate
+	options.Unthrottled = entry.Rate == 0
+	options.Disk = entry.Disk
+	options.HardDisk = entry.HardDisk
+	options.TC = entry.IDs == "tc"
+	options.Legacy = entry.Legacy
+	options.Lenient = entry.Lenient
+	return emulator.New(p, options)
+}
+
+func (o *runOptions) saveRecording(cmd *cobra.Command, m *emulator.Machine) error {
+	if o.record == "" {
+		return nil
+	}
+	file, whole, err := m.FinishRecording()
+	if err != nil {
+		return err
+	}
+	return writeRecording(cmd, o.record, file, whole)
+}
+
+func (o *runOptions) print(cmd *cobra.Command, result emulator.Result) error {
 	if o.json {
 		return printJSON(cmd, result)
 	}
@@ -178,7 +185,7 @@ func (o *runOptions) print(cmd *cobra.Command, result headless.Result) error {
 			return err
 		}
 	}
-	if result.Stop == headless.Waiting && o.Until == "" { // or else the verdict says so
+	if result.Stop == emulator.StopWaiting && o.Until == "" { // or else the verdict says so
 		cmd.PrintErrf("isicpud: stopped after %d cycles: %s\n", result.Cycles, o.explainWait(result))
 	}
 	return nil
@@ -190,7 +197,7 @@ func printJSON(cmd *cobra.Command, value any) error {
 	return encoder.Encode(value)
 }
 
-func (o *runOptions) explainWait(result headless.Result) string {
+func (o *runOptions) explainWait(result emulator.Result) string {
 	const inVain = "the program is waiting for input that will not come"
 	switch {
 	case result.KeysLeft > 0:
@@ -203,35 +210,45 @@ func (o *runOptions) explainWait(result headless.Result) string {
 
 var errNoDisplay = errors.New("--screenshot: the machine has no display")
 
-func (o *runOptions) save(cmd *cobra.Command, registry *objects.Registry, id uint32) error {
-	err := registry.Drive(id, func(m *machine.Machine) (err error) {
-		if display := headless.Display(m); o.screenshot != "" && display == nil {
-			err = errNoDisplay
-		} else if o.screenshot != "" {
-			err = writeOutput(cmd, o.screenshot, screen.PNG(display.Draw(m.Bus.Memory, 0)))
-		}
-		if o.dumpMemory != "" {
-			err = errors.Join(err, writeOutput(cmd, o.dumpMemory, program.Image(m.Bus.Memory[:], program.Big)))
-		}
-		return err
-	})
-	if o.snapshot == "" {
-		return err
+// save writes each file that was asked for, even if another fails.
+func (o *runOptions) save(cmd *cobra.Command, m *emulator.Machine) error {
+	var errs []error
+	if o.screenshot != "" {
+		errs = append(errs, o.saveScreenshot(cmd, m))
 	}
-	file, failed := registry.Save(id, nil)
-	if failed == nil {
-		failed = writeOutput(cmd, o.snapshot, file)
+	if o.dumpMemory != "" {
+		image := program.Image(m.Read(0, bus.MemoryWords), program.Big)
+		errs = append(errs, writeOutput(cmd, o.dumpMemory, image))
 	}
-	return errors.Join(err, failed)
+	if o.snapshot != "" {
+		errs = append(errs, o.saveSnapshot(cmd, m))
+	}
+	return errors.Join(errs...)
 }
 
-func (o *runOptions) verdict(result headless.Result) error {
+func (o *runOptions) saveScreenshot(cmd *cobra.Command, m *emulator.Machine) error {
+	picture := m.Draw(0)
+	if picture == nil {
+		return errNoDisplay
+	}
+	return writeOutput(cmd, o.screenshot, screen.PNG(picture))
+}
+
+func (o *runOptions) saveSnapshot(cmd *cobra.Command, m *emulator.Machine) error {
+	file, err := m.Save()
+	if err != nil {
+		return err
+	}
+	return writeOutput(cmd, o.snapshot, file)
+}
+
+func (o *runOptions) verdict(result emulator.Result) error {
 	switch {
-	case result.Stop == headless.Fault:
+	case result.Stop == emulator.StopFault:
 		return failure{fmt.Errorf("fault after %d cycles: %s", result.Cycles, result.Fault)}
-	case result.Stop == headless.Interrupted:
+	case result.Stop == emulator.StopInterrupted:
 		return failure{fmt.Errorf("interrupted after %d cycles", result.Cycles)}
-	case o.Until != "" && result.Stop == headless.Waiting:
+	case o.Until != "" && result.Stop == emulator.StopWaiting:
 		return failure{fmt.Errorf("%q was never on the screen: stopped after %d cycles: %s", o.Until, result.Cycles, o.explainWait(result))}
 	case o.Until != "" && !result.Seen:
 		return failure{fmt.Errorf("%q was never on the screen: stopped by %s after %d cycles", o.Until, result.Stop, result.Cycles)}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/isicpud/isicpud/internal/emulation/headless"
+	"github.com/isicpud/isicpud/emulator"
 	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
@@ -23,7 +23,7 @@ func read(t *testing.T, path string) []byte {
 	return data
 }
 
-func resultOf(t *testing.T, o outcome) (result headless.Result) {
+func resultOf(t *testing.T, o outcome) (result emulator.Result) {
 	require.NoError(t, json.Unmarshal([]byte(o.stdout), &result), o.stderr)
 	return result
 }

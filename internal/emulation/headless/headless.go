@@ -48,21 +48,18 @@ type Options struct {
 	Progress *atomic.Uint64
 }
 
-// A Result is how a run ended. Its JSON is the output of "isicpud run --json".
+// A Result is how a run ended. emulator.Result is its public form, and explains the fields.
 type Result struct {
-	Stop      string            `json:"stop"`
-	Cycles    uint64            `json:"cycles"`
-	Registers map[string]uint16 `json:"registers"`
-	Screen    []string          `json:"screen"`
-	Log       []uint16          `json:"log"`
-	// LogDropped counts the values past limits.LoggedValues.
-	LogDropped int    `json:"log_dropped,omitempty"`
-	Fault      string `json:"fault,omitempty"`
-	// Seen is whether the text of Options.Until is on the screen.
-	Seen bool `json:"-"`
-	// HasKeyboard is whether Options.Type could be used, and KeysLeft how much of it was not taken.
-	HasKeyboard bool `json:"-"`
-	KeysLeft    int  `json:"-"`
+	Stop        string
+	Cycles      uint64
+	Registers   map[string]uint16
+	Screen      []string
+	Log         []uint16
+	LogDropped  int
+	Fault       string
+	Seen        bool
+	HasKeyboard bool
+	KeysLeft    int
 }
 
 type run struct {
@@ -211,16 +208,24 @@ func (r *run) nextLook() uint64 {
 
 // Finish fills in how the machine stands.
 func (r *Result) Finish(m *machine.Machine) {
-	r.Cycles, r.Registers, r.Screen = m.Bus.Cycles, map[string]uint16{}, []string{}
+	r.Cycles = m.Bus.Cycles
+	r.Screen = Screen(m)
+	r.Registers = map[string]uint16{}
 	for i, name := range bus.RegisterNames {
 		r.Registers[name] = m.CPU.Reg[i]
-	}
-	if display := Display(m); display != nil {
-		r.Screen = trimmed(display.Text(m.Bus.Memory))
 	}
 	if r.Stop == Fault {
 		r.Fault = m.CPU.Fault().Error()
 	}
+}
+
+// Screen is the rows of the Display, without the spaces at their ends. It is never nil.
+func Screen(m *machine.Machine) []string {
+	display := Display(m)
+	if display == nil {
+		return []string{}
+	}
+	return trimmed(display.Text(m.Bus.Memory))
 }
 
 // Display is the first display that the program has turned on, or failing that

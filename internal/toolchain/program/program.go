@@ -26,6 +26,8 @@ const (
 type Options struct {
 	Endian  string // Big, Little, or "" to detect it
 	Dialect string // see asm.ParseDialect
+	// ReadFile, if set, stands in for the host's files in Load.
+	ReadFile func(path string) ([]byte, error)
 
 	source bool
 }
@@ -37,11 +39,15 @@ var (
 
 // Load reads the program in a file.
 func Load(path string, options Options) (*asm.Program, error) {
-	data, err := text.ReadFile(path)
+	read := options.ReadFile
+	if read == nil {
+		read = text.ReadFile
+	}
+	data, err := read(path)
 	if err != nil {
 		return nil, err
 	}
-	return parse(path, data, options, text.ReadFile)
+	return parse(path, data, options, read)
 }
 
 // Assemble reads a file as source, whatever its name.
@@ -86,7 +92,7 @@ func parse(name string, data []byte, options Options, include func(string) ([]by
 		}
 	}
 	if err == nil {
-		err = checkLength(len(p.Words))
+		err = CheckLength(len(p.Words))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
@@ -94,7 +100,8 @@ func parse(name string, data []byte, options Options, include func(string) ([]by
 	return p, nil
 }
 
-func checkLength(words int) error {
+// CheckLength says why a program cannot have so many words, if it cannot.
+func CheckLength(words int) error {
 	switch {
 	case words == 0:
 		return errors.New("the program has no words")

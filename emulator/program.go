@@ -1,0 +1,60 @@
+package emulator
+
+import (
+	"fmt"
+
+	"github.com/isicpud/isicpud/internal/toolchain/asm"
+	"github.com/isicpud/isicpud/internal/toolchain/program"
+)
+
+// A Program is what a machine boots. Any number of machines can share one. If you have only the
+// words, write &Program{Words: words}.
+type Program struct {
+	// Words are copied to address 0 at each reset. Do not change them once a machine has them.
+	Words []uint16
+	// Symbols are the labels and constants of source, spelled as it spells them.
+	Symbols map[string]uint16
+	// Notes are warnings, and the choices that were made where a file could be read in two ways.
+	Notes []string
+
+	sourceMap []byte // goes in snapshots, for debuggers
+}
+
+// Assemble translates assembly source, which can include no other file. An error gives the line and
+// column of each mistake.
+func Assemble(source string) (*Program, error) {
+	return newProgram(program.Parse("source.dasm", []byte(source), program.Options{}))
+}
+
+// LoadOptions override what Load would otherwise infer.
+type LoadOptions struct {
+	// Endian is the byte order of a binary image: "big" or "little".
+	Endian string
+	// Dialect says how source means .fill and .org, as the --dialect flag does.
+	Dialect string
+	// ReadFile, if set, gives the file and those that it includes, in place of the host's files.
+	// The ReadFile method of an embed.FS will do.
+	ReadFile func(path string) ([]byte, error)
+}
+
+// Load reads a file of assembly source, hex words or a binary image. It tells which from the file's
+// name and contents.
+func Load(path string, options LoadOptions) (*Program, error) {
+	switch options.Endian {
+	case "", program.Big, program.Little:
+	default:
+		return nil, fmt.Errorf("endian: %q is not big or little", options.Endian)
+	}
+	return newProgram(program.Load(path, program.Options{
+		Endian:   options.Endian,
+		Dialect:  options.Dialect,
+		ReadFile: options.ReadFile,
+	}))
+}
+
+func newProgram(p *asm.Program, err error) (*Program, error) {
+	if err != nil {
+		return nil, err
+	}
+	return &Program{Words: p.Words, Symbols: p.Symbols, Notes: p.Notes, sourceMap: p.Map()}, nil
+}
