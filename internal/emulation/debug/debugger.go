@@ -12,7 +12,6 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
-	"github.com/isicpud/isicpud/internal/limits"
 )
 
 // A Listener hears what happens while the machine is owned, so it must not wait.
@@ -140,25 +139,4 @@ func (d *Debugger) end() {
 	d.deliverHeld()
 	d.unhook()
 	d.unhook, d.history, d.interrupted = nil, history{}, nil
-}
-
-func (d *Debugger) logged(value uint16) {
-	switch {
-	case d.run == nil || d.run.backward():
-	case len(d.log.Values) == limits.DebugLog:
-		d.log.Dropped++
-	default:
-		if d.log.Values = append(d.log.Values, value); d.logTimer == nil {
-			d.logTimer = time.AfterFunc(limits.DebugLogInterval, func() { d.m.Own(d.flushLog) })
-		}
-	}
-}
-
-func (d *Debugger) flushLog() {
-	if d.logTimer != nil {
-		d.logTimer.Stop()
-		d.log.Machine = d.id
-		d.listener.Logged(d.log)
-		d.log, d.logTimer = imxp.Logged{}, nil
-	}
 }

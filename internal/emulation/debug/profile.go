@@ -76,3 +76,11 @@ func routineName(s *symbols, entry uint16) string {
 	}
 	return fmt.Sprintf("0x%04x", entry)
 }
+
+func (d *Debugger) spent(pc uint16, cycles uint64) {
+	if d.profiling() && cycles > 0 {
+		d.profile.add(d.calls.frames, pc, cycles)
+	}
+}
+
+func (d *Debugger) profiling() bool { return d.profile != nil && d.run != nil && !d.run.backward() }

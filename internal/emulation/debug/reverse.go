@@ -2,12 +2,9 @@ package debug
 
 import (
 	"fmt"
-	"slices"
 
-	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
-	"github.com/isicpud/isicpud/internal/limits"
 )
 
 // stepWindow is how many cycles a step back looks through first.
@@ -104,67 +101,4 @@ func (d *Debugger) lastStop(r *run, from uint64) (at uint64, found stop) {
 		}
 	}
 	return at, found
-}
-
-// trace gives the last instructions that were executed, oldest first.
-func (d *Debugger) trace(count int) (traced []imxp.Traced, err error) {
-	if err := d.mayRewind(); err != nil {
-		return nil, err
-	}
-	m, count := d.m, min(count, limits.DebugLines)
-	defer func(cycle uint64, known calls, set breakpoints) {
-		d.breakpoints = set
-		if d.seek(cycle); m.Status == machine.Running {
-			m.Status = machine.Paused
-		}
-		d.calls = known
-	}(m.Bus.Cycles, d.calls, d.breakpoints)
-	d.breakpoints = breakpoints{} // whose accesses are not wanted
-
-	barren := false
-	for edge := m.Bus.Cycles; len(traced) < count && edge > d.history.frames[0].cycle; {
-		from, partial := d.stretchBefore(edge, barren)
-		var stretch []imxp.Traced
-		for d.seek(from); m.Rewound && m.Bus.Cycles < edge; d.again(func() { d.tick(edge) }) {
-			if d.executing() {
-				d.notice()
-				t := imxp.Traced{Cycles: m.Bus.Cycles, Registers: m.CPU.Reg}
-				t.Words = make([]uint16, longestInstruction)
-				m.Bus.Memory.Read(m.CPU.Reg[bus.PC], t.Words) // which may since have changed
-				stretch = append(stretch, t)
-			}
-		}
-		barren = partial && len(stretch) == 0
-		traced, edge = slices.Concat(stretch, traced), from
-	}
-	traced = traced[max(0, len(traced)-count):]
-	for i, t := range traced {
-		traced[i].Location = d.symbols.describe(t.Registers[bus.PC], t.Words)
-	}
-	return traced, nil
-}
-
-// Forget makes the machine's present the place that it has gone back to.
-func (d *Debugger) Forget(options imxp.Forget) (imxp.DebugState, error) {
-	return own(d, func() (imxp.DebugState, error) {
-		if err := d.forget(options.Force); err != nil {
-			return imxp.DebugState{}, err
-		}
-		return d.state(), nil
-	})
-}
-
-func (d *Debugger) forget(force bool) error {
-	if !d.m.Rewound {
-		return nil
-	}
-	switch ahead := d.history.ahead(d.m.Bus.Cycles); {
-	case d.run != nil:
-		return errRunning
-	case ahead != imxp.Effects{} && !force:
-		return imxp.Errorf(imxp.ErrPrerequisite, "the past cannot be changed: %s since then cannot be undone", ahead)
-	}
-	d.history.truncate(d.m.Bus.Cycles)
-	d.m.Rewound, d.fault, d.retryAt = false, "", 0
-	return nil
 }

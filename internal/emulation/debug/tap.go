@@ -1,14 +1,9 @@
 package debug
 
 import (
-	"bytes"
-	"errors"
-	"slices"
-
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
-	"github.com/isicpud/isicpud/internal/limits"
 )
 
 // A tap is the side of a Debugger that its machine sees.
@@ -65,37 +60,5 @@ func (t *tap) Rewiring() {
 		if !d.detached && (d.run == nil || d.m.Status != machine.Running) {
 			d.conclude(stop{reason: imxp.StopChanged})
 		}
-	})
-}
-
-// hold keeps an event until just after a step, so that nothing moves while the machine
-// is paused, and each stop point has one state.
-func (d *Debugger) hold(in machine.Input) error {
-	if d.heldBytes+inputBytes(in) > limits.HeldBytes {
-		return imxp.Errorf(imxp.ErrBusy, "too much input is waiting for a debugger")
-	}
-	in.Data = bytes.Clone(in.Data)
-	d.held, d.heldBytes = append(d.held, in), d.heldBytes+inputBytes(in)
-	return nil
-}
-
-func (d *Debugger) heldDue() uint64 {
-	if len(d.held) == 0 {
-		return bus.Never
-	}
-	return max(d.m.Bus.Cycles+1, d.retryAt)
-}
-
-// deliverHeld keeps back the events of a device that is full, to try again.
-func (d *Debugger) deliverHeld() {
-	const patience = 1000 // cycles
-	var full []int
-	d.held = slices.DeleteFunc(d.held, func(in machine.Input) bool {
-		if slices.Contains(full, in.Index) || errors.Is(d.take(in), imxp.ErrBusy) {
-			full, d.retryAt = append(full, in.Index), d.m.Bus.Cycles+patience
-			return false
-		}
-		d.heldBytes -= inputBytes(in)
-		return true
 	})
 }

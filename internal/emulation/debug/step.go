@@ -1,12 +1,8 @@
 package debug
 
 import (
-	"bytes"
-
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
-	"github.com/isicpud/isicpud/devices/disk"
-	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 )
 
@@ -32,38 +28,6 @@ func (d *Debugger) settle() {
 		d.calls.push(call{site: from, entry: cpu.Reg[bus.PC], slot: cpu.Reg[bus.SP] + 1})
 		d.accessed(access{bus.Region{Start: cpu.Reg[bus.SP], Words: 2}, true, byInterrupt, 0})
 	}
-}
-
-// take applies an input, and records it unless it is being replayed.
-func (d *Debugger) take(in machine.Input) error {
-	m, job := d.m, d.m.Bus.Job()
-	in.Cycle = m.Bus.Cycles
-	if err := m.Take(in); err != nil {
-		return err
-	}
-	if d.calls.cycle == in.Cycle { // a reply can charge cycles
-		d.calls.cycle = m.Bus.Cycles
-		d.spent(m.CPU.Reg[bus.PC], m.Bus.Cycles-in.Cycle)
-	}
-	if in.Kind == machine.WriteMemory {
-		d.accessed(access{bus.Region{Start: uint16(in.Offset / 2), Words: (in.Offset%2 + len(in.Data) + 1) / 2}, true, byClient, 0})
-	}
-	if d.settle(); m.Rewound {
-		return nil
-	}
-	in.Data = bytes.Clone(in.Data)
-	d.history.record(in)
-	if in.Kind == machine.Reply && job != nil && job.Effect != "" {
-		effects := imxp.Effects{DeviceCalls: 1}
-		if _, isDrive := job.Client.(disk.Drive); isDrive {
-			effects = imxp.Effects{DiskWrites: 1}
-		}
-		d.history.affect(in.Cycle, effects)
-	} else if in.Kind == machine.Event && imxp.ObjectID(in.Data) == bus.EventSerial {
-		d.history.affect(in.Cycle, imxp.Effects{SerialWords: len(in.Data)/4 - 2})
-	}
-	d.history.markIfDue(m)
-	return nil
 }
 
 // execute runs towards a cycle, but not past an input or far past a keyframe.
@@ -139,41 +103,4 @@ func (d *Debugger) step(until uint64) {
 	}
 	d.calls.cycle = m.Bus.Cycles
 	d.arrive(m.Bus.Cycles != from)
-}
-
-func (d *Debugger) spent(pc uint16, cycles uint64) {
-	if d.profiling() && cycles > 0 {
-		d.profile.add(d.calls.frames, pc, cycles)
-	}
-}
-
-func (d *Debugger) profiling() bool { return d.profile != nil && d.run != nil && !d.run.backward() }
-
-// seek goes to the first step boundary at or past a cycle that is in the history.
-func (d *Debugger) seek(cycle uint64) {
-	m := d.m
-	if !m.Rewound {
-		if k := d.history.last(); k.cycle != m.Bus.Cycles || len(k.inputs) > 0 {
-			d.history.mark(m)
-		}
-		if m.Status == machine.Faulted {
-			d.fault = m.CPU.Fault().Cause
-		}
-	}
-	m.CPU.Fail("")
-	m.Rewound, m.Status = true, machine.Running
-	d.history.load(m, cycle)
-	for d.arrive(false); m.Rewound && m.Bus.Cycles < cycle; {
-		d.again(func() { d.stride(cycle) })
-	}
-	d.broke, d.accesses, d.calls = false, nil, calls{}
-	d.notice()
-}
-
-// again makes a move in the past, where one that gets nowhere would be made for ever.
-func (d *Debugger) again(move func()) {
-	from := d.m.Bus.Cycles
-	if move(); d.m.Bus.Cycles == from && d.m.Rewound {
-		panic("the past did not repeat itself")
-	}
 }
