@@ -1,29 +1,16 @@
 package asm
 
 import (
-	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/isicpud/isicpud/internal/limits"
-	"github.com/isicpud/isicpud/internal/text"
 )
 
 // A block is the lines of one file, macro or repetition.
 type block struct {
 	lines      [][]token // yet to be read
 	conditions []condition
-}
-
-// A condition is an open .if.
-type condition struct {
-	at      position
-	active  bool // this branch is being assembled
-	settled bool // no later branch will be
-}
-
-func (b *block) active() bool {
-	return len(b.conditions) == 0 || b.conditions[len(b.conditions)-1].active
 }
 
 func (b *block) nextLine() []token {
@@ -96,47 +83,6 @@ func (p *parser) nested(at position, what string, lines [][]token) {
 	p.depth--
 }
 
-// conditional handles a line that opens, switches or closes a condition, and
-// reports whether it was one.
-func (p *parser) conditional(b *block, c *cursor) bool {
-	directive, at := directiveName(c.tokens), c.peek().position
-	switch directive {
-	case "if", "ifdef", "ifndef":
-		b.conditions = append(b.conditions, condition{at: at, settled: !b.active()})
-	case "elif", "elseif", "else", "endif", "end":
-		if len(b.conditions) == 0 {
-			fail(at, "%s has no .if before it", c.peek().text)
-		}
-	case "macro", "rep":
-		if !b.active() {
-			b.macroBody(c, at) // its .end must not close the condition
-		}
-		return false
-	default:
-		return false
-	}
-	c.next()
-	last := len(b.conditions) - 1
-	if strings.HasPrefix(directive, "end") {
-		b.conditions = b.conditions[:last]
-		return true
-	}
-	open := &b.conditions[last]
-	open.active = !open.settled && p.holds(directive, c)
-	open.settled = open.settled || open.active
-	return true
-}
-
-func (p *parser) holds(directive string, c *cursor) bool {
-	switch directive {
-	case "else":
-		return true
-	case "ifdef", "ifndef":
-		return p.defined(c.name().text) == (directive == "ifdef")
-	}
-	return p.earlyValue(c) != 0
-}
-
 // earlyValue is an expression that is needed before there are addresses.
 func (p *parser) earlyValue(c *cursor) int64 {
 	e := newEvaluator(&p.symbols)
@@ -153,51 +99,4 @@ func (p *parser) repeat(b *block, c *cursor) {
 	for range p.earlyValue(c) {
 		p.nested(at, ".rep", p.instantiate(body, nil))
 	}
-}
-
-func (p *parser) include(c *cursor) {
-	at := c.peek().position
-	path := includedPath(c)
-	if slices.Contains(p.open, path) {
-		fail(at, "%s includes itself: %s", path, strings.Join(append(p.open, path), " -> "))
-	}
-	lines, known := p.files[path]
-	if !known {
-		lines = p.lexFile(path, text.Decode(p.read(at, path)))
-		p.files[path] = lines
-	}
-	p.open = append(p.open, path)
-	p.nested(at, path, lines)
-	p.open = p.open[:len(p.open)-1]
-}
-
-// includedPath reads a file name, which is relative to the file that has it.
-func includedPath(c *cursor) string {
-	first := c.peek()
-	path := strings.Trim(c.phrase(), "<>")
-	if path == "" {
-		unexpected(first, "a file name")
-	}
-	if first.kind == quoted { // backslashes here are separators, not escapes
-		if written := strings.Split(first.sourceLine.text[first.offset:], `"`); len(written) > 2 {
-			path = written[1]
-		}
-	}
-	path = filepath.FromSlash(strings.ReplaceAll(path, `\`, "/"))
-	if filepath.IsAbs(path) {
-		return path
-	}
-	return filepath.Join(filepath.Dir(first.file), path)
-}
-
-// read ends parsing if it fails, since every name in the file would be an error.
-func (p *parser) read(at position, path string) []byte {
-	if p.readFile == nil {
-		panic(abort{at.errorf("this source cannot include files")})
-	}
-	data, err := p.readFile(path)
-	if err != nil {
-		panic(abort{at.errorf("%v", err)})
-	}
-	return data
 }

@@ -1,0 +1,45 @@
+package asm
+
+import "github.com/isicpud/isicpud/devices/dcpu/isa"
+
+// A unit is a parsed program.
+type unit struct {
+	statements []*statement
+	symbols    symbolTable
+	references []*reference
+}
+
+type statementKind uint8
+
+const (
+	labelStatement statementKind = iota
+	instructionStatement
+	dataStatement
+	fillStatement
+	originStatement
+	alignStatement
+)
+
+type statement struct {
+	kind statementKind
+	at   position
+	line *sourceLine // for a macro's statements, the line that called it
+
+	label  *definition
+	op     isa.Op
+	a, b   operand
+	values []expr
+	// eitherOrder is true of a fill whose operands depend on the dialect.
+	eitherOrder bool
+}
+
+// size is the fewest words that the statement can take.
+func (s *statement) size() int {
+	switch s.kind {
+	case instructionStatement:
+		return isa.Encode(s.op, s.b.code, s.a.code).Words() - int(truth(s.a.short))
+	case dataStatement:
+		return len(s.values)
+	}
+	return 0
+}
