@@ -3,7 +3,6 @@ package cluster
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
@@ -78,16 +77,4 @@ func (n *Node) listen() error {
 		}
 	}
 	return n.stream.conn.Flush()
-}
-
-// whileLive ends when another node's lease does.
-func (n *Node) whileLive(ctx context.Context, number uint8) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(ctx)
-	go func() {
-		defer cancel()
-		for live := true; live; {
-			live = pause(ctx, beatInterval/2) && slices.Contains(n.Live(), number)
-		}
-	}()
-	return ctx, cancel
 }

@@ -1,0 +1,51 @@
+package cluster
+
+import (
+	"fmt"
+
+	"github.com/isicpud/isicpud/objects"
+)
+
+// Configure makes these this node's configured machines. Each starts once in the cluster.
+// One that is here, and has changed or is no longer among them, is dealt with as on a
+// single server.
+func (n *Node) Configure(configured []objects.Blueprint) error {
+	if err := n.amend(configured); err != nil {
+		return err
+	}
+	return n.settle(n.lease.Load().ctx)
+}
+
+func (n *Node) amend(configured []objects.Blueprint) error {
+	a := &n.adopter
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	n.changing.Lock() // so that none that is found here moves away meanwhile
+	defer n.changing.Unlock()
+	plans, unstarted := map[uint64]objects.Blueprint{}, map[uint64]bool{}
+	var here []objects.Blueprint
+	for _, plan := range configured {
+		uuid := objects.UUIDOf(plan.Name)
+		if holder := n.table.named(plan.Name); holder != 0 && holder != uuid {
+			return fmt.Errorf("%s: a client made a machine with that name; rename this one, or delete that", plan.Name)
+		}
+		plans[uuid], unstarted[uuid] = plan, true
+		if _, err := n.host.Registry.FindMachine(plan.Name); err == nil {
+			here = append(here, plan)
+		}
+	}
+	var dropped []string
+	if before := a.plans.Load(); before != nil {
+		for uuid, plan := range *before {
+			if !unstarted[uuid] {
+				dropped = append(dropped, plan.Name)
+			}
+		}
+	}
+	if err := n.host.Registry.Amend(here, dropped); err != nil {
+		return err
+	}
+	a.plans.Store(&plans)
+	a.unstarted = unstarted
+	return nil
+}

@@ -1,0 +1,38 @@
+package cluster
+
+import (
+	"fmt"
+
+	"github.com/isicpud/isicpud/imxp"
+)
+
+// An owner is one life of one node. The zero owner is nobody.
+type owner struct {
+	Number uint8  `json:"number"`
+	Life   uint64 `json:"life"` // grows each time that the node joins
+}
+
+// A beat renews a node's lease. Another node ends that by writing one that is Down.
+type beat struct {
+	imxp.Member
+	Owner owner `json:"owner"`
+
+	sequence uint64
+	missed   int // how many of this node's own beats have come since
+	placed   int // how many machines this node has sent to it since
+}
+
+// A claim says who may write the records of a uuid. Its sequence number fences them.
+type claim struct {
+	Owner owner  `json:"owner"`
+	Root  bool   `json:"root,omitempty"` // it is a machine or a loose part
+	Disk  bool   `json:"disk,omitempty"`
+	Name  string `json:"name,omitempty"`
+	In    uint64 `json:"in,omitempty"` // the machine with which a part was adopted
+
+	sequence uint64
+}
+
+func beatSubject(number uint8) string { return fmt.Sprint("own.node.", number) }
+
+func claimSubject(uuid uint64) string { return fmt.Sprintf("own.claim.%016x", uuid) }
