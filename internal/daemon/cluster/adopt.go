@@ -16,8 +16,8 @@ import (
 // adopt runs the machines and loose parts whose owners are gone, or which from is handing
 // over. It passes over any that another node takes first.
 func (n *Node) adopt(uuids []uint64, from handover) error {
-	n.changing.RLock()
-	defer n.changing.RUnlock()
+	n.machinesMu.RLock()
+	defer n.machinesMu.RUnlock()
 	if len(uuids) == 0 || !n.adopter.running.Load() {
 		return nil
 	}
@@ -26,7 +26,7 @@ func (n *Node) adopt(uuids []uint64, from handover) error {
 	var releases []func()
 	var plans []objects.Blueprint
 	var together errgroup.Group
-	together.SetLimit(parallel)
+	together.SetLimit(parallelism)
 	for _, uuid := range uuids {
 		together.Go(func() error {
 			plan, planned := configured[uuid]
@@ -62,7 +62,7 @@ func (n *Node) adopt(uuids []uint64, from handover) error {
 // adoptOne claims before it reads, so that it reads the last that the old owner could
 // write. It returns nil if there is nothing for this node to run.
 func (n *Node) adoptOne(l *lease, uuid uint64, from handover, configuredAs string) (release func(), err error) {
-	c, exists, orphaned := n.table.look(uuid)
+	c, exists, orphaned := n.table.lookUp(uuid)
 	if !exists {
 		c = claim{Root: true, Name: configuredAs}
 	}
@@ -74,7 +74,7 @@ func (n *Node) adoptOne(l *lease, uuid uint64, from handover, configuredAs strin
 		return nil, nil
 	}
 	defer n.adopter.arriving.Delete(uuid)
-	if err := l.take(uuid, c); errors.As(err, new(fenced)) {
+	if err := l.take(uuid, c); errors.As(err, new(fencedError)) {
 		return nil, nil
 	} else if err != nil {
 		return nil, err
@@ -102,7 +102,7 @@ func (n *Node) adoptOne(l *lease, uuid uint64, from handover, configuredAs strin
 // or in another machine, as well; and then whichever is adopted first has it. A disk is
 // claimed even if it has no sectors, so that the old owner cannot write the first.
 func (n *Node) claimPart(l *lease, root, uuid uint64, isDisk bool) (bool, error) {
-	for c, exists, orphaned := n.table.look(uuid); exists || isDisk; c, exists, orphaned = n.table.look(uuid) {
+	for c, exists, orphaned := n.table.lookUp(uuid); exists || isDisk; c, exists, orphaned = n.table.lookUp(uuid) {
 		elsewhere := exists && !orphaned && c.In != 0 && c.In != root
 		if exists && !orphaned && c.Root {
 			tree, err := store.Join(n, store.Trees, uuid)
@@ -118,7 +118,7 @@ func (n *Node) claimPart(l *lease, root, uuid uint64, isDisk bool) (bool, error)
 		if err == nil && c.Root {
 			err = l.put(store.Entry{Key: store.Key{Kind: store.Trees, UUID: uuid}})
 		}
-		if !errors.As(err, new(fenced)) {
+		if !errors.As(err, new(fencedError)) {
 			return true, err
 		}
 		if err := n.table.catchUp(l.ctx, n.stream); err != nil {

@@ -9,8 +9,8 @@ import (
 	"github.com/isicpud/isicpud/objects"
 )
 
-// moveTime is how long words wait for a card that is between nodes.
-const moveTime = 2 * time.Second
+// cableTimeout is how long words wait for a card that is between nodes.
+const cableTimeout = 2 * time.Second
 
 type cableEnds struct{ Near, Far objects.Plug }
 
@@ -60,18 +60,18 @@ func (n *Node) deliver(_ context.Context, d delivery) (bool, error) {
 // done nothing, so no word comes twice.
 func (n *Node) toCard(uuid uint64, method string, request any) error {
 	ctx := n.lease.Load().ctx
-	for began := time.Now(); time.Since(began) < moveTime && ctx.Err() == nil; {
-		number, known := n.located.Load(uuid)
+	for began := time.Now(); time.Since(began) < cableTimeout && ctx.Err() == nil; {
+		number, known := n.cardNodes.Load(uuid)
 		if !known {
 			number = n.Locate(ctx, uuid)
 		}
 		if number != uint8(0) {
 			_, err := call[bool](ctx, n, number.(uint8), method, request)
 			if err == nil && method == "deliver" {
-				n.located.Store(uuid, number)
+				n.cardNodes.Store(uuid, number)
 				return nil
 			}
-			if n.located.Delete(uuid); !errors.Is(err, imxp.ErrNotFound) {
+			if n.cardNodes.Delete(uuid); !errors.Is(err, imxp.ErrNotFound) {
 				return err
 			}
 		}

@@ -11,8 +11,8 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 )
 
-// callTime bounds a call to another node, other than to adopt a machine.
-const callTime = 2 * time.Second
+// callTimeout bounds a call to another node, other than to adopt a machine.
+const callTimeout = 2 * time.Second
 
 type reply[Result any] struct {
 	Result Result
@@ -25,9 +25,9 @@ func (n *Node) callSubject(number uint8, method string) string {
 
 // call asks another node, over plain NATS. It is carried out at most once.
 func call[Result any](ctx context.Context, n *Node, number uint8, method string, request any) (Result, error) {
-	limit := callTime
+	limit := callTimeout
 	if method == "adopt" {
-		limit = patience
+		limit = retryTimeout
 	}
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
@@ -68,7 +68,7 @@ func answer[Request, Result any](n *Node, method string, handle func(context.Con
 func (n *Node) listen() error {
 	for _, err := range []error{
 		answer(n, "describe-node", func(context.Context, int) (imxp.Member, error) { return n.describeSelf(), nil }),
-		answer(n, "adopt", n.takeOver), answer(n, "give", n.give), answer(n, "tunnel", n.acceptTunnel),
+		answer(n, "adopt", n.acceptHandover), answer(n, "give", n.give), answer(n, "tunnel", n.acceptTunnel),
 		answer(n, "describe", n.describe), answer(n, "has", n.has), answer(n, "observe", n.observe),
 		answer(n, "plug", n.plug), answer(n, "unplug", n.unplug), answer(n, "deliver", n.deliver),
 	} {

@@ -14,23 +14,23 @@ type lease struct {
 	stream *stream
 	ctx    context.Context // ends with the lease
 	end    context.CancelFunc
-	holds  sync.Map // of *hold, by uuid
-	// doubtful are the uuids whose claims may name this node, though it has let go of them.
-	doubtful sync.Map
+	claims sync.Map // of *hold, by uuid
+	// unconfirmed are the uuids whose claims may name this node, though it has let go of them.
+	unconfirmed sync.Map
 }
 
 // A hold is a claim of this node's. JetStream takes one write at a time through a fence.
-type hold struct {
+type heldClaim struct {
 	sync.Mutex
 	claim // with a sequence number of 0 until it is made
-	// worn is set once a write may have gone astray. A new claim then keeps that from
+	// needsNewFence is set once a write may have gone astray. A new claim then keeps that from
 	// landing on a later one.
-	worn bool
+	needsNewFence bool
 }
 
-func (l *lease) hold(uuid uint64) *hold {
-	h, _ := l.holds.LoadOrStore(uuid, new(hold))
-	return h.(*hold)
+func (l *lease) held(uuid uint64) *heldClaim {
+	h, _ := l.claims.LoadOrStore(uuid, new(heldClaim))
+	return h.(*heldClaim)
 }
 
 // replace writes a claim over the one with its sequence number, or over a later one of
@@ -43,7 +43,7 @@ func (l *lease) replace(uuid, sequence uint64, c *claim) error {
 	}
 	for {
 		written, err := l.stream.write(l.ctx, subject, data, fence{subject, sequence}, 0)
-		var taken fenced
+		var taken fencedError
 		var found claim
 		switch {
 		case err == nil && c != nil:
@@ -62,12 +62,12 @@ func (l *lease) replace(uuid, sequence uint64, c *claim) error {
 }
 
 // amend makes or changes a claim that is held and locked, if there is any need to.
-func (l *lease) amend(uuid uint64, h *hold, c claim) error {
-	if c.Owner = l.owner; c == h.claim && !h.worn {
+func (l *lease) update(uuid uint64, h *heldClaim, c claim) error {
+	if c.Owner = l.owner; c == h.claim && !h.needsNewFence {
 		return nil
 	}
 	err := l.replace(uuid, h.sequence, &c)
-	if h.worn = err != nil; err == nil {
+	if h.needsNewFence = err != nil; err == nil {
 		h.claim = c
 	}
 	return err
@@ -75,7 +75,7 @@ func (l *lease) amend(uuid uint64, h *hold, c claim) error {
 
 // take makes a claim this node's, if it has not changed since it was read.
 func (l *lease) take(uuid uint64, c claim) error {
-	h := l.hold(uuid)
+	h := l.held(uuid)
 	h.Lock()
 	defer h.Unlock()
 	c.Owner = l.owner
@@ -83,7 +83,7 @@ func (l *lease) take(uuid uint64, c claim) error {
 	if err == nil {
 		h.claim = c
 	} else if h.sequence == 0 {
-		l.holds.Delete(uuid)
+		l.claims.Delete(uuid)
 		return l.doubt(uuid, err)
 	}
 	return err
@@ -91,11 +91,11 @@ func (l *lease) take(uuid uint64, c claim) error {
 
 // giveUp leaves a claim for any node to take, or deletes it.
 func (l *lease) giveUp(uuid uint64, deleting bool) error {
-	found, held := l.holds.LoadAndDelete(uuid)
+	found, held := l.claims.LoadAndDelete(uuid)
 	if !held {
 		return nil
 	}
-	h := found.(*hold)
+	h := found.(*heldClaim)
 	h.Lock()
 	defer h.Unlock()
 	free := &claim{Root: h.Root, Disk: h.Disk, Name: h.Name}
@@ -107,21 +107,21 @@ func (l *lease) giveUp(uuid uint64, deleting bool) error {
 
 // doubt remembers a uuid if a write of its claim got no answer.
 func (l *lease) doubt(uuid uint64, err error) error {
-	if err != nil && !errors.As(err, new(fenced)) {
-		l.doubtful.Store(uuid, true)
+	if err != nil && !errors.As(err, new(fencedError)) {
+		l.unconfirmed.Store(uuid, true)
 	}
 	return err
 }
 
-// clearDoubts gives up the claims that turn out to name this node, and that it does not hold.
-func (l *lease) clearDoubts(t *table) {
-	for key := range l.doubtful.Range {
+// releaseUnconfirmed gives up the claims that turn out to name this node, and that it does not hold.
+func (l *lease) releaseUnconfirmed(t *table) {
+	for key := range l.unconfirmed.Range {
 		uuid := key.(uint64)
-		_, held := l.holds.Load(uuid)
-		c, _, _ := t.look(uuid)
+		_, held := l.claims.Load(uuid)
+		c, _, _ := t.lookUp(uuid)
 		mine := c.Owner == l.owner
 		if c.Owner = (owner{}); held || !mine || l.replace(uuid, c.sequence, &c) == nil {
-			l.doubtful.Delete(uuid)
+			l.unconfirmed.Delete(uuid)
 		}
 	}
 }

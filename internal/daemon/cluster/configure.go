@@ -10,18 +10,18 @@ import (
 // One that is here, and has changed or is no longer among them, is dealt with as on a
 // single server.
 func (n *Node) Configure(configured []objects.Blueprint) error {
-	if err := n.amend(configured); err != nil {
+	if err := n.applyConfiguration(configured); err != nil {
 		return err
 	}
-	return n.settle(n.lease.Load().ctx)
+	return n.adoptOrphans(n.lease.Load().ctx)
 }
 
-func (n *Node) amend(configured []objects.Blueprint) error {
+func (n *Node) applyConfiguration(configured []objects.Blueprint) error {
 	a := &n.adopter
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	n.changing.Lock() // so that none that is found here moves away meanwhile
-	defer n.changing.Unlock()
+	n.machinesMu.Lock() // so that none that is found here moves away meanwhile
+	defer n.machinesMu.Unlock()
 	plans, unstarted := map[uint64]objects.Blueprint{}, map[uint64]bool{}
 	var here []objects.Blueprint
 	for _, plan := range configured {

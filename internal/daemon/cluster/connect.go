@@ -37,7 +37,7 @@ func connect(ctx context.Context, c config.Cluster) (*stream, error) {
 	}
 	s := &stream{conn: conn, name: cmp.Or(c.Name, "isicpud")}
 	if s.js, err = jetstream.New(conn); err == nil {
-		err = persist(ctx, func(ctx context.Context) error { return s.open(ctx, c.Replicas) })
+		err = retry(ctx, func(ctx context.Context) error { return s.open(ctx, c.Replicas) })
 	}
 	if err == nil {
 		err = store.CheckVersion(s.stream.CachedInfo().Config.Metadata["version"])
@@ -56,13 +56,13 @@ func (s *stream) open(ctx context.Context, replicas int) (err error) {
 		}
 		s.stream, err = s.js.CreateStream(ctx, jetstream.StreamConfig{
 			Name: s.name, Subjects: []string{s.name + ".kept.>"}, Replicas: replicas, Storage: jetstream.FileStorage,
-			MaxMsgsPerSubject: 1, AllowMsgTTL: true, Duplicates: 2 * patience,
+			MaxMsgsPerSubject: 1, AllowMsgTTL: true, Duplicates: 2 * retryTimeout,
 			Metadata: map[string]string{"version": strconv.Itoa(store.Version)},
 		})
 	}
 	if errors.Is(err, jetstream.ErrJetStreamNotEnabled) || errors.Is(err, jetstream.ErrJetStreamNotEnabledForAccount) ||
 		errors.Is(err, nats.ErrNoResponders) && s.conn.ConnectedClusterName() == "" {
-		return final{errors.New("the NATS server has no JetStream: start it with -js")}
+		return permanentError{errors.New("the NATS server has no JetStream: start it with -js")}
 	}
 	return err
 }

@@ -6,6 +6,6 @@ func (n *Node) Seize(uuid uint64) error {
 	if err := n.table.catchUp(l.ctx, n.stream); err != nil {
 		return err
 	}
-	c, _, _ := n.table.look(uuid)
+	c, _, _ := n.table.lookUp(uuid)
 	return l.take(uuid, c)
 }

@@ -16,12 +16,12 @@ import (
 )
 
 const (
-	// courtesy is how long a node leaves a machine to the node whose turn it is.
-	courtesy = 2 * time.Second
-	// adoptionBatch is how many machines are adopted between looks at the table.
-	adoptionBatch = 256
-	// retryTime is how long a node leaves a machine that it failed to run.
-	retryTime = 30 * time.Second
+	// gracePeriod is how long a node leaves a machine to the node whose turn it is.
+	gracePeriod = 2 * time.Second
+	// batchSize is how many machines are adopted between looks at the table.
+	batchSize = 256
+	// adoptionBackoff is how long a node leaves a machine that it failed to run.
+	adoptionBackoff = 30 * time.Second
 )
 
 // An adopter is what a node knows of the machines that it might take.
@@ -36,23 +36,23 @@ type adopter struct {
 	waiting   map[uint64]time.Time // with no node, and when this one may take each
 }
 
-// settle finds the machines that have no node, and takes this node's share.
-func (n *Node) settle(ctx context.Context) error {
+// adoptOrphans finds the machines that have no node, and takes this node's share.
+func (n *Node) adoptOrphans(ctx context.Context) error {
 	a := &n.adopter
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	var errs []error
 	for more := true; more && !n.CutOff(); {
 		if n.table.catchUp(ctx, n.stream) != nil {
-			break // guard says so
+			break // freezeWhileLapsed says so
 		}
 		n.endSilentLeases(ctx)
-		n.lease.Load().clearDoubts(&n.table)
+		n.lease.Load().releaseUnconfirmed(&n.table)
 		due := n.due()
-		more = len(due) > adoptionBatch
-		batch := due[:min(len(due), adoptionBatch)]
+		more = len(due) > batchSize
+		batch := due[:min(len(due), batchSize)]
 		for _, uuid := range batch {
-			a.waiting[uuid] = time.Now().Add(retryTime)
+			a.waiting[uuid] = time.Now().Add(adoptionBackoff)
 		}
 		errs = append(errs, n.adopt(batch, handover{}))
 	}
@@ -62,29 +62,29 @@ func (n *Node) settle(ctx context.Context) error {
 // due lists what this node should take now.
 func (n *Node) due() (uuids []uint64) {
 	a, t := &n.adopter, &n.table
-	takers := slices.DeleteFunc(t.live(), func(b beat) bool { return b.Name == n.Name || b.Draining || b.Full })
+	takers := slices.DeleteFunc(t.live(), func(b heartbeat) bool { return b.Name == n.Name || b.Draining || b.Full })
 	room := len(takers) == 0 || !n.host.Full()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	maps.DeleteFunc(a.unstarted, func(uuid uint64, _ bool) bool { return t.claims[uuid].sequence != 0 })
-	homeless := func(uuid uint64) bool {
-		return a.unstarted[uuid] || t.claims[uuid].Root && t.gone(t.claims[uuid].Owner)
+	needsOwner := func(uuid uint64) bool {
+		return a.unstarted[uuid] || t.claims[uuid].Root && t.leaseEnded(t.claims[uuid].Owner)
 	}
-	maps.DeleteFunc(a.waiting, func(uuid uint64, _ time.Time) bool { return !homeless(uuid) })
+	maps.DeleteFunc(a.waiting, func(uuid uint64, _ time.Time) bool { return !needsOwner(uuid) })
 
 	candidates := slices.Collect(maps.Keys(a.unstarted))
-	if t.unsettled {
-		candidates, t.unsettled = slices.AppendSeq(candidates, maps.Keys(t.claims)), false
+	if t.mayHaveOrphans {
+		candidates, t.mayHaveOrphans = slices.AppendSeq(candidates, maps.Keys(t.claims)), false
 	}
 	if a.waiting == nil {
 		a.waiting = map[uint64]time.Time{}
 	}
 	now := time.Now()
 	for _, uuid := range candidates {
-		if _, known := a.waiting[uuid]; !known && homeless(uuid) {
+		if _, known := a.waiting[uuid]; !known && needsOwner(uuid) {
 			a.waiting[uuid] = now
-			if !room || slices.ContainsFunc(takers, func(b beat) bool { return affinity(uuid, b.Name) > affinity(uuid, n.Name) }) {
-				a.waiting[uuid] = now.Add(courtesy)
+			if !room || slices.ContainsFunc(takers, func(b heartbeat) bool { return affinity(uuid, b.Name) > affinity(uuid, n.Name) }) {
+				a.waiting[uuid] = now.Add(gracePeriod)
 			}
 		}
 	}

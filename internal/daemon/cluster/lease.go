@@ -12,25 +12,25 @@ import (
 )
 
 const (
-	beatInterval = time.Second
+	heartbeatInterval = time.Second
 	// leaseTime is how long a node runs its machines after it last renewed its lease.
 	leaseTime = 5 * time.Second
-	// missedBeats is how many of its own a node sees before it ends a silent node's lease.
+	// missedHeartbeats is how many of its own a node sees before it ends a silent node's lease.
 	// Counting those, and not time, means that an outage of NATS ends none.
-	missedBeats = 8
-	tick        = 100 * time.Millisecond
+	missedHeartbeats = 8
+	tick             = 100 * time.Millisecond
 )
 
 // join waits out the lease of a daemon with the same name that has crashed.
 func (n *Node) join(ctx context.Context) error {
-	n.table.forgetAll()
+	n.table.reset()
 	for waitedFor := uint64(0); ; {
 		if err := n.table.catchUp(ctx, n.stream); err != nil {
 			return err
 		}
 		nodes := n.table.nodes()
-		before := beat{Member: imxp.Member{Down: true}, Owner: owner{Number: uint8(len(nodes) + 1)}}
-		if i := slices.IndexFunc(nodes, func(b beat) bool { return b.Name == n.Name }); i >= 0 {
+		before := heartbeat{Member: imxp.Member{Down: true}, Owner: owner{Number: uint8(len(nodes) + 1)}}
+		if i := slices.IndexFunc(nodes, func(b heartbeat) bool { return b.Name == n.Name }); i >= 0 {
 			before = nodes[i]
 		} else if len(nodes) == math.MaxUint8 {
 			return errors.New("the cluster has had its limit of 255 names of nodes: use one of those")
@@ -39,16 +39,16 @@ func (n *Node) join(ctx context.Context) error {
 		case !before.Down && waitedFor == 0:
 			waitedFor = before.sequence
 			n.log.Info("waiting for the last lease of this node to end", "node", n.Name)
-			pause(ctx, leaseTime+beatInterval)
+			pause(ctx, leaseTime+heartbeatInterval)
 			continue
 		case !before.Down && waitedFor != before.sequence:
 			return fmt.Errorf("another daemon is running as node %q", n.Name)
 		}
-		l := &lease{owner: owner{before.Owner.Number, before.Owner.Life + 1}, stream: n.stream}
-		n.beatMu.Lock()
-		n.lastBeat = before.sequence
-		n.beatMu.Unlock()
-		if err := n.beat(ctx, l.owner, false); errors.As(err, new(fenced)) {
+		l := &lease{owner: owner{before.Owner.Number, before.Owner.Incarnation + 1}, stream: n.stream}
+		n.heartbeatMu.Lock()
+		n.lastHeartbeat = before.sequence
+		n.heartbeatMu.Unlock()
+		if err := n.sendHeartbeat(ctx, l.owner, false); errors.As(err, new(fencedError)) {
 			continue
 		} else if err != nil {
 			return err
@@ -62,24 +62,24 @@ func (n *Node) join(ctx context.Context) error {
 	}
 }
 
-func (n *Node) beat(ctx context.Context, self owner, down bool) error {
-	n.beatMu.Lock()
-	defer n.beatMu.Unlock()
+func (n *Node) sendHeartbeat(ctx context.Context, self owner, down bool) error {
+	n.heartbeatMu.Lock()
+	defer n.heartbeatMu.Unlock()
 	for joining := n.lease.Load() == nil || n.lease.Load().owner != self; ; {
-		b := beat{Member: n.describeSelf(), Owner: self}
+		b := heartbeat{Member: n.describeSelf(), Owner: self}
 		b.Down = down
-		sent, subject := time.Since(n.began), beatSubject(self.Number)
-		sequence, err := n.stream.write(ctx, subject, imxp.JSON(b), fence{subject, n.lastBeat}, 0)
+		sent, subject := time.Since(n.began), leaseSubject(self.Number)
+		sequence, err := n.stream.write(ctx, subject, imxp.JSON(b), fence{subject, n.lastHeartbeat}, 0)
 		if err == nil {
-			n.lastBeat = sequence
+			n.lastHeartbeat = sequence
 			n.renewed.Store(int64(sent))
 		}
-		var taken fenced
-		var found beat
+		var taken fencedError
+		var found heartbeat
 		if !errors.As(err, &taken) || joining || imxp.ParseJSON(taken.found.data, &found) != nil || found.Owner != self || found.Down {
 			return err
 		}
-		n.lastBeat = taken.found.sequence // one that had been given up went through
+		n.lastHeartbeat = taken.found.sequence // one that had been given up went through
 	}
 }
 
@@ -87,7 +87,7 @@ func (n *Node) beat(ctx context.Context, self owner, down bool) error {
 func (n *Node) setDraining(draining bool) error {
 	l := n.lease.Load()
 	n.draining.Store(draining)
-	return n.beat(l.ctx, l.owner, false)
+	return n.sendHeartbeat(l.ctx, l.owner, false)
 }
 
 func (n *Node) describeSelf() imxp.Member {
@@ -100,9 +100,9 @@ func (n *Node) describeSelf() imxp.Member {
 }
 
 func (n *Node) keepLease(ctx context.Context) {
-	for pause(ctx, beatInterval) {
+	for pause(ctx, heartbeatInterval) {
 		l := n.lease.Load()
-		if l.ctx.Err() == nil && !errors.As(n.beat(ctx, l.owner, false), new(fenced)) {
+		if l.ctx.Err() == nil && !errors.As(n.sendHeartbeat(ctx, l.owner, false), new(fencedError)) {
 			continue
 		}
 		if n.retiring.Load() {
@@ -112,12 +112,12 @@ func (n *Node) keepLease(ctx context.Context) {
 			n.log.Error("lost the lease: other nodes have this one's machines", "node", n.Name)
 		}
 		l.end()
-		n.changing.Lock()
+		n.machinesMu.Lock()
 		if n.adopter.running.Load() {
 			n.host.Registry.EvictAll()
 		}
 		err := n.join(ctx)
-		if n.changing.Unlock(); err == nil {
+		if n.machinesMu.Unlock(); err == nil {
 			n.log.Info("joined the cluster again", "node", n.Name)
 		} else if ctx.Err() == nil {
 			n.log.Error("cannot join the cluster again", "cause", err)
@@ -125,9 +125,9 @@ func (n *Node) keepLease(ctx context.Context) {
 	}
 }
 
-// guard stops the machines' time while the lease is in doubt. If it turns out to have
+// freezeWhileLapsed stops the machines' time while the lease is in doubt. If it turns out to have
 // held, as it does through an outage of NATS, they go on and have lost nothing.
-func (n *Node) guard(ctx context.Context) {
+func (n *Node) freezeWhileLapsed(ctx context.Context) {
 	thaw := func() {}
 	for pause(ctx, tick) {
 		lapsed := time.Since(n.began)-time.Duration(n.renewed.Load()) > leaseTime
@@ -148,7 +148,7 @@ func (n *Node) guard(ctx context.Context) {
 // endSilentLeases is safe, since it fails if the node has been heard from meanwhile.
 func (n *Node) endSilentLeases(ctx context.Context) {
 	for _, b := range n.table.live() {
-		if subject := beatSubject(b.Owner.Number); b.missed >= missedBeats {
+		if subject := leaseSubject(b.Owner.Number); b.missed >= missedHeartbeats {
 			b.Member = imxp.Member{Name: b.Name, Down: true}
 			if _, err := n.stream.write(ctx, subject, imxp.JSON(b), fence{subject, b.sequence}, 0); err == nil {
 				n.log.Warn("a node has fallen silent, and its machines will move", "node", b.Name)

@@ -12,7 +12,7 @@ import (
 
 // Refresh learns of all that other nodes have done so far.
 func (n *Node) Refresh(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, callTime)
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	return n.table.catchUp(ctx, n.stream)
 }
@@ -20,7 +20,7 @@ func (n *Node) Refresh(ctx context.Context) error {
 // Nodes describes every node that the cluster has had: as it is now, if it answers.
 func (n *Node) Nodes(ctx context.Context) (nodes []imxp.Member) {
 	_ = n.Refresh(ctx) // or the nodes last heard of will do
-	known := slices.DeleteFunc(n.table.nodes(), func(b beat) bool { return b.Name == Uploader })
+	known := slices.DeleteFunc(n.table.nodes(), func(b heartbeat) bool { return b.Name == Uploader })
 	nodes = make([]imxp.Member, len(known))
 	var asking sync.WaitGroup
 	for i, b := range known {
@@ -68,23 +68,23 @@ func (n *Node) Place(ctx context.Context, except uint8) (uint8, error) {
 	self := n.describeSelf()
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	var open []beat
-	for _, b := range t.beats {
+	var open []heartbeat
+	for _, b := range t.heartbeats {
 		if b.Name == n.Name {
 			b.Member, b.placed = self, 0
 		}
-		if !b.Down && !b.Draining && !b.Full && b.missed < missedBeats/2 && b.Owner.Number != except {
+		if !b.Down && !b.Draining && !b.Full && b.missed < missedHeartbeats/2 && b.Owner.Number != except {
 			open = append(open, b)
 		}
 	}
 	if len(open) == 0 {
 		return 0, imxp.Errorf(imxp.ErrNoMemory, "no node has room")
 	}
-	load := func(b beat) uint64 { return b.CycleRate + uint64(b.placed)*bus.DefaultHz }
-	number := slices.MinFunc(open, func(a, b beat) int { return cmp.Or(cmp.Compare(load(a), load(b)), cmp.Compare(a.Name, b.Name)) }).Owner.Number
-	chosen := t.beats[number]
+	load := func(b heartbeat) uint64 { return b.CycleRate + uint64(b.placed)*bus.DefaultHz }
+	number := slices.MinFunc(open, func(a, b heartbeat) int { return cmp.Or(cmp.Compare(load(a), load(b)), cmp.Compare(a.Name, b.Name)) }).Owner.Number
+	chosen := t.heartbeats[number]
 	chosen.placed++
-	t.beats[number] = chosen
+	t.heartbeats[number] = chosen
 	return number, nil
 }
 
@@ -94,7 +94,7 @@ func (n *Node) whileLive(ctx context.Context, number uint8) (context.Context, co
 	go func() {
 		defer cancel()
 		for live := true; live; {
-			live = pause(ctx, beatInterval/2) && slices.Contains(n.Live(), number)
+			live = pause(ctx, heartbeatInterval/2) && slices.Contains(n.Live(), number)
 		}
 	}()
 	return ctx, cancel

@@ -43,14 +43,14 @@ func (n *Node) Move(ctx context.Context, id uint32, to uint8) (uint32, error) {
 
 // handOver reports whether the other node took the claim, and then gave it up.
 func (n *Node) handOver(root objects.Info, to uint8) (id uint32, returned bool, err error) {
-	n.changing.RLock()
-	defer n.changing.RUnlock()
+	n.machinesMu.RLock()
+	defer n.machinesMu.RUnlock()
 	l := n.lease.Load()
 	parts, stay, err := n.host.Registry.Depart(root.ID)
 	if err != nil {
 		return 0, false, err
 	}
-	h := l.hold(root.UUID)
+	h := l.held(root.UUID)
 	h.Lock()
 	mine := h.claim
 	h.Unlock()
@@ -61,7 +61,7 @@ func (n *Node) handOver(root objects.Info, to uint8) (id uint32, returned bool, 
 		var refused error
 		for settled := false; !settled; {
 			refused = l.take(root.UUID, mine)
-			settled = refused == nil || errors.As(refused, new(fenced)) || l.ctx.Err() != nil
+			settled = refused == nil || errors.As(refused, new(fencedError)) || l.ctx.Err() != nil
 		}
 		if refused == nil {
 			stay()
@@ -70,12 +70,12 @@ func (n *Node) handOver(root objects.Info, to uint8) (id uint32, returned bool, 
 	}
 	n.host.Registry.Evict(root.ID)
 	for _, uuid := range parts {
-		l.holds.Delete(uuid)
+		l.claims.Delete(uuid)
 	}
 	return id, err != nil && n.table.catchUp(l.ctx, n.stream) == nil, err
 }
 
-func (n *Node) takeOver(ctx context.Context, h handover) (uint32, error) {
+func (n *Node) acceptHandover(ctx context.Context, h handover) (uint32, error) {
 	err := n.table.catchUp(ctx, n.stream)
 	if err == nil {
 		err = n.adopt([]uint64{h.UUID}, h)
@@ -91,7 +91,7 @@ func (n *Node) Drain(ctx context.Context, undo bool) error {
 		return err
 	}
 	var together errgroup.Group
-	together.SetLimit(parallel)
+	together.SetLimit(parallelism)
 	for _, o := range n.host.Registry.List() {
 		if o.Up != 0 || o.Class == imxp.ClassExchange {
 			continue

@@ -88,9 +88,9 @@ func TestAHandoverThatWasCalledOffTakesNothing(t *testing.T) {
 	a, here := running(t, "a", url)
 	b, there := running(t, "b", url)
 	root, _ := withDisk(t, here)
-	offered := a.lease.Load().hold(root.UUID).claim
+	offered := a.lease.Load().held(root.UUID).claim
 	require.NoError(t, a.lease.Load().take(root.UUID, offered))
-	_, err := b.takeOver(t.Context(), handover{root.UUID, root.Class, offered.sequence})
+	_, err := b.acceptHandover(t.Context(), handover{root.UUID, root.Class, offered.sequence})
 	require.Error(t, err)
 	require.False(t, there.Has(root.UUID))
 }
@@ -102,7 +102,7 @@ func TestAWriteThatWentAstrayCannotLandOnALaterOne(t *testing.T) {
 	a, other := joined(t, "a", wire.URLs...), joined(t, "other", servers[0].URL())
 	sector := store.Entry{Key: store.Key{Kind: store.Sectors, UUID: 1}, Value: []byte("words")}
 	require.NoError(t, a.Put(sector))
-	passed := fence{claimSubject(1), a.lease.Load().hold(1).sequence}
+	passed := fence{claimSubject(1), a.lease.Load().held(1).sequence}
 
 	mend, sent, done := wire.Cut(), a.stream.conn.Stats().OutMsgs, make(chan error)
 	go func() { done <- a.Put(sector) }()
@@ -110,7 +110,7 @@ func TestAWriteThatWentAstrayCannotLandOnALaterOne(t *testing.T) {
 	mend()
 	require.NoError(t, errors.Join(<-done, a.Put(sector)))
 	_, err := other.stream.write(t.Context(), subjectOf(sector.Key), []byte("stale"), passed, 0)
-	require.ErrorAs(t, err, new(fenced))
+	require.ErrorAs(t, err, new(fencedError))
 }
 
 func TestAMachineTooLargeToSaveIsRefused(t *testing.T) {

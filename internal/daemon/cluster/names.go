@@ -16,7 +16,7 @@ func (n *Node) HomeOf(ctx context.Context, name string) (uint8, error) {
 	if err := n.table.catchUp(ctx, n.stream); err != nil {
 		return 0, err
 	}
-	c, _, orphaned := n.table.look(n.table.named(name))
+	c, _, orphaned := n.table.lookUp(n.table.named(name))
 	if orphaned {
 		return 0, imxp.Errorf(imxp.ErrBusy, "machine %q is waiting for a node to take it", name)
 	}
@@ -27,8 +27,8 @@ func (n *Node) HomeOf(ctx context.Context, name string) (uint8, error) {
 func (n *Node) Reserve(ctx context.Context, name string) (release func(), err error) {
 	taken := imxp.Errorf(imxp.ErrLoaded, "there is already a machine called %q", name)
 	subject := fmt.Sprintf("name.%016x", xxhash.Sum64String(name))
-	sequence, err := n.stream.create(ctx, subject, []byte(n.Name), 2*patience)
-	if errors.As(err, new(fenced)) {
+	sequence, err := n.stream.create(ctx, subject, []byte(n.Name), 2*retryTimeout)
+	if errors.As(err, new(fencedError)) {
 		return nil, taken
 	} else if err != nil {
 		return nil, err

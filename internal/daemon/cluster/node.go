@@ -41,20 +41,20 @@ type Node struct {
 	host   Host
 	lease  atomic.Pointer[lease]
 
-	beatMu   sync.Mutex
-	lastBeat uint64       // its sequence number
-	renewed  atomic.Int64 // since began
-	began    time.Time
-	cutOff   atomic.Bool
-	draining atomic.Bool
-	retiring atomic.Bool
+	heartbeatMu   sync.Mutex
+	lastHeartbeat uint64       // its sequence number
+	renewed       atomic.Int64 // since began
+	began         time.Time
+	cutOff        atomic.Bool
+	draining      atomic.Bool
+	retiring      atomic.Bool
 
-	// changing is read-locked while machines arrive or leave, and locked to drop them all.
-	changing sync.RWMutex
-	adopter  adopter
-	located  sync.Map // the numbers of nodes, by the uuids of serial cards
+	// machinesMu is read-locked while machines arrive or leave, and locked to drop them all.
+	machinesMu sync.RWMutex
+	adopter    adopter
+	cardNodes  sync.Map // the numbers of nodes, by the uuids of serial cards
 
-	settling, beating task
+	adopting, renewing task
 }
 
 // Join takes a lease. The node gets no machines until Run.
@@ -68,7 +68,7 @@ func Join(ctx context.Context, c config.Cluster, log *slog.Logger) (n *Node, err
 		n.stream.conn.Close()
 		return nil, err
 	}
-	n.beating.start(n.keepLease, n.guard)
+	n.renewing.start(n.keepLease, n.freezeWhileLapsed)
 	return n, nil
 }
 
@@ -87,9 +87,9 @@ func (n *Node) Run(host Host, configured []objects.Blueprint) error {
 	if err := n.Configure(configured); err != nil {
 		return err
 	}
-	n.settling.start(func(ctx context.Context) {
+	n.adopting.start(func(ctx context.Context) {
 		for pause(ctx, 2*tick) {
-			if err := n.settle(ctx); err != nil && ctx.Err() == nil {
+			if err := n.adoptOrphans(ctx); err != nil && ctx.Err() == nil {
 				n.log.Error("cannot take over a machine", "cause", err)
 			}
 		}
@@ -101,21 +101,21 @@ func (n *Node) Run(host Host, configured []objects.Blueprint) error {
 func (n *Node) Retire() {
 	n.draining.Store(true)
 	n.retiring.Store(true)
-	n.settling.stop()
-	n.changing.Lock()
-	defer n.changing.Unlock()
+	n.adopting.stop()
+	n.machinesMu.Lock()
+	defer n.machinesMu.Unlock()
 	n.adopter.running.Store(false)
 }
 
 // Close ends the lease, so that other nodes take the machines at once.
 func (n *Node) Close() error {
-	n.beating.stop()
+	n.renewing.stop()
 	defer n.stream.conn.Close()
 	l := n.lease.Load()
 	defer l.end()
 	ctx, cancel := context.WithTimeout(l.ctx, leaseTime)
 	defer cancel()
-	return n.beat(ctx, l.owner, true)
+	return n.sendHeartbeat(ctx, l.owner, true)
 }
 
 // CutOff reports whether the machines are stopped for want of a lease.

@@ -8,8 +8,8 @@ import (
 	isisync "github.com/isicpud/isicpud/sync"
 )
 
-// A sighting is a sync.View with only the memory that is watched.
-type sighting struct {
+// A observation is a sync.View with only the memory that is watched.
+type observation struct {
 	Exists   bool
 	State    []byte
 	MemoryID uint32
@@ -25,7 +25,7 @@ func (n *Node) Observe(id uint32, see func(isisync.View)) bool {
 	if !n.Elsewhere(id) {
 		return n.host.Registry.Observe(id, see)
 	}
-	s, err := call[sighting](n.lease.Load().ctx, n, NumberOf(id), "observe", id)
+	s, err := call[observation](n.lease.Load().ctx, n, NumberOf(id), "observe", id)
 	if !s.Exists {
 		return err != nil // it may answer next time
 	}
@@ -40,7 +40,7 @@ func (n *Node) Observe(id uint32, see func(isisync.View)) bool {
 	return true
 }
 
-func (n *Node) observe(_ context.Context, id uint32) (s sighting, _ error) {
+func (n *Node) observe(_ context.Context, id uint32) (s observation, _ error) {
 	s.Exists = n.host.Registry.Observe(id, func(v isisync.View) {
 		s.State, s.MemoryID, s.Regions = v.State, v.MemoryID, v.Regions
 		for _, r := range v.Regions {

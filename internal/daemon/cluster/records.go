@@ -8,12 +8,12 @@ import (
 
 // An owner is one life of one node. The zero owner is nobody.
 type owner struct {
-	Number uint8  `json:"number"`
-	Life   uint64 `json:"life"` // grows each time that the node joins
+	Number      uint8  `json:"number"`
+	Incarnation uint64 `json:"life"` // grows each time that the node joins
 }
 
 // A beat renews a node's lease. Another node ends that by writing one that is Down.
-type beat struct {
+type heartbeat struct {
 	imxp.Member
 	Owner owner `json:"owner"`
 
@@ -33,6 +33,6 @@ type claim struct {
 	sequence uint64
 }
 
-func beatSubject(number uint8) string { return fmt.Sprint("own.node.", number) }
+func leaseSubject(number uint8) string { return fmt.Sprint("own.node.", number) }
 
 func claimSubject(uuid uint64) string { return fmt.Sprintf("own.claim.%016x", uuid) }

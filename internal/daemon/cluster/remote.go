@@ -14,17 +14,17 @@ func (n *Node) Elsewhere(id uint32) bool {
 	return NumberOf(id) != n.Number() && NumberOf(id) != 0 && (live() || !n.CutOff() && n.Refresh(context.Background()) == nil && live())
 }
 
-type inquiry struct {
+type describeRequest struct {
 	Token string
 	ID    uint32
 }
 
 // Describe asks about an object on another node, for the holder of a token.
 func (n *Node) Describe(ctx context.Context, token string, id uint32) (objects.Info, error) {
-	return call[objects.Info](ctx, n, NumberOf(id), "describe", inquiry{token, id})
+	return call[objects.Info](ctx, n, NumberOf(id), "describe", describeRequest{token, id})
 }
 
-func (n *Node) describe(_ context.Context, q inquiry) (objects.Info, error) {
+func (n *Node) describe(_ context.Context, q describeRequest) (objects.Info, error) {
 	return n.host.Describe(q.Token, q.ID)
 }
 

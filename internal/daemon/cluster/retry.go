@@ -7,19 +7,19 @@ import (
 	"time"
 )
 
-// A final error is not worth another attempt.
-type final struct{ error }
+// A permanentError error is not worth another attempt.
+type permanentError struct{ error }
 
-func (f final) Unwrap() error { return f.error }
+func (f permanentError) Unwrap() error { return f.error }
 
-// persist makes attempts until one succeeds, or patience runs out.
-func persist(ctx context.Context, attempt func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+// retry makes attempts until one succeeds, or patience runs out.
+func retry(ctx context.Context, attempt func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(ctx, retryTimeout)
 	defer cancel()
 	for {
-		brief, cancel := context.WithTimeout(ctx, attemptTime)
+		brief, cancel := context.WithTimeout(ctx, attemptTimeout)
 		err := attempt(brief)
-		if cancel(); err == nil || errors.As(err, new(final)) {
+		if cancel(); err == nil || errors.As(err, new(permanentError)) {
 			return err
 		}
 		select {

@@ -12,8 +12,8 @@ import (
 	"github.com/isicpud/isicpud/internal/storage/store"
 )
 
-// parallel is how many machines are saved, or adopted, at once.
-const parallel = 32
+// parallelism is how many machines are saved, or adopted, at once.
+const parallelism = 32
 
 func subjectOf(k store.Key) string { return fmt.Sprintf("%s.%016x.%d", k.Kind, k.UUID, k.Index) }
 
@@ -27,25 +27,25 @@ func (l *lease) put(e store.Entry) error {
 		_, err := l.stream.write(l.ctx, subjectOf(e.Key), data, fence{}, 0)
 		return err
 	}
-	h := l.hold(e.UUID)
+	h := l.held(e.UUID)
 	h.Lock()
 	defer h.Unlock()
 	wanted := h.claim
 	if wanted.Disk = wanted.Disk || e.Kind == store.Sectors; e.Kind == store.Trees && data != nil && !wanted.Root {
 		wanted.Root, wanted.Name = true, nameIn(e.Value)
 	}
-	if err := l.amend(e.UUID, h, wanted); err != nil {
+	if err := l.update(e.UUID, h, wanted); err != nil {
 		return err
 	}
-	_, astray, err := l.stream.writeCounting(l.ctx, subjectOf(e.Key), data, fence{claimSubject(e.UUID), h.sequence}, 0)
-	switch h.worn = astray > 0 || err != nil; {
+	_, unanswered, err := l.stream.writeCounting(l.ctx, subjectOf(e.Key), data, fence{claimSubject(e.UUID), h.sequence}, 0)
+	switch h.needsNewFence = unanswered > 0 || err != nil; {
 	case err != nil || e.Kind != store.Trees || data != nil:
 		return err
 	case h.Disk: // it has gone into a drive
-		return l.amend(e.UUID, h, claim{Disk: true, sequence: h.sequence})
+		return l.update(e.UUID, h, claim{Disk: true, sequence: h.sequence})
 	}
 	if err = l.replace(e.UUID, h.sequence, nil); err == nil {
-		l.holds.Delete(e.UUID)
+		l.claims.Delete(e.UUID)
 	}
 	return err
 }
@@ -63,12 +63,12 @@ func (n *Node) Put(entries ...store.Entry) error {
 	l := n.lease.Load()
 	for len(entries) > 0 {
 		var together errgroup.Group
-		together.SetLimit(parallel)
+		together.SetLimit(parallelism)
 		for first := true; len(entries) > 0 && (first || entries[0].Unordered); entries, first = entries[1:], false {
 			e := entries[0]
 			together.Go(func() error {
 				if err := l.put(e); err != nil {
-					if e.Kind == store.Trees && errors.As(err, new(fenced)) && n.adopter.running.Load() {
+					if e.Kind == store.Trees && errors.As(err, new(fencedError)) && n.adopter.running.Load() {
 						go n.dropTaken(e.UUID) // once the caller has let go of the registry
 					}
 					return fmt.Errorf("%s: %w", e.Key, err)
@@ -88,7 +88,7 @@ func (n *Node) dropTaken(uuid uint64) {
 	if root, err := n.host.Registry.FindUUID(imxp.ClassBus, uuid); err == nil && !root.Moving {
 		n.log.Error("dropped a machine that another node has taken", "machine", root.MachineName)
 		n.host.Registry.Evict(root.ID)
-		n.lease.Load().holds.Delete(uuid)
+		n.lease.Load().claims.Delete(uuid)
 	}
 }
 
@@ -114,16 +114,16 @@ func (n *Node) Scan(kind store.Kind, uuid uint64, visit func(store.Entry) error)
 		}
 		return n.stream.each(l.ctx, fmt.Sprintf("%s.%016x.*", kind, uuid), seen, take)
 	}
-	_, held := l.holds.Load(uuid)
+	_, held := l.claims.Load(uuid)
 	if err := read(); err != nil || !held || kind == store.Trees && seen != 0 {
 		return err
 	}
 	// A NATS server that is shutting down says that there are no more. So that is believed
 	// only when it is said again, after a write has shown that there is a leader.
-	h := l.hold(uuid)
+	h := l.held(uuid)
 	h.Lock()
-	h.worn = true
-	err := l.amend(uuid, h, h.claim)
+	h.needsNewFence = true
+	err := l.update(uuid, h, h.claim)
 	if h.Unlock(); err != nil {
 		return err
 	}

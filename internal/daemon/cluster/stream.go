@@ -12,12 +12,12 @@ import (
 )
 
 const (
-	attemptTime = 1500 * time.Millisecond
-	retryPause  = 50 * time.Millisecond
-	// patience outlasts the election of a new NATS leader.
-	patience = 30 * time.Second
-	// tombstoneLife is how long a deletion stays to be seen.
-	tombstoneLife = time.Hour
+	attemptTimeout = 1500 * time.Millisecond
+	retryPause     = 50 * time.Millisecond
+	// retryTimeout outlasts the election of a new NATS leader.
+	retryTimeout = 30 * time.Second
+	// deletionTTL is how long a deletion stays to be seen.
+	deletionTTL = time.Hour
 )
 
 // A stream keeps the last message of each subject, in JetStream.
@@ -40,7 +40,7 @@ func (s *stream) full(subject string) string { return s.name + ".kept." + subjec
 
 // read returns the zero record if there is no such message.
 func (s *stream) read(ctx context.Context, get func(context.Context) (*jetstream.RawStreamMsg, error)) (r record, err error) {
-	err = persist(ctx, func(ctx context.Context) error {
+	err = retry(ctx, func(ctx context.Context) error {
 		m, err := get(ctx)
 		if err == nil {
 			r = record{strings.TrimPrefix(m.Subject, s.full("")), m.Data, m.Sequence, m.Header.Get(jetstream.MsgIDHeader)}
@@ -81,41 +81,41 @@ type fence struct {
 	sequence uint64
 }
 
-// A fenced write met a later message than it expected.
-type fenced struct{ found record }
+// A fencedError write met a later message than it expected.
+type fencedError struct{ found record }
 
-func (fenced) Error() string { return "another node has taken it over" }
+func (fencedError) Error() string { return "another node has taken it over" }
 
 // write returns the message's sequence number. It takes effect once, however many
 // attempts that needs. A life of 0 is for ever.
-func (s *stream) write(ctx context.Context, subject string, data []byte, f fence, life time.Duration) (uint64, error) {
-	sequence, _, err := s.writeCounting(ctx, subject, data, f, life)
+func (s *stream) write(ctx context.Context, subject string, data []byte, f fence, ttl time.Duration) (uint64, error) {
+	sequence, _, err := s.writeCounting(ctx, subject, data, f, ttl)
 	return sequence, err
 }
 
 // writeCounting also counts the attempts that got no answer, any of which may yet arrive.
-func (s *stream) writeCounting(ctx context.Context, subject string, data []byte, f fence, life time.Duration) (sequence uint64, astray int, err error) {
+func (s *stream) writeCounting(ctx context.Context, subject string, data []byte, f fence, ttl time.Duration) (sequence uint64, unanswered int, err error) {
 	id := nuid.Next()
 	options := []jetstream.PublishOpt{jetstream.WithMsgID(id), jetstream.WithRetryAttempts(0)}
 	if f.subject != "" {
 		options = append(options, jetstream.WithExpectLastSequenceForSubject(f.sequence, s.full(f.subject)))
 	}
 	if data == nil {
-		life = tombstoneLife
+		ttl = deletionTTL
 	}
-	if life > 0 {
-		options = append(options, jetstream.WithMsgTTL(life))
+	if ttl > 0 {
+		options = append(options, jetstream.WithMsgTTL(ttl))
 	}
-	err = persist(ctx, func(ctx context.Context) error {
+	err = retry(ctx, func(ctx context.Context) error {
 		ack, err := s.js.Publish(ctx, s.full(subject), data, options...)
 		switch {
 		case err == nil:
 			sequence = ack.Sequence
 			return nil
 		case errors.Is(err, nats.ErrMaxPayload):
-			return final{err}
+			return permanentError{err}
 		case !errors.As(err, new(*jetstream.APIError)):
-			astray++
+			unanswered++
 			return err
 		case f.subject == "":
 			return err
@@ -126,18 +126,18 @@ func (s *stream) writeCounting(ctx context.Context, subject string, data []byte,
 			sequence = found.sequence
 			return nil
 		case unknown == nil && (found.sequence > f.sequence || found.sequence == 0 && f.sequence != 0):
-			return final{fenced{found}}
+			return permanentError{fencedError{found}}
 		}
 		return err
 	})
-	return sequence, astray, err
+	return sequence, unanswered, err
 }
 
 // create writes a subject that has no message, or only a deletion.
-func (s *stream) create(ctx context.Context, subject string, data []byte, life time.Duration) (uint64, error) {
-	sequence, err := s.write(ctx, subject, data, fence{subject, 0}, life)
-	if taken := (fenced{}); errors.As(err, &taken) && len(taken.found.data) == 0 {
-		return s.write(ctx, subject, data, fence{subject, taken.found.sequence}, life)
+func (s *stream) create(ctx context.Context, subject string, data []byte, ttl time.Duration) (uint64, error) {
+	sequence, err := s.write(ctx, subject, data, fence{subject, 0}, ttl)
+	if taken := (fencedError{}); errors.As(err, &taken) && len(taken.found.data) == 0 {
+		return s.write(ctx, subject, data, fence{subject, taken.found.sequence}, ttl)
 	}
 	return sequence, err
 }

@@ -32,7 +32,7 @@ func (n *Node) Upload(from store.Store) (copied int, left []string, err error) {
 		if err != nil {
 			return copied, left, err
 		}
-		if c, _, _ := n.table.look(uuid); c.Root {
+		if c, _, _ := n.table.lookUp(uuid); c.Root {
 			continue
 		} else if n.table.named(tree.Name()) != 0 {
 			left = append(left, tree.String())
@@ -55,7 +55,7 @@ func (n *Node) uploadTree(from store.Store, tree *snapshot.Object, file []byte) 
 	var entries []store.Entry
 	for _, part := range tree.All() {
 		// An upload that was cut short has left its claims.
-		if c, _, orphaned := n.table.look(part.UUID); orphaned {
+		if c, _, orphaned := n.table.lookUp(part.UUID); orphaned {
 			if err := n.lease.Load().take(part.UUID, c); err != nil {
 				return err
 			}

@@ -47,7 +47,7 @@ func TestTheFieldsOfCallsKeepTheirNames(t *testing.T) {
 			want:    `{"Token": "t", "Subject": "s", "Grant": {"role": "viewer", "machines": ["m"]}, "From": 1}`,
 		},
 		{
-			message: inquiry{Token: "t", ID: 1},
+			message: describeRequest{Token: "t", ID: 1},
 			want:    `{"Token": "t", "ID": 1}`,
 		},
 		{
@@ -56,7 +56,7 @@ func TestTheFieldsOfCallsKeepTheirNames(t *testing.T) {
 				`"Machine": 0, "MachineName": "", "Memory": 0, "Ports": 0, "Moving": false}`,
 		},
 		{
-			message: sighting{Exists: true, State: []byte{1}, MemoryID: 2, Regions: []bus.Region{{Start: 3, Words: 1}}, Words: []byte{4, 5}},
+			message: observation{Exists: true, State: []byte{1}, MemoryID: 2, Regions: []bus.Region{{Start: 3, Words: 1}}, Words: []byte{4, 5}},
 			want:    `{"Exists": true, "State": h'01', "MemoryID": 2, "Regions": [{"Start": 3, "Words": 1}], "Words": h'0405'}`,
 		},
 		{
