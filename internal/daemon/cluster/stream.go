@@ -12,15 +12,13 @@ import (
 )
 
 const (
-	attemptTimeout = 1500 * time.Millisecond
-	retryPause     = 50 * time.Millisecond
-	// retryTimeout outlasts the election of a new NATS leader.
-	retryTimeout = 30 * time.Second
 	// deletionTTL is how long a deletion stays to be seen.
 	deletionTTL = time.Hour
+	// forever is the TTL of a message that does not expire.
+	forever time.Duration = 0
 )
 
-// A stream keeps the last message of each subject, in JetStream.
+// A stream keeps the last message of each subject, in JetStream. Every read asks its leader.
 type stream struct {
 	conn   *nats.Conn
 	js     jetstream.JetStream
@@ -28,49 +26,73 @@ type stream struct {
 	name   string
 }
 
-// A record is a message of the stream. One with no data is a deletion.
+// A record is a message of the stream. The zero record stands for no message.
 type record struct {
 	subject  string // less the stream's prefix
 	data     []byte
 	sequence uint64
-	id       string
+	id       string // the same for every attempt at one write
 }
 
-func (s *stream) full(subject string) string { return s.name + ".kept." + subject }
+func (r record) exists() bool { return r.sequence != 0 }
 
-// read returns the zero record if there is no such message.
-func (s *stream) read(ctx context.Context, get func(context.Context) (*jetstream.RawStreamMsg, error)) (r record, err error) {
-	err = retry(ctx, func(ctx context.Context) error {
+// empty is true of a deletion, and of the zero record.
+func (r record) empty() bool { return len(r.data) == 0 }
+
+func (s *stream) fullSubject(subject string) string {
+	return s.name + ".kept." + subject
+}
+
+// read returns the zero record if get finds no message.
+func (s *stream) read(ctx context.Context, get func(context.Context) (*jetstream.RawStreamMsg, error)) (record, error) {
+	var found record
+	err := retry(ctx, func(ctx context.Context) error {
 		m, err := get(ctx)
-		if err == nil {
-			r = record{strings.TrimPrefix(m.Subject, s.full("")), m.Data, m.Sequence, m.Header.Get(jetstream.MsgIDHeader)}
-		} else if !errors.Is(err, jetstream.ErrMsgNotFound) {
+		if errors.Is(err, jetstream.ErrMsgNotFound) {
+			return nil
+		}
+		if err != nil {
 			return err
+		}
+		found = record{
+			subject:  strings.TrimPrefix(m.Subject, s.fullSubject("")),
+			data:     m.Data,
+			sequence: m.Sequence,
+			id:       m.Header.Get(jetstream.MsgIDHeader),
 		}
 		return nil
 	})
-	return r, err
+	return found, err
 }
 
-// last asks the stream's leader, as all reads here do.
+// last reads the message of one subject.
 func (s *stream) last(ctx context.Context, subject string) (record, error) {
 	return s.read(ctx, func(ctx context.Context) (*jetstream.RawStreamMsg, error) {
-		return s.stream.GetLastMsgForSubject(ctx, s.full(subject))
+		return s.stream.GetLastMsgForSubject(ctx, s.fullSubject(subject))
+	})
+}
+
+// next reads the first message that matches a pattern and comes after a sequence number.
+func (s *stream) next(ctx context.Context, pattern string, after uint64) (record, error) {
+	return s.read(ctx, func(ctx context.Context) (*jetstream.RawStreamMsg, error) {
+		return s.stream.GetMsg(ctx, after+1, jetstream.WithGetMsgSubject(s.fullSubject(pattern)))
 	})
 }
 
 // each visits the messages that match a pattern and come after a sequence number.
 func (s *stream) each(ctx context.Context, pattern string, after uint64, visit func(record) error) error {
 	for {
-		r, err := s.read(ctx, func(ctx context.Context) (*jetstream.RawStreamMsg, error) {
-			return s.stream.GetMsg(ctx, after+1, jetstream.WithGetMsgSubject(s.full(pattern)))
-		})
-		if err == nil && r.sequence != 0 {
-			err = visit(r)
-		}
-		if after = r.sequence; err != nil || after == 0 {
+		r, err := s.next(ctx, pattern, after)
+		if err != nil {
 			return err
 		}
+		if !r.exists() {
+			return nil
+		}
+		if err := visit(r); err != nil {
+			return err
+		}
+		after = r.sequence
 	}
 }
 
@@ -81,13 +103,23 @@ type fence struct {
 	sequence uint64
 }
 
-// A fencedError write met a later message than it expected.
+// supersededBy reports whether the last message of its subject has closed the fence for good.
+func (f fence) supersededBy(last record) bool {
+	expired := f.sequence != 0 && !last.exists()
+	return expired || last.sequence > f.sequence
+}
+
+// A fencedError is that of a write that met a later message than it expected.
 type fencedError struct{ found record }
 
 func (fencedError) Error() string { return "another node has taken it over" }
 
+func isFenced(err error) bool {
+	return errors.As(err, new(fencedError))
+}
+
 // write returns the message's sequence number. It takes effect once, however many
-// attempts that needs. A life of 0 is for ever.
+// attempts that needs. Nil data is a deletion.
 func (s *stream) write(ctx context.Context, subject string, data []byte, f fence, ttl time.Duration) (uint64, error) {
 	sequence, _, err := s.writeCounting(ctx, subject, data, f, ttl)
 	return sequence, err
@@ -95,49 +127,76 @@ func (s *stream) write(ctx context.Context, subject string, data []byte, f fence
 
 // writeCounting also counts the attempts that got no answer, any of which may yet arrive.
 func (s *stream) writeCounting(ctx context.Context, subject string, data []byte, f fence, ttl time.Duration) (sequence uint64, unanswered int, err error) {
-	id := nuid.Next()
-	options := []jetstream.PublishOpt{jetstream.WithMsgID(id), jetstream.WithRetryAttempts(0)}
-	if f.subject != "" {
-		options = append(options, jetstream.WithExpectLastSequenceForSubject(f.sequence, s.full(f.subject)))
-	}
 	if data == nil {
 		ttl = deletionTTL
 	}
-	if ttl > 0 {
-		options = append(options, jetstream.WithMsgTTL(ttl))
-	}
+	id := nuid.Next()
+	options := s.publishOptions(id, f, ttl)
 	err = retry(ctx, func(ctx context.Context) error {
-		ack, err := s.js.Publish(ctx, s.full(subject), data, options...)
-		switch {
-		case err == nil:
+		ack, err := s.js.Publish(ctx, s.fullSubject(subject), data, options...)
+		if err == nil {
 			sequence = ack.Sequence
 			return nil
-		case errors.Is(err, nats.ErrMaxPayload):
+		}
+		if errors.Is(err, nats.ErrMaxPayload) {
 			return permanentError{err}
-		case !errors.As(err, new(*jetstream.APIError)):
+		}
+		refused := errors.As(err, new(*jetstream.APIError))
+		if !refused {
 			unanswered++
 			return err
-		case f.subject == "":
-			return err
 		}
-		// A refusal may only mean that an earlier attempt is still under way.
-		switch found, unknown := s.last(ctx, f.subject); {
-		case unknown == nil && found.id == id:
-			sequence = found.sequence
-			return nil
-		case unknown == nil && (found.sequence > f.sequence || found.sequence == 0 && f.sequence != 0):
-			return permanentError{fencedError{found}}
-		}
+		sequence, err = s.resolveRefusal(ctx, id, f, err)
 		return err
 	})
 	return sequence, unanswered, err
 }
 
+func (s *stream) publishOptions(id string, f fence, ttl time.Duration) []jetstream.PublishOpt {
+	options := []jetstream.PublishOpt{
+		jetstream.WithMsgID(id),
+		jetstream.WithRetryAttempts(0),
+	}
+	if f.subject != "" {
+		options = append(options, jetstream.WithExpectLastSequenceForSubject(f.sequence, s.fullSubject(f.subject)))
+	}
+	if ttl > 0 {
+		options = append(options, jetstream.WithMsgTTL(ttl))
+	}
+	return options
+}
+
+// resolveRefusal finds out why JetStream refused the write with an id, since that may only
+// mean that an earlier attempt has arrived or is still under way. It returns the refusal
+// itself if the write is worth another attempt.
+func (s *stream) resolveRefusal(ctx context.Context, id string, f fence, refusal error) (sequence uint64, err error) {
+	if f.subject == "" {
+		return 0, refusal
+	}
+	found, err := s.last(ctx, f.subject)
+	switch {
+	case err != nil:
+		return 0, refusal
+	case found.id == id:
+		return found.sequence, nil
+	case f.supersededBy(found):
+		return 0, permanentError{fencedError{found}}
+	default:
+		return 0, refusal
+	}
+}
+
+// overwrite writes a subject whose last message has a sequence number, or with 0 one that has none.
+func (s *stream) overwrite(ctx context.Context, subject string, data []byte, previous uint64, ttl time.Duration) (uint64, error) {
+	return s.write(ctx, subject, data, fence{subject: subject, sequence: previous}, ttl)
+}
+
 // create writes a subject that has no message, or only a deletion.
 func (s *stream) create(ctx context.Context, subject string, data []byte, ttl time.Duration) (uint64, error) {
-	sequence, err := s.write(ctx, subject, data, fence{subject, 0}, ttl)
-	if taken := (fencedError{}); errors.As(err, &taken) && len(taken.found.data) == 0 {
-		return s.write(ctx, subject, data, fence{subject, taken.found.sequence}, ttl)
+	sequence, err := s.overwrite(ctx, subject, data, 0, ttl)
+	conflict, fenced := errors.AsType[fencedError](err)
+	if fenced && conflict.found.empty() {
+		return s.overwrite(ctx, subject, data, conflict.found.sequence, ttl)
 	}
 	return sequence, err
 }

@@ -6,20 +6,21 @@ import (
 	"time"
 )
 
-// A task is a goroutine that can be stopped.
+// A task is a set of goroutines that are stopped together.
 type task struct {
 	cancel context.CancelFunc
 	done   sync.WaitGroup
 }
 
 func (t *task) start(loops ...func(context.Context)) {
-	var ctx context.Context
-	ctx, t.cancel = context.WithCancel(context.Background())
+	ctx, cancel := context.WithCancel(context.Background())
+	t.cancel = cancel
 	for _, loop := range loops {
 		t.done.Go(func() { loop(ctx) })
 	}
 }
 
+// stop waits for the goroutines to end. The task need not have been started.
 func (t *task) stop() {
 	if t.cancel != nil {
 		t.cancel()
@@ -27,7 +28,7 @@ func (t *task) stop() {
 	t.done.Wait()
 }
 
-// pause reports whether ctx outlasted it.
+// pause sleeps for d. It returns false if ctx ends first.
 func pause(ctx context.Context, d time.Duration) bool {
 	select {
 	case <-time.After(d):
