@@ -42,7 +42,13 @@ func (l *lease) replace(uuid, sequence uint64, c *claim) error {
 		data = imxp.JSON(c)
 	}
 	for {
-		written, err := l.stream.write(l.ctx, subject, data, fence{subject, sequence}, 0)
+		var written uint64
+		var err error
+		if c != nil && sequence == 0 {
+			written, err = l.stream.create(l.ctx, subject, data, forever)
+		} else {
+			written, err = l.stream.overwrite(l.ctx, subject, data, sequence, forever)
+		}
 		var taken fencedError
 		var found claim
 		switch {
@@ -53,7 +59,6 @@ func (l *lease) replace(uuid, sequence uint64, c *claim) error {
 			return err
 		case len(taken.found.data) == 0 && c == nil:
 			return nil
-		case len(taken.found.data) == 0 && sequence == 0: // it was deleted, and can be made anew
 		case imxp.ParseJSON(taken.found.data, &found) != nil || found.Owner != l.owner:
 			return err
 		}
