@@ -49,7 +49,7 @@ func (n *Node) adopt(uuids []uint64, from handover) error {
 		for _, plan := range plans { // one by one, to find which
 			errs = append(errs, n.host.Registry.Amend([]objects.Blueprint{plan}, nil))
 			if _, err := n.host.Registry.FindMachine(plan.Name); err != nil {
-				errs = append(errs, l.giveUp(objects.UUIDOf(plan.Name), false))
+				errs = append(errs, l.release(objects.UUIDOf(plan.Name)))
 			}
 		}
 	}
@@ -87,13 +87,13 @@ func (n *Node) adoptOne(l *lease, uuid uint64, from handover, configuredAs strin
 	switch {
 	case err != nil:
 		for _, each := range slices.Backward(taken) {
-			err = errors.Join(err, l.giveUp(each, false))
+			err = errors.Join(err, l.release(each))
 		}
 		return nil, fmt.Errorf("%016x %s: %w", uuid, c.Name, err)
 	case release == nil && configuredAs != "":
 		return func() {}, nil
 	case release == nil: // its owner went between the claim and the first record
-		return nil, l.giveUp(uuid, true)
+		return nil, l.discard(uuid)
 	}
 	return release, nil
 }

@@ -8,125 +8,190 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 )
 
-// A lease is one life of this node, and the claims that it holds.
+// A lease is one incarnation of this node, and the claims that it holds.
 type lease struct {
-	owner
+	owner  owner
 	stream *stream
 	ctx    context.Context // ends with the lease
 	end    context.CancelFunc
-	claims sync.Map // of *hold, by uuid
-	// unconfirmed are the uuids whose claims may name this node, though it has let go of them.
+	claims sync.Map // of *heldClaim, by uuid
+	// unconfirmed has the uuids whose claims may name this node, though it does not hold
+	// them, because a write got no answer.
 	unconfirmed sync.Map
 }
 
-// A hold is a claim of this node's. JetStream takes one write at a time through a fence.
+// A heldClaim is a claim of this node's.
 type heldClaim struct {
-	sync.Mutex
-	claim // with a sequence number of 0 until it is made
-	// needsNewFence is set once a write may have gone astray. A new claim then keeps that from
-	// landing on a later one.
+	// mu is held during each write, since JetStream takes one at a time through a fence.
+	mu    sync.Mutex
+	claim claim // with a sequence number of 0 until it is written
+	// needsNewFence is set once a write has got no answer, and so may yet arrive. Writing
+	// the claim again keeps it from replacing a later one.
 	needsNewFence bool
 }
 
+// held returns this node's entry for a uuid, and adds one if there is none.
 func (l *lease) held(uuid uint64) *heldClaim {
 	h, _ := l.claims.LoadOrStore(uuid, new(heldClaim))
 	return h.(*heldClaim)
 }
 
-// replace writes a claim over the one with its sequence number, or over a later one of
-// this node's whose answer was lost. Nil deletes it.
-func (l *lease) replace(uuid, sequence uint64, c *claim) error {
-	subject := claimSubject(uuid)
-	var data []byte
-	if c != nil {
-		data = imxp.JSON(c)
+func (l *lease) holds(uuid uint64) bool {
+	_, found := l.claims.Load(uuid)
+	return found
+}
+
+// forget removes this node's entry for a uuid, and writes nothing. It returns the entry, or nil.
+func (l *lease) forget(uuid uint64) *heldClaim {
+	h, found := l.claims.LoadAndDelete(uuid)
+	if !found {
+		return nil
 	}
+	return h.(*heldClaim)
+}
+
+// writeClaim replaces the claim with a sequence number, or a later one of this node's whose
+// answer was lost. It returns the new sequence number.
+func (l *lease) writeClaim(uuid, previous uint64, c claim) (sequence uint64, err error) {
+	subject := claimSubject(uuid)
+	data := imxp.JSON(c)
 	for {
-		var written uint64
-		var err error
-		if c != nil && sequence == 0 {
-			written, err = l.stream.create(l.ctx, subject, data, forever)
+		if previous == 0 {
+			sequence, err = l.stream.create(l.ctx, subject, data, forever)
 		} else {
-			written, err = l.stream.overwrite(l.ctx, subject, data, sequence, forever)
+			sequence, err = l.stream.overwrite(l.ctx, subject, data, previous, forever)
 		}
-		var taken fencedError
-		var found claim
-		switch {
-		case err == nil && c != nil:
-			c.sequence = written
-			return nil
-		case !errors.As(err, &taken):
-			return err
-		case len(taken.found.data) == 0 && c == nil:
-			return nil
-		case imxp.ParseJSON(taken.found.data, &found) != nil || found.Owner != l.owner:
-			return err
+		conflict, fenced := errors.AsType[fencedError](err)
+		if !fenced || !l.isOwnClaim(conflict.found) {
+			return sequence, err
 		}
-		sequence = taken.found.sequence
+		previous = conflict.found.sequence
 	}
 }
 
-// amend makes or changes a claim that is held and locked, if there is any need to.
-func (l *lease) update(uuid uint64, h *heldClaim, c claim) error {
-	if c.Owner = l.owner; c == h.claim && !h.needsNewFence {
+// deleteClaim deletes the claim with a sequence number, or a later one of this node's whose
+// answer was lost.
+func (l *lease) deleteClaim(uuid, previous uint64) error {
+	for {
+		_, err := l.stream.overwrite(l.ctx, claimSubject(uuid), nil, previous, deletionTTL)
+		conflict, fenced := errors.AsType[fencedError](err)
+		switch {
+		case !fenced:
+			return err
+		case conflict.found.empty():
+			return nil
+		case !l.isOwnClaim(conflict.found):
+			return err
+		}
+		previous = conflict.found.sequence
+	}
+}
+
+func (l *lease) isOwnClaim(r record) bool {
+	var c claim
+	err := imxp.ParseJSON(r.data, &c)
+	return err == nil && c.Owner == l.owner
+}
+
+// update writes a held claim, if it differs from wanted or needs a new fence. h must be locked.
+func (l *lease) update(uuid uint64, h *heldClaim, wanted claim) error {
+	wanted.Owner = l.owner
+	if wanted == h.claim && !h.needsNewFence {
 		return nil
 	}
-	err := l.replace(uuid, h.sequence, &c)
-	if h.needsNewFence = err != nil; err == nil {
-		h.claim = c
+	sequence, err := l.writeClaim(uuid, h.claim.sequence, wanted)
+	if err != nil {
+		h.needsNewFence = true
+		return err
 	}
-	return err
+	h.needsNewFence = false
+	h.claim = wanted
+	h.claim.sequence = sequence
+	return nil
+}
+
+// rewrite writes a held claim again as it is.
+func (l *lease) rewrite(uuid uint64) error {
+	h := l.held(uuid)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.needsNewFence = true
+	return l.update(uuid, h, h.claim)
+}
+
+// current is a held claim as it was last written.
+func (l *lease) current(uuid uint64) claim {
+	h := l.held(uuid)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.claim
 }
 
 // take makes a claim this node's, if it has not changed since it was read.
 func (l *lease) take(uuid uint64, c claim) error {
 	h := l.held(uuid)
-	h.Lock()
-	defer h.Unlock()
+	h.mu.Lock()
+	defer h.mu.Unlock()
 	c.Owner = l.owner
-	err := l.replace(uuid, c.sequence, &c)
-	if err == nil {
-		h.claim = c
-	} else if h.sequence == 0 {
-		l.claims.Delete(uuid)
-		return l.doubt(uuid, err)
+	sequence, err := l.writeClaim(uuid, c.sequence, c)
+	if err != nil {
+		if h.claim.sequence == 0 { // it was not held before
+			l.forget(uuid)
+			l.noteIfUnconfirmed(uuid, err)
+		}
+		return err
 	}
-	return err
+	h.claim = c
+	h.claim.sequence = sequence
+	return nil
 }
 
-// giveUp leaves a claim for any node to take, or deletes it.
-func (l *lease) giveUp(uuid uint64, deleting bool) error {
-	found, held := l.claims.LoadAndDelete(uuid)
-	if !held {
+// release leaves a claim for any node to take, if it is held.
+func (l *lease) release(uuid uint64) error {
+	h := l.forget(uuid)
+	if h == nil {
 		return nil
 	}
-	h := found.(*heldClaim)
-	h.Lock()
-	defer h.Unlock()
-	free := &claim{Root: h.Root, Disk: h.Disk, Name: h.Name}
-	if deleting {
-		free = nil
-	}
-	return l.doubt(uuid, l.replace(uuid, h.sequence, free))
-}
-
-// doubt remembers a uuid if a write of its claim got no answer.
-func (l *lease) doubt(uuid uint64, err error) error {
-	if err != nil && !errors.As(err, new(fencedError)) {
-		l.unconfirmed.Store(uuid, true)
-	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	unowned := claim{Root: h.claim.Root, Disk: h.claim.Disk, Name: h.claim.Name}
+	_, err := l.writeClaim(uuid, h.claim.sequence, unowned)
+	l.noteIfUnconfirmed(uuid, err)
 	return err
 }
 
-// releaseUnconfirmed gives up the claims that turn out to name this node, and that it does not hold.
+// discard deletes a claim, if it is held.
+func (l *lease) discard(uuid uint64) error {
+	h := l.forget(uuid)
+	if h == nil {
+		return nil
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	err := l.deleteClaim(uuid, h.claim.sequence)
+	l.noteIfUnconfirmed(uuid, err)
+	return err
+}
+
+// noteIfUnconfirmed remembers a uuid if the write of its claim got no answer.
+func (l *lease) noteIfUnconfirmed(uuid uint64, err error) {
+	if err != nil && !isFenced(err) {
+		l.unconfirmed.Store(uuid, true)
+	}
+}
+
+// releaseUnconfirmed releases the claims that turn out to name this node, and that it does not hold.
 func (l *lease) releaseUnconfirmed(t *table) {
 	for key := range l.unconfirmed.Range {
 		uuid := key.(uint64)
-		_, held := l.claims.Load(uuid)
+		held := l.holds(uuid)
 		c, _, _ := t.lookUp(uuid)
-		mine := c.Owner == l.owner
-		if c.Owner = (owner{}); held || !mine || l.replace(uuid, c.sequence, &c) == nil {
-			l.unconfirmed.Delete(uuid)
+		if !held && c.Owner == l.owner {
+			c.Owner = owner{}
+			if _, err := l.writeClaim(uuid, c.sequence, c); err != nil {
+				continue // it is tried again at the next call
+			}
 		}
+		l.unconfirmed.Delete(uuid)
 	}
 }

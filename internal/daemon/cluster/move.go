@@ -50,10 +50,7 @@ func (n *Node) handOver(root objects.Info, to uint8) (id uint32, returned bool, 
 	if err != nil {
 		return 0, false, err
 	}
-	h := l.held(root.UUID)
-	h.Lock()
-	mine := h.claim
-	h.Unlock()
+	mine := l.current(root.UUID)
 	ctx, cancel := n.whileLive(l.ctx, to)
 	defer cancel()
 	if id, err = call[uint32](ctx, n, to, "adopt", handover{root.UUID, root.Class, mine.sequence}); err != nil {
@@ -70,7 +67,7 @@ func (n *Node) handOver(root objects.Info, to uint8) (id uint32, returned bool, 
 	}
 	n.host.Registry.Evict(root.ID)
 	for _, uuid := range parts {
-		l.claims.Delete(uuid)
+		l.forget(uuid)
 	}
 	return id, err != nil && n.table.catchUp(l.ctx, n.stream) == nil, err
 }

@@ -50,7 +50,7 @@ func TestAMoveThatFailsHalfWayLosesNothing(t *testing.T) {
 	for name, fail := range map[string]func(target *Node, uuid uint64) error{
 		"it refuses": func(*Node, uint64) error { return nil },
 		"it gives back": func(b *Node, uuid uint64) error {
-			return errors.Join(b.Seize(uuid), b.lease.Load().giveUp(uuid, false))
+			return errors.Join(b.Seize(uuid), b.lease.Load().release(uuid))
 		},
 		"it dies": func(b *Node, uuid uint64) error {
 			defer b.stream.conn.Close()
@@ -102,7 +102,7 @@ func TestAWriteThatWentAstrayCannotLandOnALaterOne(t *testing.T) {
 	a, other := joined(t, "a", wire.URLs...), joined(t, "other", servers[0].URL())
 	sector := store.Entry{Key: store.Key{Kind: store.Sectors, UUID: 1}, Value: []byte("words")}
 	require.NoError(t, a.Put(sector))
-	passed := fence{claimSubject(1), a.lease.Load().held(1).sequence}
+	passed := fence{claimSubject(1), a.lease.Load().held(1).claim.sequence}
 
 	mend, sent, done := wire.Cut(), a.stream.conn.Stats().OutMsgs, make(chan error)
 	go func() { done <- a.Put(sector) }()

@@ -122,7 +122,7 @@ func (n *Node) Close() error {
 func (n *Node) CutOff() bool { return n.cutOff.Load() }
 
 // Number is in the top byte of the id of each object on this node.
-func (n *Node) Number() uint8 { return n.lease.Load().Number }
+func (n *Node) Number() uint8 { return n.lease.Load().owner.Number }
 
 // NumberOf is the number of the node that has an object.
 func NumberOf(id uint32) uint8 { return uint8(id >> objects.IDBits) }

@@ -6,19 +6,34 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 )
 
-// An owner is one life of one node. The zero owner is nobody.
+// The subjects of leases and claims, less the stream's prefix.
+const (
+	ownershipPattern = "own.>"
+	leasePrefix      = "own.node."
+	claimPrefix      = "own.claim."
+)
+
+func leaseSubject(number uint8) string {
+	return fmt.Sprintf("%s%d", leasePrefix, number)
+}
+
+func claimSubject(uuid uint64) string {
+	return fmt.Sprintf("%s%016x", claimPrefix, uuid)
+}
+
+// An owner is one incarnation of one node. The zero owner is nobody.
 type owner struct {
 	Number      uint8  `json:"number"`
 	Incarnation uint64 `json:"life"` // grows each time that the node joins
 }
 
-// A beat renews a node's lease. Another node ends that by writing one that is Down.
+// A heartbeat renews a node's lease. One that is Down ends it, and any node may write that.
 type heartbeat struct {
 	imxp.Member
 	Owner owner `json:"owner"`
 
 	sequence uint64
-	missed   int // how many of this node's own beats have come since
+	missed   int // how many of this node's own heartbeats have come since
 	placed   int // how many machines this node has sent to it since
 }
 
@@ -32,7 +47,3 @@ type claim struct {
 
 	sequence uint64
 }
-
-func leaseSubject(number uint8) string { return fmt.Sprint("own.node.", number) }
-
-func claimSubject(uuid uint64) string { return fmt.Sprintf("own.claim.%016x", uuid) }

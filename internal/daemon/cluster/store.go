@@ -12,42 +12,113 @@ import (
 	"github.com/isicpud/isicpud/internal/storage/store"
 )
 
-// parallelism is how many machines are saved, or adopted, at once.
+// parallelism is how many machines are saved, adopted or moved at once.
 const parallelism = 32
 
-func subjectOf(k store.Key) string { return fmt.Sprintf("%s.%016x.%d", k.Kind, k.UUID, k.Index) }
+func subjectOf(k store.Key) string {
+	return fmt.Sprintf("%s.%016x.%d", k.Kind, k.UUID, k.Index)
+}
 
-// put claims a uuid that is new. Snapshots belong to no node, and never change.
+// keyOf is the inverse of subjectOf. It returns false if the subject is not that of a key.
+func keyOf(kind store.Kind, subject string) (store.Key, bool) {
+	key := store.Key{Kind: kind}
+	rest := strings.TrimPrefix(subject, string(kind))
+	_, err := fmt.Sscanf(rest, ".%x.%d", &key.UUID, &key.Index)
+	return key, err == nil
+}
+
+func treeKey(uuid uint64) store.Key {
+	return store.Key{Kind: store.Trees, UUID: uuid}
+}
+
+// Put implements store.Store. It fails for a uuid that another node has taken.
+func (n *Node) Put(entries ...store.Entry) error {
+	l := n.lease.Load()
+	for len(entries) > 0 {
+		count := 1
+		for count < len(entries) && entries[count].Unordered {
+			count++
+		}
+		if err := n.putTogether(l, entries[:count]); err != nil {
+			return err
+		}
+		entries = entries[count:]
+	}
+	return nil
+}
+
+// putTogether writes entries in any order.
+func (n *Node) putTogether(l *lease, entries []store.Entry) error {
+	var group errgroup.Group
+	group.SetLimit(parallelism)
+	for _, e := range entries {
+		group.Go(func() error { return n.putOne(l, e) })
+	}
+	return group.Wait()
+}
+
+func (n *Node) putOne(l *lease, e store.Entry) error {
+	err := l.put(e)
+	if err == nil {
+		return nil
+	}
+	if e.Kind == store.Trees && isFenced(err) && n.adopter.running.Load() {
+		go n.dropTaken(e.UUID) // once the caller has let go of the registry
+	}
+	return fmt.Errorf("%s: %w", e.Key, err)
+}
+
+// dropTaken ends a machine that another node has, which could never be saved again.
+func (n *Node) dropTaken(uuid uint64) {
+	root, err := n.host.Registry.FindUUID(imxp.ClassBus, uuid)
+	if err != nil || root.Moving {
+		return
+	}
+	n.log.Error("dropped a machine that another node has taken", "machine", root.MachineName)
+	n.host.Registry.Evict(root.ID)
+	n.lease.Load().forget(uuid)
+}
+
+// put writes an entry through the fence of its claim. It claims a uuid that is new.
 func (l *lease) put(e store.Entry) error {
 	var data []byte
 	if e.Value != nil {
 		data = e.Seal()
 	}
 	if e.Kind == store.Snapshots || e.Kind == store.Labels {
-		_, err := l.stream.write(l.ctx, subjectOf(e.Key), data, fence{}, 0)
+		// These belong to no node, and never change.
+		_, err := l.stream.write(l.ctx, subjectOf(e.Key), data, fence{}, forever)
 		return err
 	}
+
 	h := l.held(e.UUID)
-	h.Lock()
-	defer h.Unlock()
-	wanted := h.claim
-	if wanted.Disk = wanted.Disk || e.Kind == store.Sectors; e.Kind == store.Trees && data != nil && !wanted.Root {
-		wanted.Root, wanted.Name = true, nameIn(e.Value)
-	}
-	if err := l.update(e.UUID, h, wanted); err != nil {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if err := l.update(e.UUID, h, claimFor(e, h.claim)); err != nil {
 		return err
 	}
-	_, unanswered, err := l.stream.writeCounting(l.ctx, subjectOf(e.Key), data, fence{claimSubject(e.UUID), h.sequence}, 0)
-	switch h.needsNewFence = unanswered > 0 || err != nil; {
-	case err != nil || e.Kind != store.Trees || data != nil:
+	f := fence{subject: claimSubject(e.UUID), sequence: h.claim.sequence}
+	_, unanswered, err := l.stream.writeCounting(l.ctx, subjectOf(e.Key), data, f, forever)
+	h.needsNewFence = unanswered > 0 || err != nil
+	if err != nil {
 		return err
-	case h.Disk: // it has gone into a drive
-		return l.update(e.UUID, h, claim{Disk: true, sequence: h.sequence})
 	}
-	if err = l.replace(e.UUID, h.sequence, nil); err == nil {
-		l.claims.Delete(e.UUID)
+	if e.Kind == store.Trees && e.Value == nil {
+		return l.treeDeleted(e.UUID, h)
 	}
-	return err
+	return nil
+}
+
+// claimFor adds to a claim what an entry shows of its uuid.
+func claimFor(e store.Entry, c claim) claim {
+	if e.Kind == store.Sectors {
+		c.Disk = true
+	}
+	if e.Kind == store.Trees && e.Value != nil && !c.Root {
+		c.Root = true
+		c.Name = nameIn(e.Value)
+	}
+	return c
 }
 
 func nameIn(tree []byte) string {
@@ -58,81 +129,79 @@ func nameIn(tree []byte) string {
 	return saved.Name()
 }
 
-// Put implements store.Store. It fails for a uuid that another node has taken.
-func (n *Node) Put(entries ...store.Entry) error {
-	l := n.lease.Load()
-	for len(entries) > 0 {
-		var together errgroup.Group
-		together.SetLimit(parallelism)
-		for first := true; len(entries) > 0 && (first || entries[0].Unordered); entries, first = entries[1:], false {
-			e := entries[0]
-			together.Go(func() error {
-				if err := l.put(e); err != nil {
-					if e.Kind == store.Trees && errors.As(err, new(fencedError)) && n.adopter.running.Load() {
-						go n.dropTaken(e.UUID) // once the caller has let go of the registry
-					}
-					return fmt.Errorf("%s: %w", e.Key, err)
-				}
-				return nil
-			})
-		}
-		if err := together.Wait(); err != nil {
-			return err
-		}
+// treeDeleted updates the claim of what is no longer a machine or a loose part. h must be locked.
+func (l *lease) treeDeleted(uuid uint64, h *heldClaim) error {
+	if h.claim.Disk {
+		// It has gone into a drive, and its sectors still need a fence.
+		return l.update(uuid, h, claim{Disk: true, sequence: h.claim.sequence})
 	}
+	if err := l.deleteClaim(uuid, h.claim.sequence); err != nil {
+		return err
+	}
+	l.forget(uuid)
 	return nil
 }
 
-// dropTaken ends a machine that another node has, which could never be saved again.
-func (n *Node) dropTaken(uuid uint64) {
-	if root, err := n.host.Registry.FindUUID(imxp.ClassBus, uuid); err == nil && !root.Moving {
-		n.log.Error("dropped a machine that another node has taken", "machine", root.MachineName)
-		n.host.Registry.Evict(root.ID)
-		n.lease.Load().claims.Delete(uuid)
+// Deleted implements objects.Cluster.
+func (n *Node) Deleted(uuid uint64) {
+	if err := n.lease.Load().discard(uuid); err != nil {
+		n.log.Warn("cannot delete a claim", "cause", err)
 	}
 }
 
 // Scan implements store.Store.
 func (n *Node) Scan(kind store.Kind, uuid uint64, visit func(store.Entry) error) error {
-	var seen uint64
-	take := func(r record) error {
-		key := store.Key{Kind: kind}
-		seen = max(seen, r.sequence)
-		if _, err := fmt.Sscanf(strings.TrimPrefix(r.subject, string(kind)), ".%x.%d", &key.UUID, &key.Index); err != nil || len(r.data) == 0 {
-			return nil //nolint:nilerr // it is a deletion, or no record at all
-		}
-		return visit(store.Unseal(key, r.data))
-	}
 	l := n.lease.Load()
-	read := func() error {
-		switch {
-		case uuid == 0:
-			return n.stream.each(l.ctx, string(kind)+".>", seen, take)
-		case kind == store.Trees:
-			r, err := n.stream.last(l.ctx, subjectOf(store.Key{Kind: kind, UUID: uuid}))
-			return errors.Join(err, take(r))
-		}
-		return n.stream.each(l.ctx, fmt.Sprintf("%s.%016x.*", kind, uuid), seen, take)
-	}
-	_, held := l.claims.Load(uuid)
-	if err := read(); err != nil || !held || kind == store.Trees && seen != 0 {
+	held := l.holds(uuid)
+	s := scanner{lease: l, kind: kind, uuid: uuid, visit: visit}
+	if err := s.read(); err != nil {
 		return err
 	}
-	// A NATS server that is shutting down says that there are no more. So that is believed
-	// only when it is said again, after a write has shown that there is a leader.
-	h := l.held(uuid)
-	h.Lock()
-	h.needsNewFence = true
-	err := l.update(uuid, h, h.claim)
-	if h.Unlock(); err != nil {
+	foundTree := kind == store.Trees && s.seen != 0 // a uuid has only one
+	if !held || foundTree {
+		return nil
+	}
+
+	// A NATS server that is shutting down answers "no message found" to every read, so an
+	// adopted disk could silently lose sectors. That answer is believed only when it comes
+	// again, after a write has shown that there is a leader. The write that took the claim
+	// does not show that, since it came before the read.
+	if err := l.rewrite(uuid); err != nil {
 		return err
 	}
-	return read()
+	return s.read()
 }
 
-// Deleted implements objects.Cluster.
-func (n *Node) Deleted(uuid uint64) {
-	if err := n.lease.Load().giveUp(uuid, true); err != nil {
-		n.log.Warn("cannot delete a claim", "cause", err)
+// A scanner is a call of Scan, and how far it has come.
+type scanner struct {
+	lease *lease
+	kind  store.Kind
+	uuid  uint64 // or 0 for any
+	visit func(store.Entry) error
+	seen  uint64 // the highest sequence number so far
+}
+
+// read visits the records that have not been seen.
+func (s *scanner) read() error {
+	l := s.lease
+	switch {
+	case s.uuid == 0:
+		pattern := fmt.Sprintf("%s.>", s.kind)
+		return l.stream.each(l.ctx, pattern, s.seen, s.visitRecord)
+	case s.kind == store.Trees:
+		r, err := l.stream.last(l.ctx, subjectOf(treeKey(s.uuid)))
+		return errors.Join(err, s.visitRecord(r))
+	default:
+		pattern := fmt.Sprintf("%s.%016x.*", s.kind, s.uuid)
+		return l.stream.each(l.ctx, pattern, s.seen, s.visitRecord)
 	}
+}
+
+func (s *scanner) visitRecord(r record) error {
+	s.seen = max(s.seen, r.sequence)
+	key, valid := keyOf(s.kind, r.subject)
+	if !valid || r.empty() {
+		return nil
+	}
+	return s.visit(store.Unseal(key, r.data))
 }

@@ -19,8 +19,8 @@ const Uploader = "store-move"
 // machines start when this node closes. It returns how many it copied, and those that it
 // left since other machines have their names. It passes over what the cluster has already.
 func (n *Node) Upload(from store.Store) (copied int, left []string, err error) {
-	var uuids []uint64
-	if err := from.Scan(store.Trees, 0, func(e store.Entry) error { uuids = append(uuids, e.UUID); return nil }); err != nil {
+	uuids, err := treesIn(from)
+	if err != nil {
 		return 0, nil, err
 	}
 	for _, uuid := range uuids {
@@ -34,7 +34,8 @@ func (n *Node) Upload(from store.Store) (copied int, left []string, err error) {
 		}
 		if c, _, _ := n.table.lookUp(uuid); c.Root {
 			continue
-		} else if n.table.named(tree.Name()) != 0 {
+		}
+		if n.table.named(tree.Name()) != 0 {
 			left = append(left, tree.String())
 			continue
 		}
@@ -43,14 +44,20 @@ func (n *Node) Upload(from store.Store) (copied int, left []string, err error) {
 		}
 		copied++
 	}
-	for _, kind := range []store.Kind{store.Snapshots, store.Labels} {
-		if err := from.Scan(kind, 0, func(e store.Entry) error { return n.Put(e) }); err != nil {
-			return copied, left, err
-		}
-	}
-	return copied, left, nil
+	return copied, left, n.uploadSnapshots(from)
 }
 
+// treesIn lists the uuids of the machines and loose parts in a store.
+func treesIn(s store.Store) ([]uint64, error) {
+	var uuids []uint64
+	err := s.Scan(store.Trees, 0, func(e store.Entry) error {
+		uuids = append(uuids, e.UUID)
+		return nil
+	})
+	return uuids, err
+}
+
+// uploadTree writes the tree last, so that it is in the cluster only once all of it is.
 func (n *Node) uploadTree(from store.Store, tree *snapshot.Object, file []byte) error {
 	var entries []store.Entry
 	for _, part := range tree.All() {
@@ -72,8 +79,21 @@ func (n *Node) uploadTree(from store.Store, tree *snapshot.Object, file []byte) 
 	if err != nil {
 		return err
 	}
-	return n.Put(slices.Concat(entries, store.Chunks(store.Maps, tree.UUID, sourceMap),
-		[]store.Entry{{Key: store.Key{Kind: store.Trees, UUID: tree.UUID}, Value: file}})...)
+	entries = append(entries, store.Chunks(store.Maps, tree.UUID, sourceMap)...)
+	entries = append(entries, store.Entry{Key: treeKey(tree.UUID), Value: file})
+	return n.Put(entries...)
+}
+
+func (n *Node) uploadSnapshots(from store.Store) error {
+	for _, kind := range []store.Kind{store.Snapshots, store.Labels} {
+		err := from.Scan(kind, 0, func(e store.Entry) error {
+			return n.Put(e)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // sectorsOf lays the sectors in a store over those of the disk's image file.
@@ -85,7 +105,8 @@ func sectorsOf(from store.Store, saved *snapshot.Object) ([]store.Entry, error) 
 			return nil, err
 		}
 		for index, sector := range sectors {
-			entries[uint32(index)] = store.Entry{Key: store.Key{Kind: store.Sectors, UUID: saved.UUID, Index: uint32(index)}, Value: bus.Bytes(sector[:])}
+			key := store.Key{Kind: store.Sectors, UUID: saved.UUID, Index: uint32(index)}
+			entries[key.Index] = store.Entry{Key: key, Value: bus.Bytes(sector[:])}
 		}
 	}
 	err := from.Scan(store.Sectors, saved.UUID, func(e store.Entry) error {
