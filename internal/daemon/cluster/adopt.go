@@ -13,7 +13,19 @@ import (
 	"github.com/isicpud/isicpud/objects"
 )
 
-// adopt runs the machines and loose parts whose owners are gone, or which from is handing
+// An adoption is one call of adopt.
+type adoption struct {
+	node       *Node
+	lease      *lease
+	from       handover // zero, unless another node is handing a machine over
+	configured map[uint64]objects.Blueprint
+
+	mu      sync.Mutex          // guards the rest, while machines are loaded
+	resumes []func()            // each lets a loaded machine run
+	plans   []objects.Blueprint // to apply before that
+}
+
+// adopt runs the machines and loose parts that have no live owner, or which from is handing
 // over. It passes over any that another node takes first.
 func (n *Node) adopt(uuids []uint64, from handover) error {
 	n.machinesMu.RLock()
@@ -21,109 +33,177 @@ func (n *Node) adopt(uuids []uint64, from handover) error {
 	if len(uuids) == 0 || !n.adopter.running.Load() {
 		return nil
 	}
-	l, configured := n.lease.Load(), *n.adopter.plans.Load()
-	var mu sync.Mutex
-	var releases []func()
-	var plans []objects.Blueprint
-	var together errgroup.Group
-	together.SetLimit(parallelism)
+	a := &adoption{
+		node:       n,
+		lease:      n.lease.Load(),
+		from:       from,
+		configured: *n.adopter.plans.Load(),
+	}
+
+	var group errgroup.Group
+	group.SetLimit(parallelism)
 	for _, uuid := range uuids {
-		together.Go(func() error {
-			plan, planned := configured[uuid]
-			release, err := n.adoptOne(l, uuid, from, plan.Name)
-			mu.Lock()
-			defer mu.Unlock()
-			if release != nil {
-				// One that is handed over must go on exactly as it was.
-				if releases = append(releases, release); planned && from == (handover{}) {
-					plans = append(plans, plan)
-				} else if planned {
-					n.host.Registry.SetSourceMap(plan.Name, plan.Map)
-				}
-			}
-			return err
-		})
+		group.Go(func() error { return a.add(uuid) })
 	}
-	errs := []error{together.Wait()}
-	if len(plans) > 0 && n.host.Registry.Amend(plans, nil) != nil {
-		for _, plan := range plans { // one by one, to find which
-			errs = append(errs, n.host.Registry.Amend([]objects.Blueprint{plan}, nil))
-			if _, err := n.host.Registry.FindMachine(plan.Name); err != nil {
-				errs = append(errs, l.release(objects.UUIDOf(plan.Name)))
-			}
-		}
-	}
-	for _, release := range releases {
-		release()
+	errs := []error{group.Wait()}
+	errs = append(errs, a.applyPlans()...)
+	for _, resume := range a.resumes {
+		resume()
 	}
 	return errors.Join(errs...)
 }
 
-// adoptOne claims before it reads, so that it reads the last that the old owner could
-// write. It returns nil if there is nothing for this node to run.
-func (n *Node) adoptOne(l *lease, uuid uint64, from handover, configuredAs string) (release func(), err error) {
-	c, exists, orphaned := n.table.lookUp(uuid)
-	if !exists {
-		c = claim{Root: true, Name: configuredAs}
+// add loads one machine or loose part, and notes what is left to do for it.
+func (a *adoption) add(uuid uint64) error {
+	plan, isConfigured := a.configured[uuid]
+	resume, err := a.claimAndLoad(uuid, plan.Name)
+	if resume == nil {
+		return err
 	}
-	// A handover holds only while its claim does. What is here already is on its way out.
-	if exists && !orphaned && c.sequence != from.Sequence || !c.Root || n.host.Registry.Has(uuid) {
+
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.resumes = append(a.resumes, resume)
+	if !isConfigured {
+		return nil
+	}
+	if a.from == (handover{}) {
+		a.plans = append(a.plans, plan)
+	} else {
+		// One that is handed over must go on exactly as it was.
+		a.node.host.Registry.SetSourceMap(plan.Name, plan.Map)
+	}
+	return nil
+}
+
+// applyPlans builds or amends the configured machines. It releases the claim of any that
+// cannot be built. Some of the errors may be nil.
+func (a *adoption) applyPlans() []error {
+	if len(a.plans) == 0 {
+		return nil
+	}
+	n := a.node
+	if err := n.host.Registry.Amend(a.plans, nil); err == nil {
+		return nil
+	}
+	var errs []error
+	for _, plan := range a.plans { // one by one, to find which
+		errs = append(errs, n.host.Registry.Amend([]objects.Blueprint{plan}, nil))
+		if _, err := n.host.Registry.FindMachine(plan.Name); err != nil {
+			errs = append(errs, a.lease.release(objects.UUIDOf(plan.Name)))
+		}
+	}
+	return errs
+}
+
+// claimAndLoad claims before it reads, so that it reads the last that the old owner could
+// write. resume is nil if it fails, or there is nothing for this node to run.
+func (a *adoption) claimAndLoad(uuid uint64, configuredAs string) (resume func(), err error) {
+	n := a.node
+	c, available := a.availableClaim(uuid, configuredAs)
+	if !available {
 		return nil, nil
 	}
-	if _, twice := n.adopter.arriving.LoadOrStore(uuid, true); twice {
+	if n.host.Registry.Has(uuid) {
+		return nil, nil // it is on its way out
+	}
+	if _, alreadyArriving := n.adopter.arriving.LoadOrStore(uuid, true); alreadyArriving {
 		return nil, nil
 	}
 	defer n.adopter.arriving.Delete(uuid)
-	if err := l.take(uuid, c); errors.As(err, new(fencedError)) {
+
+	err = a.lease.take(uuid, c)
+	if isFenced(err) {
 		return nil, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
-	taken := []uint64{uuid}
-	release, err = n.host.Registry.Adopt(uuid, func(part uint64, isDisk bool) (bool, error) {
-		taken = append(taken, part)
-		return n.claimPart(l, uuid, part, isDisk)
-	})
+
+	resume, err = a.load(uuid)
 	switch {
 	case err != nil:
-		for _, each := range slices.Backward(taken) {
-			err = errors.Join(err, l.release(each))
-		}
 		return nil, fmt.Errorf("%016x %s: %w", uuid, c.Name, err)
-	case release == nil && configuredAs != "":
+	case resume != nil:
+		return resume, nil
+	case configuredAs != "": // it has no records yet, and applyPlans builds it
 		return func() {}, nil
-	case release == nil: // its owner went between the claim and the first record
-		return nil, l.discard(uuid)
+	default: // its owner went between the claim and the first record
+		return nil, a.lease.discard(uuid)
 	}
-	return release, nil
+}
+
+// availableClaim is the claim of a machine or a loose part, and whether this node may take it.
+func (a *adoption) availableClaim(uuid uint64, configuredAs string) (c claim, available bool) {
+	c, exists, orphaned := a.node.table.lookUp(uuid)
+	if !exists {
+		return claim{Root: true, Name: configuredAs}, true
+	}
+	if !c.Root {
+		return c, false
+	}
+	offered := c.sequence == a.from.Sequence // a handover holds only while its claim does
+	return c, orphaned || offered
+}
+
+// load reads a claimed tree into the registry, and claims its parts. If it fails, it releases
+// every claim.
+func (a *adoption) load(uuid uint64) (resume func(), err error) {
+	n := a.node
+	taken := []uint64{uuid}
+	resume, err = n.host.Registry.Adopt(uuid, func(part uint64, isDisk bool) (bool, error) {
+		taken = append(taken, part)
+		return a.claimPart(uuid, part, isDisk)
+	})
+	if err != nil {
+		for _, each := range slices.Backward(taken) {
+			err = errors.Join(err, a.lease.release(each))
+		}
+		return nil, err
+	}
+	return resume, nil
 }
 
 // claimPart reports whether a part is still its machine's. A crash can have left it loose,
-// or in another machine, as well; and then whichever is adopted first has it. A disk is
-// claimed even if it has no sectors, so that the old owner cannot write the first.
-func (n *Node) claimPart(l *lease, root, uuid uint64, isDisk bool) (bool, error) {
-	for c, exists, orphaned := n.table.lookUp(uuid); exists || isDisk; c, exists, orphaned = n.table.lookUp(uuid) {
-		elsewhere := exists && !orphaned && c.In != 0 && c.In != root
-		if exists && !orphaned && c.Root {
-			tree, err := store.Join(n, store.Trees, uuid)
-			if elsewhere = tree != nil; err != nil {
+// or in another machine, as well; and then whichever is adopted first has it.
+func (a *adoption) claimPart(root, part uint64, isDisk bool) (bool, error) {
+	n := a.node
+	for {
+		c, exists, orphaned := n.table.lookUp(part)
+		// A disk is claimed even if it has no sectors, so that the old owner cannot write the first.
+		if !exists && !isDisk {
+			return true, nil
+		}
+		if exists && !orphaned {
+			elsewhere, err := n.usedElsewhere(root, part, c)
+			if err != nil {
 				return false, err
 			}
+			if elsewhere {
+				n.log.Warn("a crash left a part in two places, and it stays in the other",
+					"part", imxp.UUID(part), "machine", imxp.UUID(root))
+				return false, nil
+			}
 		}
-		if elsewhere {
-			n.log.Warn("a crash left a part in two places, and it stays in the other", "part", imxp.UUID(uuid), "machine", imxp.UUID(root))
-			return false, nil
-		}
-		err := l.take(uuid, claim{Disk: isDisk, In: root, sequence: c.sequence})
+
+		err := a.lease.take(part, claim{Disk: isDisk, In: root, sequence: c.sequence})
 		if err == nil && c.Root {
-			err = l.put(store.Entry{Key: store.Key{Kind: store.Trees, UUID: uuid}})
+			err = a.lease.put(store.Entry{Key: treeKey(part)}) // it is no longer loose
 		}
-		if !errors.As(err, new(fencedError)) {
+		if !isFenced(err) {
 			return true, err
 		}
-		if err := n.table.catchUp(l.ctx, n.stream); err != nil {
+		if err := n.table.catchUp(a.lease.ctx, n.stream); err != nil {
 			return false, err
 		}
 	}
-	return true, nil
+}
+
+// usedElsewhere reports whether a part with a live owner is loose, or in a machine other than root.
+func (n *Node) usedElsewhere(root, part uint64, c claim) (bool, error) {
+	if c.Root {
+		tree, err := store.Join(n, store.Trees, part)
+		return tree != nil, err
+	}
+	return c.In != 0 && c.In != root, nil
 }

@@ -22,30 +22,41 @@ func (n *Node) applyConfiguration(configured []objects.Blueprint) error {
 	defer a.mu.Unlock()
 	n.machinesMu.Lock() // so that none that is found here moves away meanwhile
 	defer n.machinesMu.Unlock()
-	plans, unstarted := map[uint64]objects.Blueprint{}, map[uint64]bool{}
+
+	plans := map[uint64]objects.Blueprint{}
+	unstarted := map[uint64]bool{}
 	var here []objects.Blueprint
 	for _, plan := range configured {
 		uuid := objects.UUIDOf(plan.Name)
 		if holder := n.table.named(plan.Name); holder != 0 && holder != uuid {
 			return fmt.Errorf("%s: a client made a machine with that name; rename this one, or delete that", plan.Name)
 		}
-		plans[uuid], unstarted[uuid] = plan, true
+		plans[uuid] = plan
+		unstarted[uuid] = true
 		if _, err := n.host.Registry.FindMachine(plan.Name); err == nil {
 			here = append(here, plan)
 		}
 	}
-	var dropped []string
-	if before := a.plans.Load(); before != nil {
-		for uuid, plan := range *before {
-			if !unstarted[uuid] {
-				dropped = append(dropped, plan.Name)
-			}
-		}
-	}
+	dropped := a.droppedFrom(plans)
 	if err := n.host.Registry.Amend(here, dropped); err != nil {
 		return err
 	}
 	a.plans.Store(&plans)
 	a.unstarted = unstarted
 	return nil
+}
+
+// droppedFrom names the configured machines that are not among the new plans.
+func (a *adopter) droppedFrom(plans map[uint64]objects.Blueprint) []string {
+	before := a.plans.Load()
+	if before == nil {
+		return nil
+	}
+	var names []string
+	for uuid, plan := range *before {
+		if _, kept := plans[uuid]; !kept {
+			names = append(names, plan.Name)
+		}
+	}
+	return names
 }

@@ -16,7 +16,9 @@ import (
 )
 
 const (
-	// gracePeriod is how long a node leaves a machine to the node whose turn it is.
+	// adoptionInterval is how often a node looks for machines that have no owner.
+	adoptionInterval = 200 * time.Millisecond
+	// gracePeriod is how long a node leaves a machine to a node with more affinity for it.
 	gracePeriod = 2 * time.Second
 	// batchSize is how many machines are adopted between looks at the table.
 	batchSize = 256
@@ -26,75 +28,136 @@ const (
 
 // An adopter is what a node knows of the machines that it might take.
 type adopter struct {
-	running atomic.Bool
-	plans   atomic.Pointer[map[uint64]objects.Blueprint]
+	running  atomic.Bool                                  // from Run until Retire
+	plans    atomic.Pointer[map[uint64]objects.Blueprint] // of the configured machines, by uuid
+	arriving sync.Map                                     // the uuids that are being adopted
 
-	arriving sync.Map // by uuid
-
-	mu        sync.Mutex
+	mu        sync.Mutex           // guards the rest
 	unstarted map[uint64]bool      // configured, and not yet seen in the cluster
-	waiting   map[uint64]time.Time // with no node, and when this one may take each
+	waiting   map[uint64]time.Time // with no owner, and when this node may take each
 }
 
-// adoptOrphans finds the machines that have no node, and takes this node's share.
+func (n *Node) keepAdopting(ctx context.Context) {
+	for pause(ctx, adoptionInterval) {
+		err := n.adoptOrphans(ctx)
+		if err != nil && ctx.Err() == nil {
+			n.log.Error("cannot take over a machine", "cause", err)
+		}
+	}
+}
+
+// adoptOrphans finds the machines that have no owner, and takes this node's share.
 func (n *Node) adoptOrphans(ctx context.Context) error {
 	a := &n.adopter
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	var errs []error
-	for more := true; more && !n.CutOff(); {
-		if n.table.catchUp(ctx, n.stream) != nil {
-			break // freezeWhileLapsed says so
+	for !n.CutOff() {
+		if err := n.table.catchUp(ctx, n.stream); err != nil {
+			break // freezeWhileLapsed reports an outage
 		}
 		n.endSilentLeases(ctx)
 		n.lease.Load().releaseUnconfirmed(&n.table)
-		due := n.due()
-		more = len(due) > batchSize
+
+		due := n.dueForAdoption()
 		batch := due[:min(len(due), batchSize)]
 		for _, uuid := range batch {
-			a.waiting[uuid] = time.Now().Add(adoptionBackoff)
+			a.waiting[uuid] = time.Now().Add(adoptionBackoff) // in case it fails
 		}
 		errs = append(errs, n.adopt(batch, handover{}))
+		if len(due) <= batchSize {
+			break
+		}
 	}
 	return errors.Join(errs...)
 }
 
-// due lists what this node should take now.
-func (n *Node) due() (uuids []uint64) {
-	a, t := &n.adopter, &n.table
-	takers := slices.DeleteFunc(t.live(), func(b heartbeat) bool { return b.Name == n.Name || b.Draining || b.Full })
-	room := len(takers) == 0 || !n.host.Full()
+// dueForAdoption lists what this node should take now. It needs adopter.mu.
+func (n *Node) dueForAdoption() []uint64 {
+	a := &n.adopter
+	t := &n.table
+	peers := n.peersWithRoom()
+	hasRoom := len(peers) == 0 || !n.host.Full() // a full node takes what no other will
+
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	maps.DeleteFunc(a.unstarted, func(uuid uint64, _ bool) bool { return t.claims[uuid].sequence != 0 })
-	needsOwner := func(uuid uint64) bool {
-		return a.unstarted[uuid] || t.claims[uuid].Root && t.leaseEnded(t.claims[uuid].Owner)
-	}
-	maps.DeleteFunc(a.waiting, func(uuid uint64, _ time.Time) bool { return !needsOwner(uuid) })
-
-	candidates := slices.Collect(maps.Keys(a.unstarted))
-	if t.mayHaveOrphans {
-		candidates, t.mayHaveOrphans = slices.AppendSeq(candidates, maps.Keys(t.claims)), false
-	}
+	a.forgetOwned(t)
+	orphans := a.newOrphans(t)
 	if a.waiting == nil {
 		a.waiting = map[uint64]time.Time{}
 	}
 	now := time.Now()
-	for _, uuid := range candidates {
-		if _, known := a.waiting[uuid]; !known && needsOwner(uuid) {
+	for _, uuid := range orphans {
+		if hasRoom && hasMostAffinity(uuid, n.Name, peers) {
 			a.waiting[uuid] = now
-			if !room || slices.ContainsFunc(takers, func(b heartbeat) bool { return affinity(uuid, b.Name) > affinity(uuid, n.Name) }) {
-				a.waiting[uuid] = now.Add(gracePeriod)
-			}
+		} else {
+			a.waiting[uuid] = now.Add(gracePeriod)
 		}
 	}
+
+	var due []uint64
 	for uuid, from := range a.waiting {
-		if !now.Before(from) && room && !n.draining.Load() {
-			uuids = append(uuids, uuid)
+		if !now.Before(from) && hasRoom && !n.draining.Load() {
+			due = append(due, uuid)
 		}
 	}
-	return uuids
+	return due
 }
 
-// affinity lets nodes share machines evenly with no word between them.
-func affinity(uuid uint64, node string) uint64 { return xxhash.Sum64String(fmt.Sprint(uuid, node)) }
+// peersWithRoom are the other nodes that take machines.
+func (n *Node) peersWithRoom() []heartbeat {
+	return slices.DeleteFunc(n.table.live(), func(beat heartbeat) bool {
+		return beat.Name == n.Name || beat.Draining || beat.Full
+	})
+}
+
+// needsOwner needs a.mu and t.mu.
+func (a *adopter) needsOwner(t *table, uuid uint64) bool {
+	if a.unstarted[uuid] {
+		return true
+	}
+	c := t.claims[uuid]
+	return c.Root && t.leaseEnded(c.Owner)
+}
+
+// forgetOwned stops tracking what no longer needs an owner. It needs a.mu and t.mu.
+func (a *adopter) forgetOwned(t *table) {
+	for uuid := range a.unstarted {
+		if _, claimed := t.claims[uuid]; claimed {
+			delete(a.unstarted, uuid)
+		}
+	}
+	for uuid := range a.waiting {
+		if !a.needsOwner(t, uuid) {
+			delete(a.waiting, uuid)
+		}
+	}
+}
+
+// newOrphans lists what needs an owner and is not yet waiting for one. It needs a.mu and t.mu.
+func (a *adopter) newOrphans(t *table) []uint64 {
+	candidates := slices.Collect(maps.Keys(a.unstarted))
+	if t.mayHaveOrphans {
+		candidates = slices.AppendSeq(candidates, maps.Keys(t.claims))
+		t.mayHaveOrphans = false
+	}
+	return slices.DeleteFunc(candidates, func(uuid uint64) bool {
+		_, waiting := a.waiting[uuid]
+		return waiting || !a.needsOwner(t, uuid)
+	})
+}
+
+func hasMostAffinity(uuid uint64, node string, peers []heartbeat) bool {
+	own := affinity(uuid, node)
+	for _, peer := range peers {
+		if affinity(uuid, peer.Name) > own {
+			return false
+		}
+	}
+	return true
+}
+
+// affinity is a rendezvous hash, which lets nodes share machines evenly with no word between them.
+func affinity(uuid uint64, node string) uint64 {
+	return xxhash.Sum64String(fmt.Sprint(uuid, node))
+}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"time"
 
 	"github.com/isicpud/isicpud/imxp"
@@ -18,106 +17,158 @@ const (
 	// missedHeartbeats is how many of its own a node sees before it ends a silent node's lease.
 	// Counting those, and not time, means that an outage of NATS ends none.
 	missedHeartbeats = 8
-	tick             = 100 * time.Millisecond
+	// lapseCheckInterval is how often a node checks that its own lease is still good.
+	lapseCheckInterval = 100 * time.Millisecond
 )
 
-// join waits out the lease of a daemon with the same name that has crashed.
+// join takes a new lease. It first waits out that of a daemon with the same name that has crashed.
 func (n *Node) join(ctx context.Context) error {
 	n.table.reset()
-	for waitedFor := uint64(0); ; {
+	var waitedFor uint64 // the sequence number of that daemon's heartbeat
+	for {
 		if err := n.table.catchUp(ctx, n.stream); err != nil {
 			return err
 		}
-		nodes := n.table.nodes()
-		before := heartbeat{Member: imxp.Member{Down: true}, Owner: owner{Number: uint8(len(nodes) + 1)}}
-		if i := slices.IndexFunc(nodes, func(b heartbeat) bool { return b.Name == n.Name }); i >= 0 {
-			before = nodes[i]
-		} else if len(nodes) == math.MaxUint8 {
-			return errors.New("the cluster has had its limit of 255 names of nodes: use one of those")
+		previous, err := n.previousHeartbeat()
+		if err != nil {
+			return err
 		}
-		switch {
-		case !before.Down && waitedFor == 0:
-			waitedFor = before.sequence
+		if !previous.Down && waitedFor == 0 {
+			waitedFor = previous.sequence
 			n.log.Info("waiting for the last lease of this node to end", "node", n.Name)
 			pause(ctx, leaseTime+heartbeatInterval)
 			continue
-		case !before.Down && waitedFor != before.sequence:
+		}
+		if !previous.Down && waitedFor != previous.sequence {
 			return fmt.Errorf("another daemon is running as node %q", n.Name)
 		}
-		l := &lease{owner: owner{before.Owner.Number, before.Owner.Incarnation + 1}, stream: n.stream}
-		n.heartbeatMu.Lock()
-		n.lastHeartbeat = before.sequence
-		n.heartbeatMu.Unlock()
-		if err := n.sendHeartbeat(ctx, l.owner, false); errors.As(err, new(fencedError)) {
-			continue
-		} else if err != nil {
+
+		err = n.startLease(ctx, previous)
+		if isFenced(err) {
+			continue // another node has written that subject meanwhile
+		}
+		if err != nil {
 			return err
 		}
-		l.ctx, l.end = context.WithCancel(context.Background())
-		n.table.mu.Lock()
-		n.table.self = l.owner
-		n.table.mu.Unlock()
-		n.lease.Store(l)
 		return n.table.catchUp(ctx, n.stream)
 	}
+}
+
+// previousHeartbeat is the last one with this node's name. A new name gets the next number,
+// in a heartbeat that is Down.
+func (n *Node) previousHeartbeat() (heartbeat, error) {
+	nodes := n.table.nodes()
+	for _, beat := range nodes {
+		if beat.Name == n.Name {
+			return beat, nil
+		}
+	}
+	if len(nodes) == math.MaxUint8 {
+		return heartbeat{}, errors.New("the cluster has had its limit of 255 names of nodes: use one of those")
+	}
+	return heartbeat{
+		Member: imxp.Member{Down: true},
+		Owner:  owner{Number: uint8(len(nodes) + 1)},
+	}, nil
+}
+
+// startLease begins the incarnation that follows a heartbeat, if that is still the last.
+func (n *Node) startLease(ctx context.Context, previous heartbeat) error {
+	self := previous.Owner
+	self.Incarnation++
+
+	n.heartbeatMu.Lock()
+	n.lastHeartbeat = previous.sequence
+	n.heartbeatMu.Unlock()
+	if err := n.renew(ctx, self); err != nil {
+		return err
+	}
+
+	l := &lease{owner: self, stream: n.stream}
+	l.ctx, l.end = context.WithCancel(context.Background())
+	n.table.setSelf(self)
+	n.lease.Store(l)
+	return nil
+}
+
+// renew writes a heartbeat that keeps the lease.
+func (n *Node) renew(ctx context.Context, self owner) error {
+	return n.sendHeartbeat(ctx, self, false)
+}
+
+// resign writes a heartbeat that ends the lease.
+func (n *Node) resign(ctx context.Context, self owner) error {
+	return n.sendHeartbeat(ctx, self, true)
 }
 
 func (n *Node) sendHeartbeat(ctx context.Context, self owner, down bool) error {
 	n.heartbeatMu.Lock()
 	defer n.heartbeatMu.Unlock()
-	for joining := n.lease.Load() == nil || n.lease.Load().owner != self; ; {
-		b := heartbeat{Member: n.describeSelf(), Owner: self}
-		b.Down = down
-		sent, subject := time.Since(n.began), leaseSubject(self.Number)
-		sequence, err := n.stream.write(ctx, subject, imxp.JSON(b), fence{subject, n.lastHeartbeat}, 0)
+	l := n.lease.Load()
+	joining := l == nil || l.owner != self
+	for {
+		beat := heartbeat{Member: n.describeSelf(), Owner: self}
+		beat.Down = down
+		sent := time.Since(n.began)
+		sequence, err := n.stream.overwrite(ctx, leaseSubject(self.Number), imxp.JSON(beat), n.lastHeartbeat, forever)
 		if err == nil {
 			n.lastHeartbeat = sequence
 			n.renewed.Store(int64(sent))
+			return nil
 		}
-		var taken fencedError
-		var found heartbeat
-		if !errors.As(err, &taken) || joining || imxp.ParseJSON(taken.found.data, &found) != nil || found.Owner != self || found.Down {
+		// While joining, a heartbeat with the same owner could be another daemon's.
+		conflict, fenced := errors.AsType[fencedError](err)
+		if !fenced || joining || !isRenewalBy(conflict.found, self) {
 			return err
 		}
-		n.lastHeartbeat = taken.found.sequence // one that had been given up went through
+		n.lastHeartbeat = conflict.found.sequence // one that had been given up went through
 	}
+}
+
+func isRenewalBy(r record, o owner) bool {
+	var beat heartbeat
+	err := imxp.ParseJSON(r.data, &beat)
+	return err == nil && beat.Owner == o && !beat.Down
 }
 
 // setDraining tells the other nodes at once.
 func (n *Node) setDraining(draining bool) error {
 	l := n.lease.Load()
 	n.draining.Store(draining)
-	return n.sendHeartbeat(l.ctx, l.owner, false)
+	return n.renew(l.ctx, l.owner)
 }
 
 func (n *Node) describeSelf() imxp.Member {
-	described := imxp.Member{Name: n.Name, Draining: n.draining.Load()}
+	self := imxp.Member{Name: n.Name, Draining: n.draining.Load()}
 	if n.adopter.running.Load() {
 		stats := n.host.Registry.Stats()
-		described.Machines, described.CycleRate, described.Full = stats.Machines, stats.CycleRate, n.host.Full()
+		self.Machines = stats.Machines
+		self.CycleRate = stats.CycleRate
+		self.Full = n.host.Full()
 	}
-	return described
+	return self
 }
 
+// keepLease renews the lease, and joins again if another node has ended it.
 func (n *Node) keepLease(ctx context.Context) {
 	for pause(ctx, heartbeatInterval) {
 		l := n.lease.Load()
-		if l.ctx.Err() == nil && !errors.As(n.sendHeartbeat(ctx, l.owner, false), new(fencedError)) {
-			continue
+		if l.ctx.Err() == nil {
+			err := n.renew(ctx, l.owner)
+			if !isFenced(err) {
+				continue // freezeWhileLapsed deals with a renewal that gets no answer
+			}
 		}
+
 		if n.retiring.Load() {
 			l.end()
 			return
-		} else if l.ctx.Err() == nil {
+		}
+		if l.ctx.Err() == nil {
 			n.log.Error("lost the lease: other nodes have this one's machines", "node", n.Name)
 		}
 		l.end()
-		n.machinesMu.Lock()
-		if n.adopter.running.Load() {
-			n.host.Registry.EvictAll()
-		}
-		err := n.join(ctx)
-		if n.machinesMu.Unlock(); err == nil {
+		if err := n.rejoin(ctx); err == nil {
 			n.log.Info("joined the cluster again", "node", n.Name)
 		} else if ctx.Err() == nil {
 			n.log.Error("cannot join the cluster again", "cause", err)
@@ -125,34 +176,53 @@ func (n *Node) keepLease(ctx context.Context) {
 	}
 }
 
-// freezeWhileLapsed stops the machines' time while the lease is in doubt. If it turns out to have
-// held, as it does through an outage of NATS, they go on and have lost nothing.
+// rejoin drops every machine, and takes a new lease.
+func (n *Node) rejoin(ctx context.Context) error {
+	n.machinesMu.Lock()
+	defer n.machinesMu.Unlock()
+	if n.adopter.running.Load() {
+		n.host.Registry.EvictAll()
+	}
+	return n.join(ctx)
+}
+
+// freezeWhileLapsed stops the machines' time while the lease is in doubt. If it turns out to
+// have held, as it does through an outage of NATS, they go on and have lost nothing.
 func (n *Node) freezeWhileLapsed(ctx context.Context) {
-	thaw := func() {}
-	for pause(ctx, tick) {
-		lapsed := time.Since(n.began)-time.Duration(n.renewed.Load()) > leaseTime
-		switch was := n.cutOff.Swap(lapsed); {
+	var thaw func() // nil unless the machines are frozen
+	for pause(ctx, lapseCheckInterval) {
+		sinceRenewal := time.Since(n.began) - time.Duration(n.renewed.Load())
+		lapsed := sinceRenewal > leaseTime
+		wasLapsed := n.cutOff.Swap(lapsed)
+		switch {
 		case lapsed && n.retiring.Load():
 			n.lease.Load().end() // nothing can be saved, so shutting down need not wait
-		case lapsed && !was && n.adopter.running.Load():
+		case lapsed && !wasLapsed && n.adopter.running.Load():
 			thaw = n.host.Registry.Freeze()
 			n.log.Warn("cannot renew the lease, so the machines are stopped", "node", n.Name)
-		case was && !lapsed:
-			thaw()
-			thaw = func() {}
+		case wasLapsed && !lapsed:
+			if thaw != nil {
+				thaw()
+				thaw = nil
+			}
 			n.log.Info("renewed the lease", "node", n.Name)
 		}
 	}
 }
 
-// endSilentLeases is safe, since it fails if the node has been heard from meanwhile.
+// endSilentLeases is safe, since its write fails if the node has been heard from meanwhile.
 func (n *Node) endSilentLeases(ctx context.Context) {
-	for _, b := range n.table.live() {
-		if subject := leaseSubject(b.Owner.Number); b.missed >= missedHeartbeats {
-			b.Member = imxp.Member{Name: b.Name, Down: true}
-			if _, err := n.stream.write(ctx, subject, imxp.JSON(b), fence{subject, b.sequence}, 0); err == nil {
-				n.log.Warn("a node has fallen silent, and its machines will move", "node", b.Name)
-			}
+	for _, last := range n.table.live() {
+		if last.missed < missedHeartbeats {
+			continue
+		}
+		down := heartbeat{
+			Member: imxp.Member{Name: last.Name, Down: true},
+			Owner:  last.Owner,
+		}
+		_, err := n.stream.overwrite(ctx, leaseSubject(last.Owner.Number), imxp.JSON(down), last.sequence, forever)
+		if err == nil {
+			n.log.Warn("a node has fallen silent, and its machines will move", "node", last.Name)
 		}
 	}
 }

@@ -1,9 +1,41 @@
 // Package cluster lets daemons share machines through NATS JetStream, which supplies the
 // consensus, the storage and the messaging. docs/cluster.md states the guarantees.
 //
-// One stream holds the store's records, a beat for each node, and a claim for each uuid
+// One stream holds the store's records, a lease for each node, and a claim for each uuid
 // that has records. Every write of a record is fenced by the sequence number of its
 // claim, so safety depends on no clock. Leases only decide when a claim may be taken.
+// A claim whose owner's lease has ended is an orphan, and the live nodes adopt those.
+//
+// Subjects, method names and the names of fields are a released format, which older nodes
+// in the same cluster rely on. A field with no tag has its Go name on the wire.
+//
+// # Locks
+//
+// A goroutine that holds several locks takes them in this order:
+//
+//  1. adopter.mu
+//  2. Node.machinesMu
+//  3. Node.heartbeatMu, or adoption.mu
+//  4. those of the objects.Registry, which calls back into the Node as its store
+//  5. one heldClaim.mu, or table.reading
+//  6. table.mu, which is never held while waiting for NATS
+//
+// # Goroutines
+//
+// These last as long as the Node, which waits for them to end:
+//
+//   - keepLease and freezeWhileLapsed run from Join until Close. keepLease ends sooner if
+//     a retiring node loses its lease.
+//   - keepAdopting runs from Run until Retire.
+//
+// Put, Nodes, Drain and adopt wait for the goroutines that they start. Nothing waits for these:
+//
+//   - method.serve starts one for each call, which ends when it has replied.
+//   - Locate starts one for each node that it asks, which ends within callTimeout.
+//   - Unplug starts one, which ends when the card is reached or given up.
+//   - Put starts dropTaken, which ends when it has had its turn at the registry.
+//   - whileLive starts one, which ends with the context that it returns.
+//   - bridge starts sendChunks, which ends with either end of its tunnel or either node's lease.
 package cluster
 
 import (
@@ -28,7 +60,8 @@ type Host struct {
 	Describe func(token string, id uint32) (objects.Info, error)
 	// Serve takes a session that another node passes on.
 	Serve func(token string, there imxp.Grant, conn net.Conn)
-	Full  func() bool
+	// Full reports whether the daemon has no room for another machine.
+	Full func() bool
 }
 
 // A Node is this daemon's place in a cluster. It is also its store.Store.
@@ -38,29 +71,37 @@ type Node struct {
 	log    *slog.Logger
 	stream *stream
 	table  table
-	host   Host
+	host   Host // set by Run
 	lease  atomic.Pointer[lease]
 
-	heartbeatMu   sync.Mutex
-	lastHeartbeat uint64       // its sequence number
-	renewed       atomic.Int64 // since began
-	began         time.Time
-	cutOff        atomic.Bool
-	draining      atomic.Bool
-	retiring      atomic.Bool
+	heartbeatMu   sync.Mutex // held while a heartbeat is written
+	lastHeartbeat uint64     // a sequence number, guarded by heartbeatMu
 
-	// machinesMu is read-locked while machines arrive or leave, and locked to drop them all.
+	began    time.Time
+	renewed  atomic.Int64 // when the last heartbeat that arrived was sent, as a time since began
+	cutOff   atomic.Bool
+	draining atomic.Bool
+	retiring atomic.Bool
+
+	// machinesMu is read-locked while machines arrive or leave, and locked to keep any from doing so.
 	machinesMu sync.RWMutex
 	adopter    adopter
 	cardNodes  sync.Map // the numbers of nodes, by the uuids of serial cards
 
-	adopting, renewing task
+	renewing task // keepLease and freezeWhileLapsed
+	adopting task // keepAdopting
 }
 
 // Join takes a lease. The node gets no machines until Run.
 func Join(ctx context.Context, c config.Cluster, log *slog.Logger) (n *Node, err error) {
-	n = &Node{Name: c.Node, log: log, began: time.Now(), table: table{reading: semaphore.NewWeighted(1)}}
-	if n.stream, err = connect(ctx, c); err != nil {
+	n = &Node{
+		Name:  c.Node,
+		log:   log,
+		table: table{reading: semaphore.NewWeighted(1)},
+		began: time.Now(),
+	}
+	n.stream, err = connect(ctx, c)
+	if err != nil {
 		return nil, err
 	}
 	n.draining.Store(true)
@@ -87,13 +128,7 @@ func (n *Node) Run(host Host, configured []objects.Blueprint) error {
 	if err := n.Configure(configured); err != nil {
 		return err
 	}
-	n.adopting.start(func(ctx context.Context) {
-		for pause(ctx, 2*tick) {
-			if err := n.adoptOrphans(ctx); err != nil && ctx.Err() == nil {
-				n.log.Error("cannot take over a machine", "cause", err)
-			}
-		}
-	})
+	n.adopting.start(n.keepAdopting)
 	return nil
 }
 
@@ -115,7 +150,7 @@ func (n *Node) Close() error {
 	defer l.end()
 	ctx, cancel := context.WithTimeout(l.ctx, leaseTime)
 	defer cancel()
-	return n.sendHeartbeat(ctx, l.owner, true)
+	return n.resign(ctx, l.owner)
 }
 
 // CutOff reports whether the machines are stopped for want of a lease.

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"maps"
@@ -12,26 +13,37 @@ import (
 	"golang.org/x/sync/semaphore"
 )
 
-// A table is the beats and claims, as far as they have been read.
+// A table is the cluster's heartbeats and claims, as far as they have been read.
 type table struct {
-	reading *semaphore.Weighted // a lock that one can give up waiting for
-	read    uint64
+	reading  *semaphore.Weighted // a lock that one can give up waiting for
+	lastRead uint64              // a sequence number, guarded by reading
 
-	mu         sync.Mutex
+	mu         sync.Mutex // guards the rest
 	self       owner
-	heartbeats map[uint8]heartbeat
-	claims     map[uint64]claim
-	names      map[string]uint64
+	heartbeats map[uint8]heartbeat // the last of each node, by its number
+	claims     map[uint64]claim    // by uuid
+	names      map[string]uint64   // the uuids of machines
 	// mayHaveOrphans is set by whatever may have left a claim with no live owner.
 	mayHaveOrphans bool
 }
 
+// reset makes the next catchUp read from the start.
 func (t *table) reset() {
-	_ = t.reading.Acquire(context.Background(), 1)
+	_ = t.reading.Acquire(context.Background(), 1) // it fails only when its context ends
 	defer t.reading.Release(1)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.read, t.self, t.heartbeats, t.claims, t.names = 0, owner{}, map[uint8]heartbeat{}, map[uint64]claim{}, map[string]uint64{}
+	t.lastRead = 0
+	t.self = owner{}
+	t.heartbeats = map[uint8]heartbeat{}
+	t.claims = map[uint64]claim{}
+	t.names = map[string]uint64{}
+}
+
+func (t *table) setSelf(self owner) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.self = self
 }
 
 // catchUp reads all that was written before the call.
@@ -40,62 +52,87 @@ func (t *table) catchUp(ctx context.Context, s *stream) error {
 		return err
 	}
 	defer t.reading.Release(1)
-	return s.each(ctx, "own.>", t.read, func(r record) error {
-		t.mu.Lock()
-		defer t.mu.Unlock()
-		t.read = r.sequence
-		if hex, isClaim := strings.CutPrefix(r.subject, "own.claim."); isClaim {
-			uuid, _ := strconv.ParseUint(hex, 16, 64) // only nodes write here
-			t.applyClaim(uuid, r)
-		} else {
-			t.applyHeartbeat(r)
-		}
+	return s.each(ctx, ownershipPattern, t.lastRead, func(r record) error {
+		t.apply(r)
 		return nil
 	})
 }
 
-func (t *table) applyClaim(uuid uint64, r record) {
-	if name := t.claims[uuid].Name; t.names[name] == uuid {
-		delete(t.names, name)
+func (t *table) apply(r record) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.lastRead = r.sequence
+	if hex, isClaim := strings.CutPrefix(r.subject, claimPrefix); isClaim {
+		uuid, _ := strconv.ParseUint(hex, 16, 64) // only nodes write here
+		t.applyClaim(uuid, r)
+	} else {
+		t.applyHeartbeat(r)
 	}
+}
+
+// applyClaim needs t.mu.
+func (t *table) applyClaim(uuid uint64, r record) {
+	oldName := t.claims[uuid].Name
+	if t.names[oldName] == uuid {
+		delete(t.names, oldName)
+	}
+	delete(t.claims, uuid)
+
 	c := claim{sequence: r.sequence}
-	if delete(t.claims, uuid); json.Unmarshal(r.data, &c) != nil {
+	if err := json.Unmarshal(r.data, &c); err != nil {
 		return // it is a deletion
 	}
-	if t.claims[uuid], t.mayHaveOrphans = c, t.mayHaveOrphans || t.leaseEnded(c.Owner); c.Name != "" {
+	t.claims[uuid] = c
+	if t.leaseEnded(c.Owner) {
+		t.mayHaveOrphans = true
+	}
+	if c.Name != "" {
 		t.names[c.Name] = uuid
 	}
 }
 
+// applyHeartbeat needs t.mu.
 func (t *table) applyHeartbeat(r record) {
-	b := heartbeat{sequence: r.sequence}
-	if json.Unmarshal(r.data, &b) != nil {
+	beat := heartbeat{sequence: r.sequence}
+	if err := json.Unmarshal(r.data, &beat); err != nil {
 		return
 	}
-	if b.Owner == t.self {
+	if beat.Owner == t.self {
 		for number, other := range t.heartbeats {
 			other.missed++
 			t.heartbeats[number] = other
 		}
 	}
-	t.mayHaveOrphans = t.mayHaveOrphans || b.Down || b.Owner != t.heartbeats[b.Owner.Number].Owner
-	t.heartbeats[b.Owner.Number] = b
+	previous := t.heartbeats[beat.Owner.Number]
+	if beat.Down || beat.Owner != previous.Owner {
+		t.mayHaveOrphans = true
+	}
+	t.heartbeats[beat.Owner.Number] = beat
 }
 
-// leaseEnded is true only of an owner whose lease is known to have ended.
+// leaseEnded is true of the zero owner, and of one whose lease is known to have ended.
+// It needs t.mu.
 func (t *table) leaseEnded(o owner) bool {
-	b := t.heartbeats[o.Number]
-	return o == owner{} || b.Owner.Incarnation > o.Incarnation || b.Owner == o && b.Down
+	if o == (owner{}) {
+		return true
+	}
+	last := t.heartbeats[o.Number]
+	if last.Owner == o {
+		return last.Down
+	}
+	return last.Owner.Incarnation > o.Incarnation
 }
 
-// lookUp returns a claim, whether there is one, and whether its owner is gone.
+// lookUp returns a claim, whether there is one, and whether it has no live owner.
 func (t *table) lookUp(uuid uint64) (c claim, exists, orphaned bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	c, exists = t.claims[uuid]
-	return c, exists, exists && t.leaseEnded(c.Owner)
+	orphaned = exists && t.leaseEnded(c.Owner)
+	return c, exists, orphaned
 }
 
+// named is the uuid of the machine with a name, or 0.
 func (t *table) named(name string) uint64 {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -106,11 +143,14 @@ func (t *table) named(name string) uint64 {
 func (t *table) nodes() []heartbeat {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return slices.SortedFunc(maps.Values(t.heartbeats), func(a, b heartbeat) int { return int(a.Owner.Number) - int(b.Owner.Number) })
+	return slices.SortedFunc(maps.Values(t.heartbeats), func(a, b heartbeat) int {
+		return cmp.Compare(a.Owner.Number, b.Owner.Number)
+	})
 }
 
+// live are the nodes that hold leases.
 func (t *table) live() []heartbeat {
-	return slices.DeleteFunc(t.nodes(), func(b heartbeat) bool { return b.Down })
+	return slices.DeleteFunc(t.nodes(), func(beat heartbeat) bool { return beat.Down })
 }
 
 func (t *table) nameOf(number uint8) string {
