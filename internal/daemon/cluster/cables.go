@@ -9,20 +9,31 @@ import (
 	"github.com/isicpud/isicpud/objects"
 )
 
-// cableTimeout is how long words wait for a card that is between nodes.
-const cableTimeout = 2 * time.Second
+const (
+	// cableTimeout is how long words wait for a card that is between nodes.
+	cableTimeout = 2 * time.Second
+	// cableRetryPause is the time between searches for that card.
+	cableRetryPause = 10 * time.Millisecond
+)
 
-type cableEnds struct{ Near, Far objects.Plug }
+// cableEnds are as the node that is called sees them.
+type cableEnds struct {
+	Near objects.Plug
+	Far  objects.Plug
+}
 
 // Link runs a cable from a serial port here to one on another node, and returns the ports.
 func (n *Node) Link(ctx context.Context, near objects.Plug, farID uint32, far objects.Plug) (nearPort, farPort int32, err error) {
-	if near.Port, err = n.host.Registry.FreePort(near); err != nil {
+	near.Port, err = n.host.Registry.FreePort(near)
+	if err != nil {
 		return 0, 0, err
 	}
-	if far.Port, err = call[int32](ctx, n, NumberOf(farID), "plug", cableEnds{far, near}); err != nil {
+	far.Port, err = plugMethod.call(ctx, n, NumberOf(farID), cableEnds{Near: far, Far: near})
+	if err != nil {
 		return 0, 0, err
 	}
-	if _, err = n.host.Registry.PlugIn(near, far); err != nil {
+	_, err = n.host.Registry.PlugIn(near, far)
+	if err != nil {
 		n.Unplug(far, near)
 	}
 	return near.Port, far.Port, err
@@ -34,7 +45,13 @@ func (n *Node) plug(_ context.Context, e cableEnds) (int32, error) {
 
 // Unplug implements objects.Cluster.
 func (n *Node) Unplug(at, from objects.Plug) {
-	go func() { _ = n.toCard(at.UUID, "unplug", cableEnds{at, from}) }() // a card that cannot be reached keeps its end
+	go func() {
+		_, err := toCard(n, at.UUID, unplugMethod, cableEnds{Near: at, Far: from})
+		if err != nil {
+			return // a card that cannot be reached keeps its end
+		}
+		n.cardNodes.Delete(at.UUID)
+	}()
 }
 
 func (n *Node) unplug(_ context.Context, e cableEnds) (bool, error) {
@@ -49,33 +66,43 @@ type delivery struct {
 
 // Deliver implements objects.Cluster.
 func (n *Node) Deliver(to objects.Plug, kind uint32, words []uint16) error {
-	return n.toCard(to.UUID, "deliver", delivery{to, kind, words})
+	number, err := toCard(n, to.UUID, deliverMethod, delivery{To: to, Kind: kind, Words: words})
+	if err != nil {
+		return err
+	}
+	n.cardNodes.Store(to.UUID, number)
+	return nil
 }
 
 func (n *Node) deliver(_ context.Context, d delivery) (bool, error) {
 	return true, n.host.Registry.Receive(d.To, d.Kind, d.Words)
 }
 
-// toCard calls the node that has a serial card. It tries again only if that has certainly
-// done nothing, so no word comes twice.
-func (n *Node) toCard(uuid uint64, method string, request any) error {
+// toCard calls the node that has a serial card, and returns its number. It tries again only
+// if the call has certainly done nothing, so no word comes twice.
+func toCard[Request any](n *Node, uuid uint64, m method[Request, bool], request Request) (uint8, error) {
 	ctx := n.lease.Load().ctx
-	for began := time.Now(); time.Since(began) < cableTimeout && ctx.Err() == nil; {
-		number, known := n.cardNodes.Load(uuid)
-		if !known {
-			number = n.Locate(ctx, uuid)
-		}
-		if number != uint8(0) {
-			_, err := call[bool](ctx, n, number.(uint8), method, request)
-			if err == nil && method == "deliver" {
-				n.cardNodes.Store(uuid, number)
-				return nil
+	began := time.Now()
+	for time.Since(began) < cableTimeout && ctx.Err() == nil {
+		if number := n.locateCard(ctx, uuid); number != 0 {
+			_, err := m.call(ctx, n, number, request)
+			if err == nil {
+				return number, nil
 			}
-			if n.cardNodes.Delete(uuid); !errors.Is(err, imxp.ErrNotFound) {
-				return err
+			n.cardNodes.Delete(uuid)
+			if !errors.Is(err, imxp.ErrNotFound) {
+				return 0, err
 			}
 		}
-		pause(ctx, retryPause/5)
+		pause(ctx, cableRetryPause)
 	}
-	return imxp.Errorf(imxp.ErrNotFound, "nothing is at the other end of the cable")
+	return 0, imxp.Errorf(imxp.ErrNotFound, "nothing is at the other end of the cable")
+}
+
+// locateCard is Locate, but it first tries the node to which words last went.
+func (n *Node) locateCard(ctx context.Context, uuid uint64) uint8 {
+	if number, known := n.cardNodes.Load(uuid); known {
+		return number.(uint8)
+	}
+	return n.Locate(ctx, uuid)
 }

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -9,72 +10,104 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/objects"
 )
 
-// callTimeout bounds a call to another node, other than to adopt a machine.
+// callTimeout bounds a call that another node should answer at once.
 const callTimeout = 2 * time.Second
+
+// A method is something that one node asks of another, in CBOR over plain NATS.
+type method[Request, Result any] struct {
+	name    string
+	timeout time.Duration
+}
+
+var (
+	describeNodeMethod = method[int, imxp.Member]{name: "describe-node", timeout: callTimeout}
+	adoptMethod        = method[handover, uint32]{name: "adopt", timeout: retryTimeout}
+	giveMethod         = method[giveRequest, uint32]{name: "give", timeout: callTimeout}
+	tunnelMethod       = method[tunnelRequest, bool]{name: "tunnel", timeout: callTimeout}
+	describeMethod     = method[describeRequest, objects.Info]{name: "describe", timeout: callTimeout}
+	hasMethod          = method[uint64, bool]{name: "has", timeout: callTimeout}
+	observeMethod      = method[uint32, observation]{name: "observe", timeout: callTimeout}
+	plugMethod         = method[cableEnds, int32]{name: "plug", timeout: callTimeout}
+	unplugMethod       = method[cableEnds, bool]{name: "unplug", timeout: callTimeout}
+	deliverMethod      = method[delivery, bool]{name: "deliver", timeout: callTimeout}
+)
+
+// listen serves every method.
+func (n *Node) listen() error {
+	err := cmp.Or(
+		describeNodeMethod.serve(n, n.describeNode),
+		adoptMethod.serve(n, n.acceptHandover),
+		giveMethod.serve(n, n.give),
+		tunnelMethod.serve(n, n.acceptTunnel),
+		describeMethod.serve(n, n.describe),
+		hasMethod.serve(n, n.has),
+		observeMethod.serve(n, n.observe),
+		plugMethod.serve(n, n.plug),
+		unplugMethod.serve(n, n.unplug),
+		deliverMethod.serve(n, n.deliver),
+	)
+	if err != nil {
+		return err
+	}
+	return n.stream.conn.Flush()
+}
 
 type reply[Result any] struct {
 	Result Result
 	Error  *imxp.Error
 }
 
-func (n *Node) callSubject(number uint8, method string) string {
-	return fmt.Sprintf("%s.call.%d.%s", n.stream.name, number, method)
+func (n *Node) callSubject(number uint8, name string) string {
+	return fmt.Sprintf("%s.call.%d.%s", n.stream.name, number, name)
 }
 
-// call asks another node, over plain NATS. It is carried out at most once.
-func call[Result any](ctx context.Context, n *Node, number uint8, method string, request any) (Result, error) {
-	limit := callTimeout
-	if method == "adopt" {
-		limit = retryTimeout
-	}
-	ctx, cancel := context.WithTimeout(ctx, limit)
+// call asks the node with a number. The request is carried out at most once.
+func (m method[Request, Result]) call(ctx context.Context, n *Node, number uint8, request Request) (Result, error) {
+	ctx, cancel := context.WithTimeout(ctx, m.timeout)
 	defer cancel()
-	var answer reply[Result]
+	var none Result
 	data, err := cbor.Marshal(request)
 	if err != nil {
-		return answer.Result, err
+		return none, err
 	}
-	m, err := n.stream.conn.RequestWithContext(ctx, n.callSubject(number, method), data)
+	response, err := n.stream.conn.RequestWithContext(ctx, n.callSubject(number, m.name), data)
 	if err != nil {
-		return answer.Result, imxp.Errorf(imxp.ErrFailed, "node %q does not answer; if it has died, its machines will be elsewhere in a few seconds", n.table.nameOf(number))
+		return none, imxp.Errorf(imxp.ErrFailed,
+			"node %q does not answer; if it has died, its machines will be elsewhere in a few seconds",
+			n.table.nameOf(number))
 	}
-	if err = cbor.Unmarshal(m.Data, &answer); answer.Error != nil {
-		err = answer.Error
+	var r reply[Result]
+	err = cbor.Unmarshal(response.Data, &r)
+	if r.Error != nil {
+		return r.Result, r.Error
 	}
-	return answer.Result, err
+	return r.Result, err
 }
 
-func answer[Request, Result any](n *Node, method string, handle func(context.Context, Request) (Result, error)) error {
-	_, err := n.stream.conn.Subscribe(n.callSubject(n.Number(), method), func(m *nats.Msg) {
-		go func() { // each caller waits for its answer, which bounds these
-			var request Request
-			var r reply[Result]
-			err := cbor.Unmarshal(m.Data, &request)
-			if err == nil {
-				r.Result, err = handle(n.lease.Load().ctx, request)
-			}
-			if err != nil {
-				r.Error = &imxp.Error{Errno: imxp.ErrnoOf(err), Why: err.Error()}
-			}
-			data, _ := cbor.Marshal(r) // its types all have a CBOR form
-			_ = m.Respond(data)        // or the caller times out
-		}()
+// A handler carries out a method. Its context ends with the lease.
+type handler[Request, Result any] func(context.Context, Request) (Result, error)
+
+// serve answers calls until the connection closes.
+func (m method[Request, Result]) serve(n *Node, handle handler[Request, Result]) error {
+	_, err := n.stream.conn.Subscribe(n.callSubject(n.Number(), m.name), func(call *nats.Msg) {
+		go handle.answer(n, call) // each caller waits for its answer, which bounds these
 	})
 	return err
 }
 
-func (n *Node) listen() error {
-	for _, err := range []error{
-		answer(n, "describe-node", func(context.Context, int) (imxp.Member, error) { return n.describeSelf(), nil }),
-		answer(n, "adopt", n.acceptHandover), answer(n, "give", n.give), answer(n, "tunnel", n.acceptTunnel),
-		answer(n, "describe", n.describe), answer(n, "has", n.has), answer(n, "observe", n.observe),
-		answer(n, "plug", n.plug), answer(n, "unplug", n.unplug), answer(n, "deliver", n.deliver),
-	} {
-		if err != nil {
-			return err
-		}
+func (handle handler[Request, Result]) answer(n *Node, call *nats.Msg) {
+	var request Request
+	var r reply[Result]
+	err := cbor.Unmarshal(call.Data, &request)
+	if err == nil {
+		r.Result, err = handle(n.lease.Load().ctx, request)
 	}
-	return n.stream.conn.Flush()
+	if err != nil {
+		r.Error = &imxp.Error{Errno: imxp.ErrnoOf(err), Why: err.Error()}
+	}
+	data, _ := cbor.Marshal(r) // its types all have a CBOR form
+	_ = call.Respond(data)     // or the caller times out
 }

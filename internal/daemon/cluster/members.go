@@ -20,28 +20,60 @@ func (n *Node) Refresh(ctx context.Context) error {
 // Nodes describes every node that the cluster has had: as it is now, if it answers.
 func (n *Node) Nodes(ctx context.Context) (nodes []imxp.Member) {
 	_ = n.Refresh(ctx) // or the nodes last heard of will do
-	known := slices.DeleteFunc(n.table.nodes(), func(b heartbeat) bool { return b.Name == Uploader })
+	known := slices.DeleteFunc(n.table.nodes(), func(beat heartbeat) bool { return beat.Name == Uploader })
 	nodes = make([]imxp.Member, len(known))
 	var asking sync.WaitGroup
-	for i, b := range known {
-		asking.Go(func() {
-			if nodes[i] = b.Member; !b.Down {
-				if now, err := call[imxp.Member](ctx, n, b.Owner.Number, "describe-node", 0); err == nil {
-					nodes[i] = now
-				}
-			}
-		})
+	for i, beat := range known {
+		asking.Go(func() { nodes[i] = n.currentState(ctx, beat) })
 	}
 	asking.Wait()
 	return nodes
 }
 
+// currentState asks a node about itself. Its last heartbeat stands in for one that does not answer.
+func (n *Node) currentState(ctx context.Context, last heartbeat) imxp.Member {
+	if last.Down {
+		return last.Member
+	}
+	current, err := n.askNode(ctx, last.Owner.Number)
+	if err != nil {
+		return last.Member
+	}
+	return current
+}
+
+func (n *Node) askNode(ctx context.Context, number uint8) (imxp.Member, error) {
+	return describeNodeMethod.call(ctx, n, number, 0) // the request means nothing
+}
+
+func (n *Node) describeNode(context.Context, int) (imxp.Member, error) {
+	return n.describeSelf(), nil
+}
+
 // Live are the numbers of the nodes that hold leases, in order.
 func (n *Node) Live() (numbers []uint8) {
-	for _, b := range n.table.live() {
-		numbers = append(numbers, b.Owner.Number)
+	for _, beat := range n.table.live() {
+		numbers = append(numbers, beat.Owner.Number)
 	}
 	return numbers
+}
+
+func (n *Node) isLive(number uint8) bool {
+	return slices.Contains(n.Live(), number)
+}
+
+// whileLive returns a context that also ends when another node's lease does.
+func (n *Node) whileLive(ctx context.Context, number uint8) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(ctx)
+	go func() {
+		defer cancel()
+		for pause(ctx, heartbeatInterval/2) {
+			if !n.isLive(number) {
+				return
+			}
+		}
+	}()
+	return ctx, cancel
 }
 
 // Find is the number of the live node with a name.
@@ -49,12 +81,14 @@ func (n *Node) Find(ctx context.Context, name string) (uint8, error) {
 	if err := n.table.catchUp(ctx, n.stream); err != nil {
 		return 0, err
 	}
-	for _, b := range n.table.nodes() {
-		if b.Name == name && b.Down {
-			return 0, imxp.Errorf(imxp.ErrPrerequisite, "node %q is down", name)
-		} else if b.Name == name {
-			return b.Owner.Number, nil
+	for _, beat := range n.table.nodes() {
+		if beat.Name != name {
+			continue
 		}
+		if beat.Down {
+			return 0, imxp.Errorf(imxp.ErrPrerequisite, "node %q is down", name)
+		}
+		return beat.Owner.Number, nil
 	}
 	return 0, imxp.Errorf(imxp.ErrNotFound, "there is no node %q", name)
 }
@@ -66,36 +100,42 @@ func (n *Node) Place(ctx context.Context, except uint8) (uint8, error) {
 		return 0, err
 	}
 	self := n.describeSelf()
+
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	var open []heartbeat
-	for _, b := range t.heartbeats {
-		if b.Name == n.Name {
-			b.Member, b.placed = self, 0
+	var candidates []heartbeat
+	for _, beat := range t.heartbeats {
+		if beat.Name == n.Name { // its own state is known exactly
+			beat.Member = self
+			beat.placed = 0
 		}
-		if !b.Down && !b.Draining && !b.Full && b.missed < missedHeartbeats/2 && b.Owner.Number != except {
-			open = append(open, b)
+		if takesMachines(beat) && beat.Owner.Number != except {
+			candidates = append(candidates, beat)
 		}
 	}
-	if len(open) == 0 {
+	if len(candidates) == 0 {
 		return 0, imxp.Errorf(imxp.ErrNoMemory, "no node has room")
 	}
-	load := func(b heartbeat) uint64 { return b.CycleRate + uint64(b.placed)*bus.DefaultHz }
-	number := slices.MinFunc(open, func(a, b heartbeat) int { return cmp.Or(cmp.Compare(load(a), load(b)), cmp.Compare(a.Name, b.Name)) }).Owner.Number
+	number := slices.MinFunc(candidates, compareLoads).Owner.Number
 	chosen := t.heartbeats[number]
 	chosen.placed++
 	t.heartbeats[number] = chosen
 	return number, nil
 }
 
-// whileLive ends when another node's lease does.
-func (n *Node) whileLive(ctx context.Context, number uint8) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(ctx)
-	go func() {
-		defer cancel()
-		for live := true; live; {
-			live = pause(ctx, heartbeatInterval/2) && slices.Contains(n.Live(), number)
-		}
-	}()
-	return ctx, cancel
+func takesMachines(beat heartbeat) bool {
+	suspect := beat.missed >= missedHeartbeats/2
+	return !beat.Down && !beat.Draining && !beat.Full && !suspect
+}
+
+func compareLoads(a, b heartbeat) int {
+	return cmp.Or(
+		cmp.Compare(estimatedLoad(a), estimatedLoad(b)),
+		cmp.Compare(a.Name, b.Name),
+	)
+}
+
+// estimatedLoad includes the machines that have been placed on a node since its heartbeat.
+func estimatedLoad(beat heartbeat) uint64 {
+	return beat.CycleRate + uint64(beat.placed)*bus.DefaultHz
 }

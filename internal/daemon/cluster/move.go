@@ -12,6 +12,7 @@ import (
 	"github.com/isicpud/isicpud/objects"
 )
 
+// A handover offers a machine or a loose part to another node.
 type handover struct {
 	UUID     uint64
 	Class    imxp.ClassID
@@ -22,27 +23,40 @@ type handover struct {
 // that has it, it stays here with its time stopped.
 func (n *Node) Move(ctx context.Context, id uint32, to uint8) (uint32, error) {
 	root, err := n.host.Registry.Describe(id)
-	if err != nil || to == n.Number() {
+	if err != nil {
 		return id, err
 	}
-	there, err := call[imxp.Member](ctx, n, to, "describe-node", 0)
-	if err == nil && there.Draining {
-		err = imxp.Errorf(imxp.ErrNoMemory, "node %q is draining; isicpud drain --undo ends that", there.Name)
-	} else if err == nil && there.Full {
-		err = imxp.Errorf(imxp.ErrNoMemory, "node %q has no room: it is overloaded, or at a limit", there.Name)
+	if to == n.Number() {
+		return id, nil
 	}
-	if err != nil {
+	if err := n.checkRoom(ctx, to); err != nil {
 		return 0, err
 	}
-	moved, returned, err := n.handOver(root, to)
-	if returned {
+	newID, mayBeOrphan, err := n.handOver(root, to)
+	if mayBeOrphan {
 		err = errors.Join(err, n.adopt([]uint64{root.UUID}, handover{}))
 	}
-	return moved, err
+	return newID, err
 }
 
-// handOver reports whether the other node took the claim, and then gave it up.
-func (n *Node) handOver(root objects.Info, to uint8) (id uint32, returned bool, err error) {
+// checkRoom asks another node whether it takes machines.
+func (n *Node) checkRoom(ctx context.Context, number uint8) error {
+	target, err := n.askNode(ctx, number)
+	switch {
+	case err != nil:
+		return err
+	case target.Draining:
+		return imxp.Errorf(imxp.ErrNoMemory, "node %q is draining; isicpud drain --undo ends that", target.Name)
+	case target.Full:
+		return imxp.Errorf(imxp.ErrNoMemory, "node %q has no room: it is overloaded, or at a limit", target.Name)
+	default:
+		return nil
+	}
+}
+
+// handOver saves a machine or a loose part, and has another node adopt it. mayBeOrphan means
+// that the other node took the claim and then failed, so that this one should try to adopt it.
+func (n *Node) handOver(root objects.Info, to uint8) (id uint32, mayBeOrphan bool, err error) {
 	n.machinesMu.RLock()
 	defer n.machinesMu.RUnlock()
 	l := n.lease.Load()
@@ -50,26 +64,42 @@ func (n *Node) handOver(root objects.Info, to uint8) (id uint32, returned bool, 
 	if err != nil {
 		return 0, false, err
 	}
-	mine := l.current(root.UUID)
+	offered := l.current(root.UUID)
+
 	ctx, cancel := n.whileLive(l.ctx, to)
 	defer cancel()
-	if id, err = call[uint32](ctx, n, to, "adopt", handover{root.UUID, root.Class, mine.sequence}); err != nil {
-		// Writing the claim again settles it: if that works, the other node now cannot.
-		var refused error
-		for settled := false; !settled; {
-			refused = l.take(root.UUID, mine)
-			settled = refused == nil || errors.As(refused, new(fencedError)) || l.ctx.Err() != nil
-		}
-		if refused == nil {
+	offer := handover{UUID: root.UUID, Class: root.Class, Sequence: offered.sequence}
+	id, err = adoptMethod.call(ctx, n, to, offer)
+	if err != nil {
+		if withdrawn := l.withdrawOffer(root.UUID, offered); withdrawn {
 			stay()
 			return 0, false, err
 		}
 	}
+
 	n.host.Registry.Evict(root.ID)
 	for _, uuid := range parts {
 		l.forget(uuid)
 	}
-	return id, err != nil && n.table.catchUp(l.ctx, n.stream) == nil, err
+	if err == nil {
+		return id, false, nil
+	}
+	caughtUp := n.table.catchUp(l.ctx, n.stream) == nil
+	return id, caughtUp, err
+}
+
+// withdrawOffer writes an offered claim again. If that works, the other node now cannot take it.
+// It keeps trying until it knows, or the lease ends.
+func (l *lease) withdrawOffer(uuid uint64, offered claim) (withdrawn bool) {
+	for {
+		err := l.take(uuid, offered)
+		if err == nil {
+			return true
+		}
+		if isFenced(err) || l.ctx.Err() != nil {
+			return false
+		}
+	}
 }
 
 func (n *Node) acceptHandover(ctx context.Context, h handover) (uint32, error) {
@@ -77,41 +107,58 @@ func (n *Node) acceptHandover(ctx context.Context, h handover) (uint32, error) {
 	if err == nil {
 		err = n.adopt([]uint64{h.UUID}, h)
 	}
-	here, missing := n.host.Registry.FindUUID(h.Class, h.UUID)
-	return here.ID, cmp.Or(err, missing)
+	here, findErr := n.host.Registry.FindUUID(h.Class, h.UUID)
+	return here.ID, cmp.Or(err, findErr)
+}
+
+// A giveRequest asks a node to move an object. On the wire it is an array.
+type giveRequest struct {
+	_  struct{} `cbor:",toarray"`
+	ID uint32
+	To uint8
+}
+
+// Fetch brings a loose part from another node, and returns its id here.
+func (n *Node) Fetch(ctx context.Context, id uint32) (uint32, error) {
+	return giveMethod.call(ctx, n, NumberOf(id), giveRequest{ID: id, To: n.Number()})
+}
+
+func (n *Node) give(ctx context.Context, r giveRequest) (uint32, error) {
+	return n.Move(ctx, r.ID, r.To)
 }
 
 // Drain moves everything off this node, and keeps more from coming. With undo, it lets
 // them come again.
 func (n *Node) Drain(ctx context.Context, undo bool) error {
-	if err := n.setDraining(!undo); err != nil || undo {
+	if undo {
+		return n.setDraining(false)
+	}
+	if err := n.setDraining(true); err != nil {
 		return err
 	}
-	var together errgroup.Group
-	together.SetLimit(parallelism)
+	var group errgroup.Group
+	group.SetLimit(parallelism)
 	for _, o := range n.host.Registry.List() {
 		if o.Up != 0 || o.Class == imxp.ClassExchange {
 			continue
 		}
-		together.Go(func() error {
-			to, err := n.Place(ctx, n.Number())
-			if err == nil {
-				_, err = n.Move(ctx, o.ID, to)
-			}
-			if err != nil {
-				return fmt.Errorf("%s stays, and the node is still draining: %w", cmp.Or(o.MachineName, fmt.Sprint(o.ID)), err)
+		group.Go(func() error {
+			if err := n.moveAway(ctx, o.ID); err != nil {
+				name := cmp.Or(o.MachineName, fmt.Sprint(o.ID))
+				return fmt.Errorf("%s stays, and the node is still draining: %w", name, err)
 			}
 			return nil
 		})
 	}
-	return together.Wait()
+	return group.Wait()
 }
 
-// Fetch brings a loose part from another node, and returns its id here.
-func (n *Node) Fetch(ctx context.Context, id uint32) (uint32, error) {
-	return call[uint32](ctx, n, NumberOf(id), "give", [2]uint32{id, uint32(n.Number())})
-}
-
-func (n *Node) give(ctx context.Context, idAndNode [2]uint32) (uint32, error) {
-	return n.Move(ctx, idAndNode[0], uint8(idAndNode[1]))
+// moveAway moves a machine or a loose part to whichever other node Place picks.
+func (n *Node) moveAway(ctx context.Context, id uint32) error {
+	to, err := n.Place(ctx, n.Number())
+	if err != nil {
+		return err
+	}
+	_, err = n.Move(ctx, id, to)
+	return err
 }

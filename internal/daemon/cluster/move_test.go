@@ -64,8 +64,8 @@ func TestAMoveThatFailsHalfWayLosesNothing(t *testing.T) {
 			root, disk := withDisk(t, r)
 			b := joined(t, "b", url)
 			require.NoError(t, errors.Join(
-				answer(b, "describe-node", func(context.Context, int) (imxp.Member, error) { return imxp.Member{}, nil }),
-				answer(b, "adopt", func(context.Context, handover) (uint32, error) {
+				describeNodeMethod.serve(b, func(context.Context, int) (imxp.Member, error) { return imxp.Member{}, nil }),
+				adoptMethod.serve(b, func(context.Context, handover) (uint32, error) {
 					return 0, errors.Join(errors.New("no"), fail(b, root.UUID))
 				}),
 				b.stream.conn.Flush(), a.Refresh(t.Context())))

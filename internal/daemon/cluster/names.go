@@ -2,7 +2,6 @@ package cluster
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/cespare/xxhash/v2"
@@ -10,13 +9,21 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 )
 
+// reservationTTL frees a name if the node that reserved it dies.
+const reservationTTL = 2 * retryTimeout
+
+func nameSubject(name string) string {
+	return fmt.Sprintf("name.%016x", xxhash.Sum64String(name))
+}
+
 // HomeOf is the number of the node that has the machine with a name, or 0 if there is no
 // such machine.
 func (n *Node) HomeOf(ctx context.Context, name string) (uint8, error) {
 	if err := n.table.catchUp(ctx, n.stream); err != nil {
 		return 0, err
 	}
-	c, _, orphaned := n.table.lookUp(n.table.named(name))
+	uuid := n.table.named(name)
+	c, _, orphaned := n.table.lookUp(uuid)
 	if orphaned {
 		return 0, imxp.Errorf(imxp.ErrBusy, "machine %q is waiting for a node to take it", name)
 	}
@@ -25,20 +32,34 @@ func (n *Node) HomeOf(ctx context.Context, name string) (uint8, error) {
 
 // Reserve keeps other nodes from using a name that no machine has, until release.
 func (n *Node) Reserve(ctx context.Context, name string) (release func(), err error) {
-	taken := imxp.Errorf(imxp.ErrLoaded, "there is already a machine called %q", name)
-	subject := fmt.Sprintf("name.%016x", xxhash.Sum64String(name))
-	sequence, err := n.stream.create(ctx, subject, []byte(n.Name), 2*retryTimeout)
-	if errors.As(err, new(fencedError)) {
-		return nil, taken
-	} else if err != nil {
+	subject := nameSubject(name)
+	sequence, err := n.stream.create(ctx, subject, []byte(n.Name), reservationTTL)
+	if isFenced(err) {
+		return nil, nameTaken(name)
+	}
+	if err != nil {
 		return nil, err
 	}
-	release = func() { _, _ = n.stream.write(context.WithoutCancel(ctx), subject, nil, fence{subject, sequence}, 0) } // or it expires
-	if err = n.table.catchUp(ctx, n.stream); err == nil && n.table.named(name) != 0 {
-		err = taken
+	release = func() {
+		_, _ = n.stream.overwrite(context.WithoutCancel(ctx), subject, nil, sequence, deletionTTL) // or it expires
 	}
+	err = n.checkUnused(ctx, name)
 	if err != nil {
 		release()
 	}
 	return release, err
+}
+
+func (n *Node) checkUnused(ctx context.Context, name string) error {
+	if err := n.table.catchUp(ctx, n.stream); err != nil {
+		return err
+	}
+	if n.table.named(name) != 0 {
+		return nameTaken(name)
+	}
+	return nil
+}
+
+func nameTaken(name string) error {
+	return imxp.Errorf(imxp.ErrLoaded, "there is already a machine called %q", name)
 }

@@ -25,27 +25,35 @@ const (
 	tunnelEnd
 )
 
+// The ends of a tunnel's two subjects.
+const (
+	fromDialer = ".out"
+	toDialer   = ".back"
+)
+
 type tunnelRequest struct {
-	Token, Subject string
-	Grant          imxp.Grant
-	From           uint8
+	Token   string
+	Subject string
+	Grant   imxp.Grant
+	From    uint8
 }
 
 // Dial opens a stream to another node's IMXP, for the holder of a token who has a grant here.
 func (n *Node) Dial(ctx context.Context, number uint8, token string, grant imxp.Grant) (net.Conn, error) {
 	subject := n.stream.name + ".tunnel." + nats.NewInbox()
-	conn, err := n.bridge(number, subject+".back", subject+".out")
+	conn, err := n.bridge(number, subject+toDialer, subject+fromDialer)
 	if err != nil {
 		return nil, err
 	}
-	if _, err = call[bool](ctx, n, number, "tunnel", tunnelRequest{token, subject, grant, n.Number()}); err != nil {
+	request := tunnelRequest{Token: token, Subject: subject, Grant: grant, From: n.Number()}
+	if _, err := tunnelMethod.call(ctx, n, number, request); err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
 	return conn, nil
 }
 
 func (n *Node) acceptTunnel(_ context.Context, r tunnelRequest) (bool, error) {
-	conn, err := n.bridge(r.From, r.Subject+".out", r.Subject+".back")
+	conn, err := n.bridge(r.From, r.Subject+fromDialer, r.Subject+toDialer)
 	if err == nil {
 		n.host.Serve(r.Token, r.Grant, conn)
 	}
@@ -58,29 +66,46 @@ func (n *Node) acceptTunnel(_ context.Context, r tunnelRequest) (bool, error) {
 func (n *Node) bridge(other uint8, in, out string) (net.Conn, error) {
 	near, far := net.Pipe()
 	subscription, err := n.stream.conn.Subscribe(in, func(m *nats.Msg) {
-		if len(m.Data) == 0 || m.Data[0] == tunnelEnd {
-			_ = far.Close()
-		} else if len(m.Data) > 1 {
-			_, _ = far.Write(m.Data[1:]) // if that is closed, the other end soon hears
-		}
-		_ = m.Respond(nil)
+		receiveChunk(far, m)
 	})
 	if err != nil {
 		return nil, err
 	}
-	ctx, ended := n.whileLive(n.lease.Load().ctx, other)
+	ctx, cancel := n.whileLive(n.lease.Load().ctx, other)
 	context.AfterFunc(ctx, func() { _ = far.Close() })
 	go func() {
-		defer ended()
-		buffer := make([]byte, 1+tunnelChunk)
-		for err := error(nil); err == nil; {
-			_ = far.SetReadDeadline(time.Now().Add(probeInterval))
-			var size int
-			if size, err = far.Read(buffer[1:]); err == nil || errors.Is(err, os.ErrDeadlineExceeded) {
-				_, err = n.stream.conn.Request(out, buffer[:1+size], limits.WriteTimeout)
-			}
-		}
-		_, _, _ = far.Close(), subscription.Unsubscribe(), n.stream.conn.Publish(out, []byte{tunnelEnd})
+		defer cancel()
+		n.sendChunks(far, out)
+		// If these fail, the other end's next probe ends the tunnel.
+		_ = far.Close()
+		_ = subscription.Unsubscribe()
+		_ = n.stream.conn.Publish(out, []byte{tunnelEnd})
 	}()
 	return near, nil
+}
+
+func receiveChunk(pipe net.Conn, m *nats.Msg) {
+	if len(m.Data) == 0 || m.Data[0] == tunnelEnd {
+		_ = pipe.Close()
+	} else if len(m.Data) > 1 { // or it is only a probe
+		_, _ = pipe.Write(m.Data[1:]) // if that is closed, the other end soon hears
+	}
+	_ = m.Respond(nil)
+}
+
+// sendChunks returns when the pipe is closed, or a chunk gets no answer.
+func (n *Node) sendChunks(pipe net.Conn, subject string) {
+	buffer := make([]byte, 1+tunnelChunk)
+	buffer[0] = tunnelData
+	for {
+		_ = pipe.SetReadDeadline(time.Now().Add(probeInterval))
+		size, err := pipe.Read(buffer[1:])
+		idle := errors.Is(err, os.ErrDeadlineExceeded) // the empty chunk is then a probe
+		if err != nil && !idle {
+			return
+		}
+		if _, err := n.stream.conn.Request(subject, buffer[:1+size], limits.WriteTimeout); err != nil {
+			return
+		}
+	}
 }

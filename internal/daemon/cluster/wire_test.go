@@ -39,7 +39,7 @@ func TestTheFieldsOfCallsKeepTheirNames(t *testing.T) {
 			want:    `{"UUID": 1, "Class": 2, "Sequence": 3}`,
 		},
 		{
-			message: [2]uint32{1, 2},
+			message: giveRequest{ID: 1, To: 2},
 			want:    `[1, 2]`,
 		},
 		{
