@@ -22,14 +22,21 @@ import (
 func joined(t *testing.T, name string, urls ...string) *Node {
 	n, err := Join(t.Context(), config.Cluster{NATS: urls, Node: name}, slog.New(slog.DiscardHandler))
 	require.NoError(t, err)
-	t.Cleanup(func() { n.Retire(); _ = n.Close() })
+	t.Cleanup(func() {
+		n.Retire()
+		if n.stream.conn.IsClosed() {
+			n.lease.Load().end() // or Close would try to reach NATS for as long as a lease lasts
+		}
+		_ = n.Close()
+	})
 	return n
 }
 
 func running(t *testing.T, name, url string) (*Node, *objects.Registry) {
 	n := joined(t, name, url)
 	r := objects.New(objects.Options{Store: n, Cluster: n})
-	require.NoError(t, n.Run(Host{Registry: r, Full: func() bool { return false }}, nil))
+	host := Host{Registry: r, Full: func() bool { return false }}
+	require.NoError(t, n.Run(host, nil))
 	return n, r
 }
 
@@ -46,15 +53,40 @@ func withDisk(t *testing.T, r *objects.Registry) (root, disk objects.Info) {
 	return r.Buses()[0], disk
 }
 
+// outliveSilentNodes sends at once the heartbeats after which a node ends a silent node's
+// lease. It counts those, and not time.
+func outliveSilentNodes(n *Node) error {
+	l := n.lease.Load()
+	for range missedHeartbeats {
+		if err := n.renew(l.ctx, l.owner); err != nil {
+			return err
+		}
+		// The stream keeps only the last, so each must be read to be counted.
+		if err := n.Refresh(l.ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func TestAMoveThatFailsHalfWayLosesNothing(t *testing.T) {
-	for name, fail := range map[string]func(target *Node, uuid uint64) error{
-		"it refuses": func(*Node, uint64) error { return nil },
-		"it gives back": func(b *Node, uuid uint64) error {
-			return errors.Join(b.Seize(uuid), b.lease.Load().release(uuid))
+	t.Parallel()
+	for name, fail := range map[string]func(source, target *Node, uuid uint64) error{
+		"it refuses": func(_, _ *Node, _ uint64) error {
+			return nil
 		},
-		"it dies": func(b *Node, uuid uint64) error {
-			defer b.stream.conn.Close()
-			return b.Seize(uuid)
+		"it gives back": func(_, target *Node, uuid uint64) error {
+			if err := target.Seize(uuid); err != nil {
+				return err
+			}
+			return target.lease.Load().release(uuid)
+		},
+		"it dies": func(source, target *Node, uuid uint64) error {
+			if err := target.Seize(uuid); err != nil {
+				return err
+			}
+			target.stream.conn.Close()
+			return outliveSilentNodes(source)
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -62,67 +94,90 @@ func TestAMoveThatFailsHalfWayLosesNothing(t *testing.T) {
 			url := natstest.Start(t, 1)[0].URL()
 			a, r := running(t, "a", url)
 			root, disk := withDisk(t, r)
+
 			b := joined(t, "b", url)
-			require.NoError(t, errors.Join(
-				describeNodeMethod.serve(b, func(context.Context, int) (imxp.Member, error) { return imxp.Member{}, nil }),
-				adoptMethod.serve(b, func(context.Context, handover) (uint32, error) {
-					return 0, errors.Join(errors.New("no"), fail(b, root.UUID))
-				}),
-				b.stream.conn.Flush(), a.Refresh(t.Context())))
+			staged := make(chan error, 1)
+			require.NoError(t, describeNodeMethod.serve(b, func(context.Context, int) (imxp.Member, error) {
+				return imxp.Member{}, nil
+			}))
+			require.NoError(t, adoptMethod.serve(b, func(context.Context, handover) (uint32, error) {
+				staged <- fail(a, b, root.UUID)
+				return 0, errors.New("no")
+			}))
+			require.NoError(t, b.stream.conn.Flush())
+			require.NoError(t, a.Refresh(t.Context()))
+
 			_, err := a.Move(t.Context(), root.ID, b.Number())
 			require.Error(t, err)
+			await.Until(t, "the other node has failed", func() bool { return len(staged) > 0 })
+			require.NoError(t, <-staged)
 
 			await.Until(t, "it is here", func() bool { return r.Has(root.UUID) })
 			disk, err = r.FindUUID(imxp.ClassDisk, disk.UUID)
 			require.NoError(t, err)
 			require.NoError(t, r.WriteState(imxp.StatePart{ID: disk.ID, Kind: imxp.NonVolatile, Offset: 1, Data: []byte{8}}))
 			sector, err := store.Join(a, store.Sectors, disk.UUID)
-			require.NoError(t, errors.Join(err, r.Start(disk.Machine), r.Checkpoint()))
+			require.NoError(t, err)
+			require.NoError(t, r.Start(disk.Machine))
+			require.NoError(t, r.Checkpoint())
 			require.Equal(t, []byte{7, 8}, sector[:2])
 		})
 	}
 }
 
 func TestAHandoverThatWasCalledOffTakesNothing(t *testing.T) {
+	t.Parallel()
 	url := natstest.Start(t, 1)[0].URL()
 	a, here := running(t, "a", url)
 	b, there := running(t, "b", url)
 	root, _ := withDisk(t, here)
-	offered := a.lease.Load().held(root.UUID).claim
+	offered := a.lease.Load().current(root.UUID)
 	require.NoError(t, a.lease.Load().take(root.UUID, offered))
-	_, err := b.acceptHandover(t.Context(), handover{root.UUID, root.Class, offered.sequence})
+
+	_, err := b.acceptHandover(t.Context(), handover{UUID: root.UUID, Class: root.Class, Sequence: offered.sequence})
 	require.Error(t, err)
 	require.False(t, there.Has(root.UUID))
 }
 
-func TestAWriteThatWentAstrayCannotLandOnALaterOne(t *testing.T) {
+func TestAnUnansweredWriteCannotLandOnALaterOne(t *testing.T) {
 	t.Parallel()
 	servers := natstest.Start(t, 1)
 	wire := natstest.NewWire(t, servers)
-	a, other := joined(t, "a", wire.URLs...), joined(t, "other", servers[0].URL())
+	a := joined(t, "a", wire.URLs...)
+	other := joined(t, "other", servers[0].URL())
 	sector := store.Entry{Key: store.Key{Kind: store.Sectors, UUID: 1}, Value: []byte("words")}
 	require.NoError(t, a.Put(sector))
-	passed := fence{claimSubject(1), a.lease.Load().held(1).claim.sequence}
+	oldFence := fence{subject: claimSubject(1), sequence: a.lease.Load().current(1).sequence}
 
-	mend, sent, done := wire.Cut(), a.stream.conn.Stats().OutMsgs, make(chan error)
+	a.renewing.stop() // so that each message that it sends is an attempt at the write
+	mend := wire.Cut()
+	sentBefore := a.stream.conn.Stats().OutMsgs
+	done := make(chan error)
 	go func() { done <- a.Put(sector) }()
-	await.Until(t, "it has had to try again", func() bool { return a.stream.conn.Stats().OutMsgs >= sent+4 || !a.stream.conn.IsConnected() })
+	await.Until(t, "it has had to try again", func() bool {
+		attempts := a.stream.conn.Stats().OutMsgs - sentBefore
+		return attempts >= 2 || !a.stream.conn.IsConnected()
+	})
 	mend()
-	require.NoError(t, errors.Join(<-done, a.Put(sector)))
-	_, err := other.stream.write(t.Context(), subjectOf(sector.Key), []byte("stale"), passed, 0)
+	require.NoError(t, <-done)
+	require.NoError(t, a.Put(sector))
+
+	_, err := other.stream.write(t.Context(), subjectOf(sector.Key), []byte("stale"), oldFence, forever)
 	require.ErrorAs(t, err, new(fencedError))
 }
 
 func TestAMachineTooLargeToSaveIsRefused(t *testing.T) {
+	t.Parallel()
 	_, r := running(t, "a", natstest.Start(t, 1)[0].URL())
 	root, _ := withDisk(t, r)
-	var err error
-	for err == nil {
-		rom, failed := r.Create(devices.ROM, imxp.Params{1: imxp.Uint32s(bus.MemoryBytes)}, "")
-		require.NoError(t, failed)
-		require.NoError(t, r.WriteState(imxp.StatePart{ID: rom, Kind: imxp.NonVolatile, Data: bytes.Repeat([]byte{1}, bus.MemoryBytes)}))
-		_, err = r.Attach(imxp.Attachment{A: root.ID, B: rom, PointA: imxp.AtEnd})
+	contents := bytes.Repeat([]byte{1}, bus.MemoryBytes)
+	var refusal error
+	for refusal == nil {
+		rom, err := r.Create(devices.ROM, imxp.Params{1: imxp.Uint32s(bus.MemoryBytes)}, "")
+		require.NoError(t, err)
+		require.NoError(t, r.WriteState(imxp.StatePart{ID: rom, Kind: imxp.NonVolatile, Data: contents}))
+		_, refusal = r.Attach(imxp.Attachment{A: root.ID, B: rom, PointA: imxp.AtEnd})
 	}
-	require.ErrorIs(t, err, imxp.ErrNoMemory)
+	require.ErrorIs(t, refusal, imxp.ErrNoMemory)
 	require.NoError(t, r.Checkpoint())
 }

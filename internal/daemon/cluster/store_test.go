@@ -24,7 +24,8 @@ func must[T any](value T, err error) T {
 }
 
 func join(t *testing.T, url, name string) *cluster.Node {
-	return must(cluster.Join(t.Context(), config.Cluster{NATS: []string{url}, Node: name}, slog.New(slog.DiscardHandler)))
+	c := config.Cluster{NATS: []string{url}, Node: name}
+	return must(cluster.Join(t.Context(), c, slog.New(slog.DiscardHandler)))
 }
 
 func entry(kind store.Kind, uuid uint64, index uint32, value string) store.Entry {
@@ -44,14 +45,21 @@ func contents(t *testing.T, s store.Store, kind store.Kind, uuid uint64) (entrie
 }
 
 func TestBothStores(t *testing.T) {
-	url, folder := natstest.Start(t, 1)[0].URL(), t.TempDir()
+	t.Parallel()
+	url := natstest.Start(t, 1)[0].URL()
+	folder := t.TempDir()
 	for name, open := range map[string]func() store.Store{
 		"bbolt":     func() store.Store { return must(store.Open(folder)) },
 		"JetStream": func() store.Store { return join(t, url, "a") },
 	} {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			s := open()
-			kept := []store.Entry{entry(store.Sectors, 1, 0, "new"), entry(store.Sectors, 1, 70000, "far"), entry(store.Sectors, 1<<63, 0, "other")}
+			kept := []store.Entry{
+				entry(store.Sectors, 1, 0, "new"),
+				entry(store.Sectors, 1, 70000, "far"),
+				entry(store.Sectors, 1<<63, 0, "other"),
+			}
 			require.NoError(t, s.Put(entry(store.Sectors, 1, 0, "old"), entry(store.Sectors, 1, 5, "gone"), entry(store.Trees, 1, 0, "tree")))
 			require.NoError(t, s.Put(append(kept, entry(store.Sectors, 1, 5, ""), entry(store.Sectors, 1, 6, ""))...))
 
@@ -81,34 +89,46 @@ func TestBothStores(t *testing.T) {
 }
 
 func TestOnlyTheHolderOfAClaimCanWrite(t *testing.T) {
+	t.Parallel()
 	url := natstest.Start(t, 1)[0].URL()
-	a, b := join(t, url, "a"), join(t, url, "b")
+	a := join(t, url, "a")
 	defer a.Close()
+	b := join(t, url, "b")
 	defer b.Close()
 	require.NoError(t, a.Put(entry(store.Sectors, 1, 0, "a's")))
 	require.ErrorContains(t, b.Put(entry(store.Sectors, 1, 1, "b's")), "another node")
 
 	require.NoError(t, b.Seize(1))
 	require.NoError(t, b.Put(entry(store.Sectors, 1, 0, "b's")))
-	for _, stale := range []store.Entry{entry(store.Sectors, 1, 0, "stale"), entry(store.Sectors, 1, 0, ""), entry(store.Sectors, 1, 2, "new"), entry(store.Trees, 1, 0, "tree")} {
+	for _, stale := range []store.Entry{
+		entry(store.Sectors, 1, 0, "stale"),
+		entry(store.Sectors, 1, 0, ""),
+		entry(store.Sectors, 1, 2, "new"),
+		entry(store.Trees, 1, 0, "tree"),
+	} {
 		require.ErrorContains(t, a.Put(stale), "another node")
 	}
 	require.Equal(t, []store.Entry{entry(store.Sectors, 1, 0, "b's")}, contents(t, a, store.Sectors, 0))
 }
 
 func TestCredentialsAndTLS(t *testing.T) {
+	t.Parallel()
 	files, _ := st.Certificate(t)
-	cert, key := files.Cert, files.Key
-	address := natstest.Start(t, 1, "--tls", "--tlscert", cert, "--tlskey", key, "--user", "me", "--pass", "right")[0].Address
+	address := natstest.Start(t, 1, "--tls", "--tlscert", files.Cert, "--tlskey", files.Key, "--user", "me", "--pass", "right")[0].Address
 	attempt := func(password, ca string) error {
-		n, err := cluster.Join(t.Context(), config.Cluster{NATS: []string{"tls://me:" + password + "@" + address}, Node: "a", TLS: config.ClusterTLS{CA: ca}}, slog.New(slog.DiscardHandler))
+		c := config.Cluster{
+			NATS: []string{"tls://me:" + password + "@" + address},
+			Node: "a",
+			TLS:  config.ClusterTLS{CA: ca},
+		}
+		n, err := cluster.Join(t.Context(), c, slog.New(slog.DiscardHandler))
 		if err != nil {
 			require.NotContains(t, err.Error(), password)
 			return err
 		}
 		return n.Close()
 	}
-	require.NoError(t, attempt("right", cert))
-	require.ErrorContains(t, attempt("wrong", cert), "Authorization")
+	require.NoError(t, attempt("right", files.Cert))
+	require.ErrorContains(t, attempt("wrong", files.Cert), "Authorization")
 	require.ErrorContains(t, attempt("right", ""), "certificate")
 }
