@@ -21,51 +21,73 @@ type access struct {
 	pc    uint16 // of the instruction, if it is by the CPU
 }
 
-// accessesOf works out what the next instruction will access, so that the engines need
+// predictAccesses reports what the next instruction will access, so that the engines need
 // no hook.
-func accessesOf(r *bus.Registers, mem *bus.Memory, note func(access)) {
-	in, next, sp := isa.Instruction(mem[r[bus.PC]]), r[bus.PC]+1, r[bus.SP]
-	touch := func(address uint16, words int, write bool) {
-		note(access{bus.Region{Start: address, Words: words}, write, byCPU, r[bus.PC]})
-	}
-	resolve := func(o isa.Operand, pushes bool) (address uint16, inMemory bool) {
-		if o.HasWord() {
-			address, next = mem[next], next+1
-		}
-		switch {
-		case o >= isa.Indirect && o < isa.Stack:
-			return address + r[o&7], true
-		case o == isa.Stack && pushes:
-			sp--
-			return sp, true
-		case o == isa.Stack:
-			sp++
-			return sp - 1, true
-		case o == isa.Peek, o == isa.Pick:
-			return address + sp, true
-		}
-		return address, o == isa.Absolute
-	}
-
+func predictAccesses(r *bus.Registers, mem *bus.Memory, report func(access)) {
+	pc := r[bus.PC]
+	in := isa.Instruction(mem[pc])
 	op := in.Op()
 	if !op.Defined() {
 		return
 	}
-	if address, inMemory := resolve(in.A(), false); inMemory {
-		touch(address, 1, op == isa.IAG || op == isa.HWN)
+	reportByCPU := func(address uint16, words int, write bool) {
+		region := bus.Region{Start: address, Words: words}
+		report(access{Region: region, write: write, by: byCPU, pc: pc})
+	}
+
+	operands := operandDecoder{registers: r, memory: mem, next: pc + 1, sp: r[bus.SP]}
+	if address, inMemory := operands.address(in.A(), false); inMemory {
+		writesA := op == isa.IAG || op == isa.HWN
+		reportByCPU(address, 1, writesA)
 	}
 	switch {
 	case op == isa.JSR:
-		touch(sp-1, 1, true)
+		reportByCPU(operands.sp-1, 1, true)
 	case op == isa.RFI:
-		touch(sp, 2, false)
+		reportByCPU(operands.sp, 2, false)
 	case !op.Special():
-		address, inMemory := resolve(in.B(), true)
-		if inMemory && op != isa.SET && op != isa.STI && op != isa.STD {
-			touch(address, 1, false)
+		address, inMemory := operands.address(in.B(), true)
+		if !inMemory {
+			return
 		}
-		if inMemory && !op.Test() {
-			touch(address, 1, true)
+		overwritesB := op == isa.SET || op == isa.STI || op == isa.STD
+		if !overwritesB {
+			reportByCPU(address, 1, false)
+		}
+		if !op.Test() {
+			reportByCPU(address, 1, true)
 		}
 	}
+}
+
+// An operandDecoder finds the addresses of an instruction's operands, a and then b, without
+// changing the machine.
+type operandDecoder struct {
+	registers *bus.Registers
+	memory    *bus.Memory
+	next      uint16 // the address of the instruction's next word
+	sp        uint16 // after the operands decoded so far
+}
+
+func (d *operandDecoder) address(o isa.Operand, destination bool) (address uint16, inMemory bool) {
+	var word uint16
+	if o.HasWord() {
+		word = d.memory[d.next]
+		d.next++
+	}
+	switch {
+	case o >= isa.Indirect && o < isa.Stack:
+		return word + d.registers[o&7], true
+	case o == isa.Stack && destination:
+		d.sp--
+		return d.sp, true
+	case o == isa.Stack:
+		d.sp++
+		return d.sp - 1, true
+	case o == isa.Peek, o == isa.Pick:
+		return word + d.sp, true
+	case o == isa.Absolute:
+		return word, true
+	}
+	return 0, false
 }

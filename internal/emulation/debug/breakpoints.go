@@ -1,8 +1,6 @@
 package debug
 
 import (
-	"slices"
-
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
@@ -13,90 +11,132 @@ type breakpoint struct {
 	condition expression // nil for always
 }
 
-type breakpoints struct {
-	all     []*breakpoint
-	at      map[uint16][]*breakpoint
-	watches []*breakpoint
-	lastID  int
+// A breakpointSet indexes breakpoints and watchpoints. Those with an error are only in all.
+type breakpointSet struct {
+	all         []*breakpoint
+	byAddress   map[uint16][]*breakpoint
+	watchpoints []*breakpoint
+	lastID      int
 }
 
-func (set *breakpoints) add(b *breakpoint) {
-	switch set.all = append(set.all, b); {
-	case b.Error != "":
-	case b.Trigger != imxp.OnExecute:
-		set.watches = append(set.watches, b)
-	default:
-		if set.at == nil {
-			set.at = map[uint16][]*breakpoint{}
-		}
-		set.at[b.Location.Address] = append(set.at[b.Location.Address], b)
+func (set *breakpointSet) add(b *breakpoint) {
+	set.all = append(set.all, b)
+	if b.Error != "" {
+		return
 	}
+	if b.Trigger != imxp.OnExecute {
+		set.watchpoints = append(set.watchpoints, b)
+		return
+	}
+	if set.byAddress == nil {
+		set.byAddress = map[uint16][]*breakpoint{}
+	}
+	address := b.Location.Address
+	set.byAddress[address] = append(set.byAddress[address], b)
+}
+
+// find returns the valid breakpoint with that id and place, or nil.
+func (set *breakpointSet) find(id int, at string) *breakpoint {
+	for _, b := range set.all {
+		if b.ID == id && b.At == at && b.Error == "" {
+			return b
+		}
+	}
+	return nil
 }
 
 // SetBreakpoints replaces them all. One that has the id and the At of one that is there
 // keeps its address and its count of hits.
 func (d *Debugger) SetBreakpoints(wanted []imxp.Breakpoint) (imxp.DebugState, error) {
-	return own(d, func() (imxp.DebugState, error) {
+	return d.update(func() error {
 		if len(wanted) > limits.Breakpoints {
-			return imxp.DebugState{}, imxp.Errorf(imxp.ErrNoMemory, "a machine has at most %d breakpoints", limits.Breakpoints)
+			return imxp.Errorf(imxp.ErrNoMemory, "a machine has at most %d breakpoints", limits.Breakpoints)
 		}
-		d.notice()
-		old := d.breakpoints.all
-		d.breakpoints = breakpoints{lastID: d.breakpoints.lastID}
+		d.markActivity()
+		old := d.breakpoints
+		d.breakpoints = breakpointSet{lastID: old.lastID}
 		for _, want := range wanted {
-			b := &breakpoint{Breakpoint: want}
-			var err error
-			if i := slices.IndexFunc(old, func(o *breakpoint) bool { return o.ID == b.ID && o.At == b.At && o.Error == "" }); i >= 0 {
-				b.Hits, b.Location = old[i].Hits, old[i].Location
-			} else {
-				d.breakpoints.lastID++
-				b.ID, b.Hits = d.breakpoints.lastID, 0
-				b.Location.Address, err = d.locate(b.At)
-				b.Location = d.describe(b.Location.Address)
-			}
-			if b.Error = ""; err == nil {
-				err = d.prepare(b)
-			}
-			if err != nil {
-				b.Error, b.At, b.Condition = err.Error(), clip(b.At), clip(b.Condition)
-			}
-			d.breakpoints.add(b)
+			previous := old.find(want.ID, want.At)
+			d.breakpoints.add(d.newBreakpoint(want, previous))
 		}
-		return d.state(), nil
+		return nil
 	})
 }
 
-func clip(text string) string { return text[:min(len(text), limits.ExpressionBytes)] }
+// newBreakpoint puts any mistake in the result's Error. previous may be nil.
+func (d *Debugger) newBreakpoint(want imxp.Breakpoint, previous *breakpoint) *breakpoint {
+	b := &breakpoint{Breakpoint: want}
+	b.Error = ""
+	if previous != nil {
+		b.Hits = previous.Hits
+		b.Location = previous.Location
+	} else {
+		d.breakpoints.lastID++
+		b.ID = d.breakpoints.lastID
+		b.Hits = 0
+		address, err := d.locate(b.At)
+		b.Location = d.describe(address)
+		if err != nil {
+			b.reject(err)
+			return b
+		}
+	}
+	if err := b.prepare(d.symbols); err != nil {
+		b.reject(err)
+	}
+	return b
+}
 
-func (d *Debugger) prepare(b *breakpoint) (err error) {
-	if !slices.Contains([]imxp.Trigger{imxp.OnExecute, imxp.OnRead, imxp.OnWrite, imxp.OnAccess}, b.Trigger) {
-		b.Trigger = imxp.Trigger(clip(string(b.Trigger)))
+// prepare checks the trigger and the size, and compiles the condition.
+func (b *breakpoint) prepare(s *symbols) error {
+	switch b.Trigger {
+	case imxp.OnExecute, imxp.OnRead, imxp.OnWrite, imxp.OnAccess:
+	default:
+		b.Trigger = imxp.Trigger(truncateText(string(b.Trigger)))
 		return imxp.Errorf(imxp.ErrInvalid, "there is no trigger %q", b.Trigger)
 	}
-	if b.Words = min(max(b.Words, 1), bus.MemoryWords); b.Condition != "" {
-		b.condition, err = compile(b.Condition, d.symbols)
+	b.Words = min(max(b.Words, 1), bus.MemoryWords)
+	if b.Condition == "" {
+		return nil
 	}
+	var err error
+	b.condition, err = compile(b.Condition, s)
 	return err
 }
 
-// stops reports whether a breakpoint that has been reached ends the run. Going back
-// neither counts hits nor skips any.
-func (d *Debugger) stops(b *breakpoint, forward bool) bool {
+func (b *breakpoint) reject(err error) {
+	b.Error = err.Error()
+	b.At = truncateText(b.At)
+	b.Condition = truncateText(b.Condition)
+}
+
+// truncateText bounds a client's text that replies will repeat.
+func truncateText(text string) string {
+	return text[:min(len(text), limits.ExpressionBytes)]
+}
+
+// hit takes a breakpoint that has been reached, and reports whether it ends the run. Going
+// back neither counts hits nor skips any.
+func (d *Debugger) hit(b *breakpoint, dir direction) bool {
 	if b.condition != nil && b.condition(&d.m.CPU.Reg, d.m.Bus.Memory) == 0 {
 		return false
 	}
-	d.notice()
-	if forward {
-		b.Hits++
+	d.markActivity()
+	if dir == backward {
+		return true
 	}
-	return !forward || b.Hits > b.Skip
+	b.Hits++
+	return b.Hits > b.Skip
 }
 
-func (d *Debugger) breakHit(executing, forward bool) (s stop) {
-	for _, b := range d.breakpoints.at[d.m.CPU.Reg[bus.PC]] {
-		if executing && d.stops(b, forward) && s.reason == "" {
-			s = stop{reason: imxp.StopBreakpoint, hit: b.ID}
+// checkBreakpoints hits every breakpoint at PC, and returns the first that ends the run.
+func (d *Debugger) checkBreakpoints(dir direction) stop {
+	var first stop
+	for _, b := range d.breakpoints.byAddress[d.m.CPU.Reg[bus.PC]] {
+		endsRun := d.hit(b, dir)
+		if endsRun && !first.found() {
+			first = stop{reason: imxp.StopBreakpoint, breakpointID: b.ID}
 		}
 	}
-	return s
+	return first
 }

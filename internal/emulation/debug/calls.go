@@ -15,70 +15,109 @@ type call struct {
 	slot  uint16 // where the return address is
 }
 
-// calls is the call stack, outermost first. It is exact for as long as each step is
-// followed.
-type calls struct {
-	frames []call
+// A callStack is exact for as long as each step is followed.
+type callStack struct {
+	frames []call // outermost first
 	cycle  uint64 // up to which it has been followed
-	known  bool
+	valid  bool
 }
 
-func (c *calls) push(frame call) {
+func (c *callStack) push(frame call) {
 	if len(c.frames) < bus.MemoryWords {
 		c.frames = append(c.frames, frame)
 	}
 }
 
-// follow takes an instruction that has been executed. A call is over at any jump that
-// leaves its return address off the stack, since not all return by SET PC, POP.
-func (c *calls) follow(in isa.Instruction, pc uint16, r *bus.Registers) {
-	op := in.Op()
-	if op != isa.JSR && op != isa.RFI && (op.Special() || op.Test() || in.B() != isa.PC) {
-		return
-	}
-	sp := r[bus.SP]
-	if op == isa.JSR {
-		sp++
-	}
-	for len(c.frames) > 0 && int16(sp-c.frames[len(c.frames)-1].slot) > 0 {
-		c.frames = c.frames[:len(c.frames)-1]
-	}
-	if op == isa.JSR {
-		c.push(call{site: pc, entry: r[bus.PC], slot: r[bus.SP]})
+// popReturned drops the calls whose return addresses are no longer on the stack.
+func (c *callStack) popReturned(sp uint16) {
+	for len(c.frames) > 0 {
+		innermost := len(c.frames) - 1
+		if int16(sp-c.frames[innermost].slot) <= 0 {
+			return
+		}
+		c.frames = c.frames[:innermost]
 	}
 }
 
-// stack is the calls. If steps have gone by unseen, it takes each word on the stack that
-// points just past a JSR for a return address.
-func (d *Debugger) stack() []call {
-	cpu, mem := d.m.CPU, d.m.Bus.Memory
-	if d.calls.known && d.calls.cycle == d.m.Bus.Cycles {
-		return d.calls.frames
+// follow takes an instruction that has been executed at pc. A call is over at any jump that
+// leaves its return address off the stack, since not all return by SET PC, POP.
+func (c *callStack) follow(in isa.Instruction, pc uint16, r *bus.Registers) {
+	op := in.Op()
+	writesPC := !op.Special() && !op.Test() && in.B() == isa.PC
+	switch {
+	case op == isa.JSR:
+		c.popReturned(r[bus.SP] + 1) // as SP was before the push
+		c.push(call{site: pc, entry: r[bus.PC], slot: r[bus.SP]})
+	case op == isa.RFI, writesPC:
+		c.popReturned(r[bus.SP])
 	}
-	d.calls = calls{cycle: d.m.Bus.Cycles, known: true}
-	inner := cpu.Reg[bus.PC]
-	for slot, n := cpu.Reg[bus.SP], 0; slot != 0 && n < limits.StackWords; slot, n = slot+1, n+1 {
-		frame := call{entry: d.symbols.routine(inner), slot: slot}
-		short, long := isa.Instruction(mem[mem[slot]-1]), isa.Instruction(mem[mem[slot]-2])
-		switch {
-		case cpu.Handler.Active && slot == cpu.Handler.SP:
-			continue // it holds A
-		case cpu.Handler.Active && slot == cpu.Handler.SP+1:
-			frame.site, frame.entry = mem[slot], cpu.Reg[bus.IA]
-		case long.Op() == isa.JSR && long.Words() == 2:
-			if frame.site = mem[slot] - 2; long.A() == isa.Literal {
-				frame.entry = mem[frame.site+1]
-			}
-		case short.Op() == isa.JSR && short.Words() == 1:
-			if frame.site = mem[slot] - 1; short.A() >= isa.ShortFirst {
-				frame.entry = short.A().ShortValue()
-			}
-		default:
-			continue
-		}
-		d.calls.push(frame)
-		inner = frame.site
+}
+
+// callFrames returns the call stack, which it unwinds anew if steps have gone by unseen.
+func (d *Debugger) callFrames() []call {
+	if !d.calls.valid || d.calls.cycle != d.m.Bus.Cycles {
+		d.calls = d.unwind()
 	}
-	slices.Reverse(d.calls.frames)
 	return d.calls.frames
+}
+
+// unwind guesses the call stack from the words on the machine's stack.
+func (d *Debugger) unwind() callStack {
+	calls := callStack{cycle: d.m.Bus.Cycles, valid: true}
+	callee := d.m.CPU.Reg[bus.PC] // an address in the routine whose caller comes next
+	for i := range uint16(limits.StackWords) {
+		slot := d.m.CPU.Reg[bus.SP] + i
+		if slot == 0 {
+			break
+		}
+		if frame, isCall := d.callAt(slot, callee); isCall {
+			calls.push(frame)
+			callee = frame.site
+		}
+	}
+	slices.Reverse(calls.frames)
+	return calls
+}
+
+// callAt takes a word on the stack for a return address if it points just past a JSR, or if
+// the active interrupt pushed it.
+func (d *Debugger) callAt(slot, callee uint16) (frame call, isCall bool) {
+	cpu := d.m.CPU
+	mem := d.m.Bus.Memory
+	returnAddress := mem[slot]
+	if cpu.Handler.Active {
+		switch slot {
+		case cpu.Handler.SP: // it holds A
+			return call{}, false
+		case cpu.Handler.SP + 1:
+			return call{site: returnAddress, entry: cpu.Reg[bus.IA], slot: slot}, true
+		}
+	}
+
+	site, isCall := jsrBefore(mem, returnAddress)
+	if !isCall {
+		return call{}, false
+	}
+	frame = call{site: site, slot: slot}
+	switch target := isa.Instruction(mem[site]).A(); {
+	case target == isa.Literal:
+		frame.entry = mem[site+1]
+	case target >= isa.ShortFirst:
+		frame.entry = target.ShortValue()
+	default:
+		frame.entry = d.symbols.routineStart(callee)
+	}
+	return frame, true
+}
+
+// jsrBefore finds a JSR that ends just before an address.
+func jsrBefore(mem *bus.Memory, address uint16) (site uint16, found bool) {
+	for words := 2; words >= 1; words-- {
+		site = address - uint16(words)
+		in := isa.Instruction(mem[site])
+		if in.Op() == isa.JSR && in.Words() == words {
+			return site, true
+		}
+	}
+	return 0, false
 }

@@ -29,26 +29,28 @@ type Debugger struct {
 	symbols  *symbols
 	detached bool
 
-	unhook  func() // set from begin to end, while the machine's parts stay the same
-	history history
-	fault   string // of the present, while the machine is in its past
+	removeHooks  func() // set while there is a history
+	history      history
+	presentFault string // set aside while the machine is in its past
 
-	run, interrupted *run
-	stop             stop
-	serial           int
-	breakpoints      breakpoints
-	calls            calls
-	profile          *profile
-	broke            bool     // a BRK has been executed
-	accesses         []access // to watched memory, since the last stop point
-	noticed          uint64   // the cycle of the last notice
+	run       *run // nil while the machine is paused
+	resumable *run // the last run, if it ended early
+	lastStop  stop
+	serial    int
 
-	held      []machine.Input // events that wait for the machine to run in the present
-	heldBytes int
-	retryAt   uint64
+	breakpoints  breakpointSet
+	calls        callStack
+	profile      *profile
+	executedBRK  bool
+	accesses     []access // to watched memory, since the last stop point
+	lastActivity uint64   // see markActivity
+
+	pending      []machine.Input // events that wait for the machine to run in the present
+	pendingBytes int
+	retryAt      uint64 // the cycle at which to offer them to a full device again
 
 	log      imxp.Logged
-	logTimer *time.Timer
+	logTimer *time.Timer // set while the log has values
 }
 
 // New returns a debugger that has no machine yet. Its reports name the machine by id. The
@@ -68,9 +70,13 @@ func New(id uint32, sourceMap []byte, options imxp.DebugOptions, listener Listen
 // makes the result its tap.
 func (d *Debugger) Attach(m *machine.Machine) machine.Tap {
 	d.m = m
-	d.stop.reason = imxp.StopPause
+	d.lastStop.reason = imxp.StopPause
 	if m.Status == machine.Running {
-		d.run = &run{Run: imxp.Run{Mode: imxp.Continue}, limit: bus.Never, judged: m.Bus.Cycles}
+		d.run = &run{
+			Run:       imxp.Run{Mode: imxp.Continue},
+			limit:     bus.Never,
+			checkedAt: m.Bus.Cycles,
+		}
 	}
 	return (*tap)(d)
 }
@@ -81,10 +87,12 @@ func (d *Debugger) Detach() {
 		if d.detached {
 			return
 		}
-		d.cancel()
-		d.end()
+		d.cancelRun()
+		d.endHistory()
 		d.flushLog()
-		if d.detached, d.m.Tap = true, nil; d.m.Status == machine.Paused {
+		d.detached = true
+		d.m.Tap = nil
+		if d.m.Status == machine.Paused {
 			d.m.Status = machine.Running
 		}
 	})
@@ -93,50 +101,97 @@ func (d *Debugger) Detach() {
 var errIncomplete = imxp.Errorf(imxp.ErrPrerequisite, "the machine has no CPU or no memory, or has been deleted")
 
 // own runs work as the machine's owner.
-func own[T any](d *Debugger, work func() (T, error)) (result T, err error) {
+func (d *Debugger) own(work func() error) error {
+	var err error
 	d.m.Own(func() {
-		if err = errIncomplete; !d.detached && d.begin() {
-			result, err = work()
+		err = errIncomplete
+		if d.detached || !d.ensureHistory() {
+			return
 		}
+		err = work()
 	})
-	return result, err
+	return err
 }
 
-// begin starts a history if there is none, and reports whether there can be one.
-func (d *Debugger) begin() bool {
-	m, cpu := d.m, d.m.CPU
-	if d.unhook != nil || cpu == nil || m.Bus.Memory == nil {
-		return d.unhook != nil
-	}
-	output, log, stopOnBreak := m.Bus.Output, cpu.Log, cpu.StopOnBreak
-	d.unhook = func() { m.Bus.Output, m.Bus.Watch, cpu.Log, cpu.StopOnBreak = output, nil, log, stopOnBreak }
-	cpu.Log, cpu.StopOnBreak = d.logged, true
-	m.Bus.Watch = func(r bus.Region, write bool) { d.accessed(access{r, write, byDevice, 0}) }
-	m.Bus.Output = func(from bus.Device, port int, word uint16) {
-		if !m.Rewound {
-			d.history.affect(m.Bus.Cycles, imxp.Effects{SerialWords: 1})
-			output(from, port, word)
+// update makes a change as the machine's owner, and returns the state after it.
+func (d *Debugger) update(change func() error) (imxp.DebugState, error) {
+	var state imxp.DebugState
+	err := d.own(func() error {
+		if err := change(); err != nil {
+			return err
 		}
+		state = d.state()
+		return nil
+	})
+	return state, err
+}
+
+func (d *Debugger) hasHistory() bool { return d.removeHooks != nil }
+
+// ensureHistory starts a history if there is none, and reports whether there can be one.
+// A history lasts while the machine's parts stay the same.
+func (d *Debugger) ensureHistory() bool {
+	if d.hasHistory() {
+		return true
 	}
-	d.history, d.calls, d.accesses, d.broke = history{}, calls{}, nil, false
-	d.notice()
-	d.settle()
-	d.history.mark(m)
+	if d.m.CPU == nil || d.m.Bus.Memory == nil {
+		return false
+	}
+	d.removeHooks = d.installHooks()
+	d.history = history{}
+	d.calls = callStack{}
+	d.accesses = nil
+	d.executedBRK = false
+	d.markActivity()
+	d.enterPendingInterrupt()
+	d.history.addKeyframe(d.m)
 	return true
 }
 
-// end returns to the present, and drops the history.
-func (d *Debugger) end() {
-	if d.unhook == nil {
+// installHooks has the CPU and the bus report to the debugger.
+func (d *Debugger) installHooks() (remove func()) {
+	m := d.m
+	cpu := m.CPU
+	oldLog := cpu.Log
+	oldStopOnBreak := cpu.StopOnBreak
+	oldOutput := m.Bus.Output
+
+	cpu.Log = d.appendLog
+	cpu.StopOnBreak = true
+	m.Bus.Watch = func(r bus.Region, write bool) {
+		d.recordAccess(access{Region: r, write: write, by: byDevice})
+	}
+	m.Bus.Output = func(from bus.Device, port int, word uint16) {
+		if m.Rewound {
+			return
+		}
+		d.history.addEffects(m.Bus.Cycles, imxp.Effects{SerialWords: 1})
+		oldOutput(from, port, word)
+	}
+
+	return func() {
+		cpu.Log = oldLog
+		cpu.StopOnBreak = oldStopOnBreak
+		m.Bus.Watch = nil
+		m.Bus.Output = oldOutput
+	}
+}
+
+// endHistory returns to the present, and drops the history.
+func (d *Debugger) endHistory() {
+	if !d.hasHistory() {
 		return
 	}
 	if d.m.Rewound {
 		status := d.m.Status
-		if d.seek(d.history.present(d.m)); d.m.Status != machine.Faulted {
+		d.seek(d.history.present(d.m))
+		if d.m.Status != machine.Faulted {
 			d.m.Status = status
 		}
 	}
-	d.deliverHeld()
-	d.unhook()
-	d.unhook, d.history, d.interrupted = nil, history{}, nil
+	d.deliverPending()
+	d.removeHooks()
+	d.removeHooks = nil
+	d.history = history{}
+	d.resumable = nil
 }

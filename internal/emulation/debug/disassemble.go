@@ -12,24 +12,33 @@ func (d *Debugger) disassemble(q imxp.Query) ([]imxp.Location, error) {
 		return nil, err
 	}
 	count := min(max(q.Count, 1), limits.DebugLines)
-	code := d.before(address, min(max(q.Before, 0), limits.DebugLines))
+	before := min(max(q.Before, 0), limits.DebugLines)
+	code := d.disassembleBefore(address, before)
 	for len(code) < count {
-		code = append(code, d.describe(address))
-		address += uint16(len(code[len(code)-1].Words))
+		location := d.describe(address)
+		code = append(code, location)
+		address += uint16(len(location.Words))
 	}
 	return code[:count], nil
 }
 
-// before gives the instructions that lead up to an address. Decoding from far enough back
-// falls into step; what would run over the address is shown as data.
-func (d *Debugger) before(end uint16, count int) (code []imxp.Location) {
-	for left := longestInstruction * count; left > 0; left -= len(code[len(code)-1].Words) {
-		l := d.describe(end - uint16(left))
-		line := d.symbols.lineAt(l.Address + uint16(len(l.Words)) - 1)
-		if len(l.Words) > left || line.Code && line.Address != l.Address {
-			l.Code, l.Words = asm.Data(l.Words[0]), l.Words[:1]
+// disassembleBefore gives the instructions that lead up to an address. Decoding from far
+// enough back falls into step; what would run over the address, or into an instruction that
+// the map knows of, is shown as data.
+func (d *Debugger) disassembleBefore(end uint16, count int) []imxp.Location {
+	var code []imxp.Location
+	wordsLeft := longestInstruction * count
+	for wordsLeft > 0 {
+		location := d.describe(end - uint16(wordsLeft))
+		length := len(location.Words)
+		lastLine := d.symbols.lineAt(location.Address + uint16(length) - 1)
+		overlapsInstruction := lastLine.Code && lastLine.Address != location.Address
+		if length > wordsLeft || overlapsInstruction {
+			location.Code = asm.Data(location.Words[0])
+			location.Words = location.Words[:1]
 		}
-		code = append(code, l)
+		code = append(code, location)
+		wordsLeft -= len(location.Words)
 	}
 	return code[len(code)-count:]
 }

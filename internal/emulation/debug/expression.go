@@ -16,33 +16,63 @@ type expression func(*bus.Registers, *bus.Memory) uint16
 
 var tokenPattern = regexp.MustCompile(`[\pL\w$.]+|'.'|<<|>>|[<>=!]=|&&|\|\||\S`)
 
-func truth(b bool) uint16 {
+// binaryOperators are grouped by precedence, loosest first. Unlike C's, the bitwise ones bind
+// tighter than comparisons.
+var binaryOperators = []map[string]func(a, b uint16) uint16{
+	{"||": func(a, b uint16) uint16 { return boolToWord(a != 0 || b != 0) }},
+	{"&&": func(a, b uint16) uint16 { return boolToWord(a != 0 && b != 0) }},
+	{
+		"==": func(a, b uint16) uint16 { return boolToWord(a == b) },
+		"!=": func(a, b uint16) uint16 { return boolToWord(a != b) },
+		"<":  func(a, b uint16) uint16 { return boolToWord(a < b) },
+		"<=": func(a, b uint16) uint16 { return boolToWord(a <= b) },
+		">":  func(a, b uint16) uint16 { return boolToWord(a > b) },
+		">=": func(a, b uint16) uint16 { return boolToWord(a >= b) },
+	},
+	{"|": func(a, b uint16) uint16 { return a | b }},
+	{"^": func(a, b uint16) uint16 { return a ^ b }},
+	{"&": func(a, b uint16) uint16 { return a & b }},
+	{
+		"<<": func(a, b uint16) uint16 { return a << b },
+		">>": func(a, b uint16) uint16 { return a >> b },
+	},
+	{
+		"+": func(a, b uint16) uint16 { return a + b },
+		"-": func(a, b uint16) uint16 { return a - b },
+	},
+	{
+		"*": func(a, b uint16) uint16 { return a * b },
+		"/": divide,
+		"%": remainder,
+	},
+}
+
+var unaryOperators = map[string]func(a uint16) uint16{
+	"-": func(a uint16) uint16 { return -a },
+	"~": func(a uint16) uint16 { return ^a },
+	"!": func(a uint16) uint16 { return boolToWord(a == 0) },
+}
+
+func boolToWord(b bool) uint16 {
 	if b {
 		return 1
 	}
 	return 0
 }
 
-// levels are the binary operators, loosest first. Unlike C's, the bitwise ones bind
-// tighter than comparisons. As on the CPU, dividing by zero gives zero.
-var levels = []map[string]func(a, b uint16) uint16{
-	{"||": func(a, b uint16) uint16 { return truth(a != 0 || b != 0) }},
-	{"&&": func(a, b uint16) uint16 { return truth(a != 0 && b != 0) }},
-	{
-		"==": func(a, b uint16) uint16 { return truth(a == b) }, "!=": func(a, b uint16) uint16 { return truth(a != b) },
-		"<": func(a, b uint16) uint16 { return truth(a < b) }, "<=": func(a, b uint16) uint16 { return truth(a <= b) },
-		">": func(a, b uint16) uint16 { return truth(a > b) }, ">=": func(a, b uint16) uint16 { return truth(a >= b) },
-	},
-	{"|": func(a, b uint16) uint16 { return a | b }},
-	{"^": func(a, b uint16) uint16 { return a ^ b }},
-	{"&": func(a, b uint16) uint16 { return a & b }},
-	{"<<": func(a, b uint16) uint16 { return a << b }, ">>": func(a, b uint16) uint16 { return a >> b }},
-	{"+": func(a, b uint16) uint16 { return a + b }, "-": func(a, b uint16) uint16 { return a - b }},
-	{
-		"*": func(a, b uint16) uint16 { return a * b },
-		"/": func(a, b uint16) uint16 { return a / max(b, 1) * truth(b != 0) },
-		"%": func(a, b uint16) uint16 { return a % max(b, 1) },
-	},
+// divide gives zero for a divisor of zero, as the CPU does.
+func divide(a, b uint16) uint16 {
+	if b == 0 {
+		return 0
+	}
+	return a / b
+}
+
+func remainder(a, b uint16) uint16 {
+	if b == 0 {
+		return 0
+	}
+	return a % b
 }
 
 // After its first error a parser has no tokens left, and so soon ends.
@@ -58,37 +88,80 @@ func compile(text string, s *symbols) (expression, error) {
 	}
 	p := parser{tokens: tokenPattern.FindAllString(text, -1), symbols: s}
 	e := p.binary(0)
-	if len(p.tokens) > 0 {
-		p.fail("expected an operator, found %q", p.tokens[0])
+	if extra := p.peek(); extra != "" {
+		p.fail("expected an operator, found %q", extra)
 	}
 	return e, p.err
 }
 
-func (p *parser) fail(format string, args ...any) expression {
-	if p.tokens = nil; p.err == nil {
+func (p *parser) fail(format string, args ...any) {
+	p.tokens = nil
+	if p.err == nil {
 		p.err = imxp.Errorf(imxp.ErrInvalid, format, args...)
 	}
-	return nil
 }
 
-func (p *parser) next() (token string) {
-	if len(p.tokens) > 0 {
-		token, p.tokens = p.tokens[0], p.tokens[1:]
+// peek returns "" at the end.
+func (p *parser) peek() string {
+	if len(p.tokens) == 0 {
+		return ""
+	}
+	return p.tokens[0]
+}
+
+func (p *parser) next() string {
+	token := p.peek()
+	if token != "" {
+		p.tokens = p.tokens[1:]
 	}
 	return token
 }
 
+// binary parses the operators from a level of binaryOperators on.
 func (p *parser) binary(level int) expression {
-	if level == len(levels) {
+	if level == len(binaryOperators) {
 		return p.operand()
 	}
-	e := p.binary(level + 1)
-	for len(p.tokens) > 0 && levels[level][p.tokens[0]] != nil {
-		left, apply := e, levels[level][p.next()]
+	result := p.binary(level + 1)
+	for {
+		apply, isOperator := binaryOperators[level][p.peek()]
+		if !isOperator {
+			return result
+		}
+		p.next()
+		left := result
 		right := p.binary(level + 1)
-		e = func(r *bus.Registers, m *bus.Memory) uint16 { return apply(left(r, m), right(r, m)) }
+		result = func(r *bus.Registers, m *bus.Memory) uint16 {
+			return apply(left(r, m), right(r, m))
+		}
 	}
-	return e
+}
+
+func (p *parser) operand() expression {
+	token := p.next()
+	if apply, isOperator := unaryOperators[token]; isOperator {
+		operand := p.operand()
+		return func(r *bus.Registers, m *bus.Memory) uint16 {
+			return apply(operand(r, m))
+		}
+	}
+	switch token {
+	case "":
+		p.fail("a value is missing")
+		return nil
+	case "(":
+		return p.enclosed(")")
+	case "[":
+		address := p.enclosed("]")
+		return func(r *bus.Registers, m *bus.Memory) uint16 {
+			return m[address(r, m)]
+		}
+	}
+	if index := registerIndex(token); index >= 0 {
+		return func(r *bus.Registers, _ *bus.Memory) uint16 { return r[index] }
+	}
+	value := p.constant(token)
+	return func(*bus.Registers, *bus.Memory) uint16 { return value }
 }
 
 func (p *parser) enclosed(closer string) expression {
@@ -99,51 +172,34 @@ func (p *parser) enclosed(closer string) expression {
 	return e
 }
 
-func (p *parser) operand() expression {
-	unary := func(e expression, apply func(uint16, *bus.Memory) uint16) expression {
-		return func(r *bus.Registers, m *bus.Memory) uint16 { return apply(e(r, m), m) }
+// constant takes a character, a number or a label.
+func (p *parser) constant(token string) uint16 {
+	if len(token) == 3 && token[0] == '\'' {
+		return uint16(token[1])
 	}
-	switch token := p.next(); token {
-	case "":
-		return p.fail("a value is missing")
-	case "(":
-		return p.enclosed(")")
-	case "[":
-		return unary(p.enclosed("]"), func(a uint16, m *bus.Memory) uint16 { return m[a] })
-	case "-":
-		return unary(p.operand(), func(a uint16, _ *bus.Memory) uint16 { return -a })
-	case "~":
-		return unary(p.operand(), func(a uint16, _ *bus.Memory) uint16 { return ^a })
-	case "!":
-		return unary(p.operand(), func(a uint16, _ *bus.Memory) uint16 { return truth(a == 0) })
-	default:
-		return p.atom(token)
+	if '0' <= token[0] && token[0] <= '9' {
+		return p.number(token)
 	}
+	address, known := p.symbols.lookup(token)
+	if !known {
+		p.fail("there is no register or label %q", token)
+	}
+	return address
 }
 
-// registerIndex also takes gdb's $pc.
+func (p *parser) number(token string) uint16 {
+	n, err := strconv.ParseUint(token, 10, 16) // first, so that 010 is not octal
+	if err != nil {
+		n, err = strconv.ParseUint(token, 0, 16)
+	}
+	if err != nil {
+		p.fail("%s is not a number from 0 to 0xffff", token)
+	}
+	return uint16(n)
+}
+
+// registerIndex returns -1 for what is not a register. It also takes gdb's $pc.
 func registerIndex(name string) int {
-	return slices.Index(bus.RegisterNames[:], strings.ToUpper(strings.TrimPrefix(name, "$")))
-}
-
-func (p *parser) atom(token string) expression {
-	if i := registerIndex(token); i >= 0 {
-		return func(r *bus.Registers, _ *bus.Memory) uint16 { return r[i] }
-	}
-	value, known := p.symbols.lookup(token)
-	switch {
-	case len(token) == 3 && token[0] == '\'':
-		value = uint16(token[1])
-	case '0' <= token[0] && token[0] <= '9':
-		n, err := strconv.ParseUint(token, 10, 16) // first, so that 010 is not octal
-		if err != nil {
-			n, err = strconv.ParseUint(token, 0, 16)
-		}
-		if value = uint16(n); err != nil {
-			return p.fail("%s is not a number from 0 to 0xffff", token)
-		}
-	case !known:
-		return p.fail("there is no register or label %q", token)
-	}
-	return func(*bus.Registers, *bus.Memory) uint16 { return value }
+	name = strings.TrimPrefix(name, "$")
+	return slices.Index(bus.RegisterNames[:], strings.ToUpper(name))
 }

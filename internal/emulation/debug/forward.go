@@ -6,81 +6,115 @@ import (
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 )
 
+const (
+	// sliceWork is how many steps and conditions go between the scheduler's looks at the clock.
+	sliceWork = 2048
+	// fullSpeedWork is what one call of runAtFullSpeed counts for.
+	fullSpeedWork = sliceWork / 4
+	// eagerCycles are run at once, so that a step does not wait for the machine's next slice.
+	eagerCycles = 64
+)
+
+func (d *Debugger) startForward() {
+	d.m.CPU.Fail("") // the fault comes again, unless it has been mended
+	d.m.Status = machine.Running
+	d.runForward(d.m.Bus.Cycles + eagerCycles)
+}
+
+// runForward goes on with the run towards a cycle, for at most one slice's work.
 func (d *Debugger) runForward(until uint64) {
-	m, r := d.m, d.run
-	watchful := r.Mode != imxp.Continue || len(d.breakpoints.all) > 0 || d.profile != nil
-	if watchful {
-		d.stack()
+	m := d.m
+	r := d.run
+	singleStep := r.Mode != imxp.Continue || len(d.breakpoints.all) > 0 || d.profile != nil
+	if singleStep {
+		d.callFrames() // the steps go on from these
 	}
-	for work := 0; work < sliceWork; work += 1 + len(d.breakpoints.at[m.CPU.Reg[bus.PC]]) + len(d.breakpoints.watches) {
-		if s := d.judge(r); s.reason != "" {
-			d.conclude(s)
+	for work := 0; work < sliceWork; work += d.stepWork() {
+		if s := d.checkStop(r); s.found() {
+			d.finishRun(s)
 			return
 		}
-		switch next := max(min(until, r.limit), m.Bus.Cycles+1); {
-		case m.Waiting() || m.Bus.Cycles >= until && d.atRest():
+		if m.Waiting() {
 			return
-		case watchful || m.Bus.Cycles >= until:
-			d.tick(next)
-		default:
-			d.stride(next)
-			work += sliceWork / 4
+		}
+		sliceOver := m.Bus.Cycles >= until
+		if sliceOver && d.atStopPoint() {
+			return
+		}
+		next := max(min(until, r.limit), m.Bus.Cycles+1)
+		if singleStep || sliceOver {
+			d.stepOrSkipWait(next)
+		} else {
+			d.runAtFullSpeed(next)
+			work += fullSpeedWork
 		}
 	}
 }
 
-// judge says whether a forward run ends here.
-func (d *Debugger) judge(r *run) stop {
+// stepWork counts a step, and each condition that may have to be evaluated after it.
+func (d *Debugger) stepWork() int {
+	here := d.breakpoints.byAddress[d.m.CPU.Reg[bus.PC]]
+	return 1 + len(here) + len(d.breakpoints.watchpoints)
+}
+
+// checkStop says whether a forward run ends here.
+func (d *Debugger) checkStop(r *run) stop {
 	m := d.m
 	if m.Status == machine.Faulted {
 		return stop{reason: imxp.StopFault}
 	}
-	// A chain of skips can be endless, so that delays no bound for long.
-	if r.ending == "" && m.Bus.Cycles >= r.limit {
-		r.ending = imxp.StopCycles
+	if r.pendingStop == "" && m.Bus.Cycles >= r.limit {
+		r.pendingStop = imxp.StopCycles
 	}
-	if endless := m.CPU.Skipping() && m.Bus.Cycles-r.judged > bus.MemoryWords && !m.Waiting(); !d.atRest() && !endless {
+	if !d.atStopPoint() && !d.skippingEndlessly(r) {
 		return stop{}
 	}
-	fresh := m.Bus.Cycles != r.judged
-	r.judged = m.Bus.Cycles
-	executing := fresh && d.executing()
-	for _, s := range [...]stop{d.watchHit(true), d.breakHit(executing, true)} {
-		if s = r.count(s); s.reason != "" {
-			return s
-		}
-	}
-	if d.broke {
-		return stop{reason: imxp.StopBRK}
-	}
-	if executing && d.arrived(r) {
-		return stop{reason: imxp.StopArrived}
-	}
-	return stop{reason: r.ending}
-}
+	atNewInstruction := m.Bus.Cycles != r.checkedAt && d.aboutToExecute()
+	r.checkedAt = m.Bus.Cycles
 
-// count passes over a hit, if the run has a bound on those and is short of it.
-func (r *run) count(s stop) stop {
-	if s.reason == "" || r.Hits <= 0 {
+	// Both kinds count their hits, whichever ends the run.
+	watchpointHit := d.checkWatchpoints(forward)
+	var breakpointHit stop
+	if atNewInstruction {
+		breakpointHit = d.checkBreakpoints(forward)
+	}
+	if s := r.applyHitBound(watchpointHit); s.found() {
 		return s
 	}
-	if r.Hits--; r.Hits > 0 {
-		return stop{}
+	if s := r.applyHitBound(breakpointHit); s.found() {
+		return s
 	}
-	s.reason = imxp.StopHits
-	return s
+	if d.executedBRK {
+		return stop{reason: imxp.StopBRK}
+	}
+	if atNewInstruction && d.checkArrival(r) {
+		return stop{reason: imxp.StopArrived}
+	}
+	return stop{reason: r.pendingStop}
 }
 
-func (d *Debugger) arrived(r *run) bool {
+// skippingEndlessly reports whether a chain of skips has gone all round memory. No stop point
+// may ever come then, so the run must be able to end without one.
+func (d *Debugger) skippingEndlessly(r *run) bool {
+	m := d.m
+	return m.CPU.Skipping() && m.Bus.Cycles-r.checkedAt > bus.MemoryWords && !m.Waiting()
+}
+
+// checkArrival takes a new instruction, and reports whether the run's mode ends it there.
+func (d *Debugger) checkArrival(r *run) bool {
 	depth := len(d.calls.frames)
-	switch {
-	case r.Mode == imxp.RunTo:
+	switch r.Mode {
+	case imxp.RunTo:
 		return d.m.CPU.Reg[bus.PC] == r.target
-	case r.Mode == imxp.StepOut:
+	case imxp.StepOut:
 		return depth < r.depth
-	case r.Mode == imxp.StepIn, r.Mode == imxp.StepOver && depth <= r.depth:
-		d.notice()
-		r.Count, r.depth = r.Count-1, depth
+	case imxp.StepIn, imxp.StepOver:
+		if r.Mode == imxp.StepOver && depth > r.depth {
+			return false
+		}
+		d.markActivity()
+		r.Count--
+		r.depth = depth
 		return r.Count <= 0
 	}
 	return false

@@ -12,15 +12,60 @@ import (
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
-var sourceLine = regexp.MustCompile(`^(.*):(\d+)$`)
+// Query answers a question, or stores a value.
+func (d *Debugger) Query(q imxp.Query) (imxp.Answer, error) {
+	var answer imxp.Answer
+	var profileCopy *profile // encoded after the machine is let go
+	err := d.own(func() error {
+		var err error
+		switch {
+		case q.Disassemble != "":
+			answer.Code, err = d.disassemble(q)
+		case q.Trace > 0:
+			answer.Trace, err = d.trace(q.Trace)
+		case q.Map:
+			answer.Map = d.symbols.encoded
+		case q.Profile != "":
+			profileCopy, err = d.controlProfile(q.Profile)
+		default:
+			answer.Value, err = d.evaluate(q.Evaluate)
+			if err == nil && q.Assign != "" {
+				err = d.assign(strings.TrimSpace(q.Assign), answer.Value)
+			}
+		}
+		return err
+	})
+	if profileCopy != nil {
+		answer.Profile, err = profileCopy.encode(d.symbols)
+	}
+	return answer, err
+}
+
+// controlProfile returns a copy of the profile for "read", and otherwise nil.
+func (d *Debugger) controlProfile(command string) (*profile, error) {
+	switch {
+	case command == "start":
+		d.profile = &profile{cycles: map[string]int64{}}
+		return nil, nil
+	case command == "stop":
+		d.profile = nil
+		return nil, nil
+	case command == "read" && d.profile != nil:
+		return &profile{cycles: maps.Clone(d.profile.cycles)}, nil
+	}
+	return nil, imxp.Errorf(imxp.ErrPrerequisite, "no profile has been started")
+}
+
+var fileAndLine = regexp.MustCompile(`^(.*):(\d+)$`)
 
 // locate takes an expression or FILE:LINE. With no FILE, that is the one that PC is in.
 func (d *Debugger) locate(at string) (uint16, error) {
-	if match := sourceLine.FindStringSubmatch(at); match != nil && len(at) <= limits.ExpressionBytes {
-		line, _ := strconv.Atoi(match[2]) // one that is too large is past the end
-		return d.symbols.addressOf(match[1], line, d.m.CPU.Reg[bus.PC])
+	match := fileAndLine.FindStringSubmatch(at)
+	if match == nil || len(at) > limits.ExpressionBytes {
+		return d.evaluate(at)
 	}
-	return d.evaluate(at)
+	line, _ := strconv.Atoi(match[2]) // one that is too large is past the end
+	return d.symbols.addressOf(match[1], line, d.m.CPU.Reg[bus.PC])
 }
 
 func (d *Debugger) evaluate(text string) (uint16, error) {
@@ -31,54 +76,38 @@ func (d *Debugger) evaluate(text string) (uint16, error) {
 	return e(&d.m.CPU.Reg, d.m.Bus.Memory), nil
 }
 
-// Query answers a question, or stores a value.
-func (d *Debugger) Query(q imxp.Query) (imxp.Answer, error) {
-	var read *profile // encoded after the machine is let go
-	answer, err := own(d, func() (a imxp.Answer, err error) {
-		switch {
-		case q.Disassemble != "":
-			a.Code, err = d.disassemble(q)
-		case q.Trace > 0:
-			a.Trace, err = d.trace(q.Trace)
-		case q.Map:
-			a.Map = d.symbols.encoded
-		case q.Profile == "start":
-			d.profile = &profile{cycles: map[string]int64{}}
-		case q.Profile == "stop":
-			d.profile = nil
-		case q.Profile == "read" && d.profile != nil:
-			read = &profile{cycles: maps.Clone(d.profile.cycles)}
-		case q.Profile != "":
-			err = imxp.Errorf(imxp.ErrPrerequisite, "no profile has been started")
-		default:
-			if a.Value, err = d.evaluate(q.Evaluate); err == nil && q.Assign != "" {
-				err = d.assign(strings.TrimSpace(q.Assign), a.Value)
-			}
-		}
-		return a, err
-	})
-	if read != nil {
-		answer.Profile, err = read.encode(d.symbols)
-	}
-	return answer, err
-}
-
 // assign forgets the future, if the machine is in its past and nothing would be lost.
 func (d *Debugger) assign(target string, value uint16) error {
-	in := machine.Input{Kind: machine.WriteState, Index: machine.TheCPU, Offset: 2 * registerIndex(target), Data: bus.Bytes([]uint16{value})}
-	if strings.HasPrefix(target, "[") && strings.HasSuffix(target, "]") {
-		address, err := d.evaluate(target[1 : len(target)-1])
-		if err != nil {
-			return err
-		}
-		in.Kind, in.Offset = machine.WriteMemory, 2*int(address)
-	}
-	if in.Offset < 0 {
-		return imxp.Errorf(imxp.ErrInvalid, "only a register or an [address] can be set, not %q", clip(target))
+	in, err := d.assignmentInput(target, value)
+	if err != nil {
+		return err
 	}
 	if err := d.forget(false); err != nil {
 		return err
 	}
-	d.calls.known = d.calls.known && registerIndex(target) != bus.SP
-	return d.take(in)
+	if registerIndex(target) == bus.SP {
+		d.calls.valid = false
+	}
+	return d.applyInput(in)
+}
+
+// assignmentInput is the input that stores a value in a register or an [address].
+func (d *Debugger) assignmentInput(target string, value uint16) (machine.Input, error) {
+	in := machine.Input{Index: machine.TheCPU, Data: bus.Bytes([]uint16{value})}
+	if strings.HasPrefix(target, "[") && strings.HasSuffix(target, "]") {
+		address, err := d.evaluate(target[1 : len(target)-1])
+		if err != nil {
+			return machine.Input{}, err
+		}
+		in.Kind = machine.WriteMemory
+		in.Offset = 2 * int(address)
+		return in, nil
+	}
+	register := registerIndex(target)
+	if register < 0 {
+		return machine.Input{}, imxp.Errorf(imxp.ErrInvalid, "only a register or an [address] can be set, not %q", truncateText(target))
+	}
+	in.Kind = machine.WriteState
+	in.Offset = 2 * register
+	return in, nil
 }

@@ -7,98 +7,141 @@ import (
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 )
 
-// stepWindow is how many cycles a step back looks through first.
-const stepWindow = 64
+// stepBackWindow is how many cycles a step back looks through first.
+const stepBackWindow = 64
 
-// startBackward searches a stretch at a time, so that requests come in between and can
-// cancel it. The machine is paused meanwhile, and takes no worker.
+// startBackward searches a segment of the history at a time, so that requests come in between
+// and can cancel it. The machine is paused meanwhile, and takes no worker.
 func (d *Debugger) startBackward(r *run) {
-	if !d.searchBack(r) {
-		return
+	if d.searchBack(r) {
+		go d.continueBackward(r)
 	}
-	go func() {
-		for more := true; more; {
-			d.m.Own(func() { more = d.run == r && d.searchBack(r) })
-		}
-	}()
 }
 
-// searchBack looks through one stretch, and reports whether the run goes on.
+// continueBackward returns when the run has ended or been cancelled.
+func (d *Debugger) continueBackward(r *run) {
+	more := true
+	for more {
+		d.m.Own(func() {
+			more = d.run == r && d.searchBack(r)
+		})
+	}
+}
+
+// searchBack looks through one segment, and reports whether the run goes on.
 func (d *Debugger) searchBack(r *run) (more bool) {
-	m := d.m
 	defer func() {
 		if failure := recover(); failure != nil {
-			d.fault = fmt.Sprint("panic in the debugger: ", failure)
-			d.end()
-			d.conclude(stop{reason: imxp.StopFault})
+			d.presentFault = fmt.Sprint("panic in the debugger: ", failure)
+			d.endHistory()
+			d.finishRun(stop{reason: imxp.StopFault})
 		}
 	}()
-	floor := max(r.limit, d.history.frames[0].cycle)
-	if r.edge <= floor {
-		reason := imxp.StopHistory
-		if floor > d.history.frames[0].cycle {
-			reason = imxp.StopCycles
-		}
-		d.conclude(stop{reason: reason})
+	if s := d.searchSegment(r); s.found() {
+		d.finishRun(s)
 		return false
 	}
-
-	from, partial := d.stretchBefore(r.edge, r.barren)
-	from = max(from, floor)
-	if r.Mode == imxp.StepBack && r.edge == r.judged && r.edge-from > stepWindow {
-		from, partial = r.edge-stepWindow, false
-	}
-	at, s := d.lastStop(r, from)
-	r.barren = partial && s.reason == ""
-	if r.edge = from; s.reason != "" {
-		r.edge, r.judged = at, at
-	}
-	d.seek(r.edge)
-	if s.reason == imxp.StopArrived {
-		r.Count--
-	} else {
-		s = r.count(s)
-	}
-	if s.reason != "" && (s.reason != imxp.StopArrived || r.Count <= 0) {
-		d.conclude(s)
-		return false
-	}
-	m.Status = machine.Paused
+	d.m.Status = machine.Paused
 	return true
 }
 
-// lastStop finds the last place from a cycle up to the edge where a backward run stops.
-// For a watchpoint that is before the access.
-func (d *Debugger) lastStop(r *run, from uint64) (at uint64, found stop) {
+// searchSegment takes the machine back to the last stop in the next segment, or else to the
+// start of that. It returns the stop if it ends the run.
+func (d *Debugger) searchSegment(r *run) stop {
+	earliest := d.history.earliest()
+	floor := max(r.limit, earliest)
+	if r.searchEnd <= floor {
+		if floor > earliest {
+			return stop{reason: imxp.StopCycles}
+		}
+		return stop{reason: imxp.StopHistory}
+	}
+
+	start, sampled := d.segmentBefore(r.searchEnd, r.emptySample)
+	start = max(start, floor)
+	firstTryOfStep := r.Mode == imxp.StepBack && r.searchEnd == r.checkedAt
+	if firstTryOfStep && r.searchEnd-start > stepBackWindow {
+		start = r.searchEnd - stepBackWindow
+		sampled = false
+	}
+
+	cycle, s := d.findLastStop(r, start)
+	r.emptySample = sampled && !s.found()
+	if s.found() {
+		r.searchEnd = cycle
+		r.checkedAt = cycle
+	} else {
+		r.searchEnd = start
+	}
+	d.seek(r.searchEnd)
+
+	if s.reason != imxp.StopArrived {
+		return r.applyHitBound(s)
+	}
+	r.Count--
+	if r.Count > 0 {
+		return stop{}
+	}
+	return s
+}
+
+// backwardBreakpoints are those that a backward run stops at.
+func (d *Debugger) backwardBreakpoints(r *run) breakpointSet {
+	if r.Mode == imxp.Reverse {
+		return d.breakpoints
+	}
+	var set breakpointSet
+	if r.Mode == imxp.LastWrite {
+		watchpoint := imxp.Breakpoint{
+			Trigger:  imxp.OnWrite,
+			Words:    1,
+			Location: imxp.Location{Address: r.target},
+		}
+		set.add(&breakpoint{Breakpoint: watchpoint})
+	}
+	return set
+}
+
+// findLastStop replays from start up to r.searchEnd, and returns the last place where a
+// backward run stops. For a watchpoint that is before the access.
+func (d *Debugger) findLastStop(r *run, start uint64) (cycle uint64, last stop) {
 	m := d.m
-	if r.Mode != imxp.Reverse {
-		defer func(set breakpoints) { d.breakpoints = set }(d.breakpoints)
-		if d.breakpoints = (breakpoints{}); r.Mode == imxp.LastWrite {
-			d.breakpoints.add(&breakpoint{Breakpoint: imxp.Breakpoint{Trigger: imxp.OnWrite, Words: 1, Location: imxp.Location{Address: r.target}}})
+	userBreakpoints := d.breakpoints
+	defer func() { d.breakpoints = userBreakpoints }()
+	d.breakpoints = d.backwardBreakpoints(r)
+	onlyBRKStops := r.Mode == imxp.Reverse && len(d.breakpoints.all) == 0
+
+	keep := func(at uint64, s stop) {
+		if s.found() {
+			cycle = at
+			last = s
 		}
 	}
-	note := func(cycle uint64, s stop) {
-		if s.reason != "" {
-			at, found = cycle, s
+	d.seek(start)
+	stopPoint := m.Bus.Cycles
+	for d.replayingBefore(r.searchEnd) {
+		if d.atStopPoint() {
+			stopPoint = m.Bus.Cycles
 		}
-	}
-	d.seek(from)
-	for rest := m.Bus.Cycles; m.Rewound && m.Bus.Cycles < r.edge; {
-		if d.atRest() {
-			rest = m.Bus.Cycles
+		if d.aboutToExecute() {
+			keep(stopPoint, d.checkBreakpoints(backward))
+			if r.Mode == imxp.StepBack {
+				d.markActivity()
+				keep(stopPoint, stop{reason: imxp.StopArrived})
+			}
 		}
-		if note(rest, d.breakHit(d.executing(), false)); r.Mode == imxp.StepBack && d.executing() {
-			d.notice()
-			note(rest, stop{reason: imxp.StopArrived})
-		}
-		if d.broke = false; r.Mode == imxp.Reverse && len(d.breakpoints.all) == 0 {
-			d.again(func() { d.stride(r.edge) })
+
+		d.executedBRK = false
+		if onlyBRKStops {
+			d.replayAtFullSpeed(r.searchEnd)
 		} else {
-			d.again(func() { d.tick(r.edge) })
+			d.replayStep(r.searchEnd)
 		}
-		if note(rest, d.watchHit(false)); d.broke && r.Mode == imxp.Reverse && m.Bus.Cycles < r.judged {
-			note(m.Bus.Cycles, stop{reason: imxp.StopBRK})
+
+		keep(stopPoint, d.checkWatchpoints(backward))
+		if d.executedBRK && r.Mode == imxp.Reverse && m.Bus.Cycles < r.checkedAt {
+			keep(m.Bus.Cycles, stop{reason: imxp.StopBRK})
 		}
 	}
-	return at, found
+	return cycle, last
 }

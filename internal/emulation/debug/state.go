@@ -9,16 +9,27 @@ import (
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
+// longestInstruction is in words.
+const longestInstruction = 3
+
 // State is how the machine stands.
 func (d *Debugger) State() (imxp.DebugState, error) {
-	return own(d, func() (imxp.DebugState, error) { return d.state(), nil })
+	return d.update(func() error { return nil })
 }
 
 func (d *Debugger) state() imxp.DebugState {
 	m := d.m
+	// No list is nil, since that would be null in JSON.
 	s := imxp.DebugState{
-		Machine: d.id, Serial: d.serial, Running: d.run != nil, Cycles: m.Bus.Cycles, Registers: map[string]uint16{},
-		Interrupts: append([]uint16{}, m.Bus.Interrupts()...), Stack: []imxp.Location{}, Devices: deviceStates(m.Bus), Breakpoints: []imxp.Breakpoint{},
+		Machine:     d.id,
+		Serial:      d.serial,
+		Running:     d.run != nil,
+		Cycles:      m.Bus.Cycles,
+		Registers:   map[string]uint16{},
+		Interrupts:  append([]uint16{}, m.Bus.Interrupts()...),
+		Stack:       []imxp.Location{},
+		Devices:     deviceStates(m.Bus),
+		Breakpoints: []imxp.Breakpoint{},
 	}
 	for _, b := range d.breakpoints.all {
 		s.Breakpoints = append(s.Breakpoints, b.Breakpoint)
@@ -27,39 +38,55 @@ func (d *Debugger) state() imxp.DebugState {
 	case m.Status == machine.Stopped:
 		s.Reason = imxp.StopStopped
 	case m.Status == machine.Faulted:
-		s.Reason, s.Fault = imxp.StopFault, m.CPU.Fault().Error()
+		s.Reason = imxp.StopFault
+		s.Fault = m.CPU.Fault().Error()
 	case !s.Running:
-		s.Reason, s.Hit, s.Access = d.stop.reason, d.stop.hit, d.describeAccess(d.stop.access)
+		s.Reason = d.lastStop.reason
+		s.Hit = d.lastStop.breakpointID
+		s.Access = d.describeAccess(d.lastStop.access)
 	}
-	if d.unhook == nil {
+	if !d.hasHistory() {
 		return s
 	}
-	s.Earliest, s.Present, s.Ahead = d.history.frames[0].cycle, d.history.present(m), d.history.ahead(s.Cycles)
-	s.Halted, s.Queueing = m.CPU.Halted(), m.CPU.Queueing()
+
+	s.Earliest = d.history.earliest()
+	s.Present = d.history.present(m)
+	s.Ahead = d.history.effectsAfter(s.Cycles)
+	s.Halted = m.CPU.Halted()
+	s.Queueing = m.CPU.Queueing()
 	for i, name := range bus.RegisterNames {
 		s.Registers[name] = m.CPU.Reg[i]
 	}
-	s.Stack = append(s.Stack, d.describe(m.CPU.Reg[bus.PC]))
-	for _, frame := range slices.Backward(d.stack()) {
-		if len(s.Stack) < limits.StackFrames {
-			s.Stack = append(s.Stack, d.describe(frame.site))
-		}
-	}
+	s.Stack = d.backtrace()
 	return s
+}
+
+// backtrace is PC, and then each caller.
+func (d *Debugger) backtrace() []imxp.Location {
+	locations := []imxp.Location{d.describe(d.m.CPU.Reg[bus.PC])}
+	for _, frame := range slices.Backward(d.callFrames()) {
+		if len(locations) == limits.StackFrames {
+			break
+		}
+		locations = append(locations, d.describe(frame.site))
+	}
+	return locations
 }
 
 func deviceStates(b *bus.Bus) []imxp.DeviceState {
 	states := []imxp.DeviceState{}
 	for index := range b.Count() {
-		if device := b.Device(index); device != nil {
-			saved := bus.Save(nil, b, device)
-			s := imxp.DeviceState{Index: index, State: make([]uint16, len(saved)/2)}
-			copy(bus.Bytes(s.State), saved)
-			if timed, is := device.(bus.Timed); is && timed.Due(b) != bus.Never {
-				s.Due = timed.Due(b)
-			}
-			states = append(states, s)
+		device := b.Device(index)
+		if device == nil {
+			continue
 		}
+		saved := bus.Save(nil, b, device)
+		s := imxp.DeviceState{Index: index, State: make([]uint16, len(saved)/2)}
+		copy(bus.Bytes(s.State), saved)
+		if timed, isTimed := device.(bus.Timed); isTimed && timed.Due(b) != bus.Never {
+			s.Due = timed.Due(b)
+		}
+		states = append(states, s)
 	}
 	return states
 }
@@ -68,17 +95,25 @@ func (d *Debugger) describeAccess(a *access) *imxp.Access {
 	if a == nil {
 		return nil
 	}
-	described := &imxp.Access{Address: a.Start, Write: a.write, Value: d.m.Bus.Memory[a.Start], By: a.by}
+	described := &imxp.Access{
+		Address: a.Start,
+		Write:   a.write,
+		Value:   d.m.Bus.Memory[a.Start],
+		By:      a.by,
+	}
 	if a.by == byCPU {
 		described.From = new(d.describe(a.pc))
 	}
 	return described
 }
 
-const longestInstruction = 3
-
 func (d *Debugger) describe(address uint16) imxp.Location {
+	return d.symbols.describe(address, d.instructionWords(address))
+}
+
+// instructionWords copies enough memory for any instruction at an address.
+func (d *Debugger) instructionWords(address uint16) []uint16 {
 	words := make([]uint16, longestInstruction)
 	d.m.Bus.Memory.Read(address, words)
-	return d.symbols.describe(address, words)
+	return words
 }

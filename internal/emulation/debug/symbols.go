@@ -16,9 +16,9 @@ import (
 // symbols is a program's map, indexed by address.
 type symbols struct {
 	asm.Program
-	encoded []byte
-	folded  map[string]uint16
-	labels  []string // by address; of several at one, the plainest is last
+	encoded     []byte
+	byLowerCase map[string]uint16
+	labels      []string // in the order of compareLabels
 }
 
 // parseMap returns empty symbols with any error.
@@ -29,48 +29,83 @@ func parseMap(encoded []byte) (*symbols, error) {
 			return new(symbols), imxp.Errorf(imxp.ErrInvalid, "the map is not as isicpud asm --map writes it: %v", err)
 		}
 	}
-	// Replies repeat these for each instruction.
-	maps.DeleteFunc(s.Symbols, func(name string, _ uint16) bool { return len(name) > limits.ExpressionBytes })
-	for i := range s.Lines {
-		s.Lines[i].Text, s.Lines[i].File = clip(s.Lines[i].Text), clip(s.Lines[i].File)
-	}
-	s.labels = slices.SortedFunc(maps.Keys(s.Symbols), func(a, b string) int {
-		return cmp.Or(cmp.Compare(s.Symbols[a], s.Symbols[b]), cmp.Compare(strings.Count(b, "."), strings.Count(a, ".")), cmp.Compare(b, a))
-	})
-	s.folded = map[string]uint16{}
-	for _, label := range s.labels {
-		s.folded[strings.ToLower(label)] = s.Symbols[label]
-	}
-	slices.SortStableFunc(s.Lines, func(a, b asm.Line) int { return cmp.Compare(a.Address, b.Address) })
+	s.limitTexts()
+	s.index()
 	return s, nil
 }
 
-func (s *symbols) lookup(name string) (uint16, bool) {
-	address, known := s.Symbols[name]
+// limitTexts bounds the texts that replies repeat for each instruction.
+func (s *symbols) limitTexts() {
+	for name := range s.Symbols {
+		if len(name) > limits.ExpressionBytes {
+			delete(s.Symbols, name)
+		}
+	}
+	for i := range s.Lines {
+		line := &s.Lines[i]
+		line.Text = truncateText(line.Text)
+		line.File = truncateText(line.File)
+	}
+}
+
+func (s *symbols) index() {
+	s.labels = slices.SortedFunc(maps.Keys(s.Symbols), s.compareLabels)
+	s.byLowerCase = map[string]uint16{}
+	for _, label := range s.labels {
+		s.byLowerCase[strings.ToLower(label)] = s.Symbols[label]
+	}
+	slices.SortStableFunc(s.Lines, func(a, b asm.Line) int {
+		return cmp.Compare(a.Address, b.Address)
+	})
+}
+
+// compareLabels orders by address. Of several labels at one, that to show comes last: it has
+// the fewest dots, and then is first in the alphabet.
+func (s *symbols) compareLabels(a, b string) int {
+	return cmp.Or(
+		cmp.Compare(s.Symbols[a], s.Symbols[b]),
+		cmp.Compare(strings.Count(b, "."), strings.Count(a, ".")),
+		cmp.Compare(b, a),
+	)
+}
+
+func (s *symbols) lookup(name string) (address uint16, known bool) {
+	address, known = s.Symbols[name]
 	if !known {
-		address, known = s.folded[strings.ToLower(name)]
+		address, known = s.byLowerCase[strings.ToLower(name)]
 	}
 	return address, known
 }
 
 func (s *symbols) labelsUpTo(address uint16) []string {
-	return s.labels[:sort.Search(len(s.labels), func(i int) bool { return s.Symbols[s.labels[i]] > address })]
+	firstLater := sort.Search(len(s.labels), func(i int) bool {
+		return s.Symbols[s.labels[i]] > address
+	})
+	return s.labels[:firstLater]
 }
 
 // labelAt gives none for an address far from the program, such as one on the stack.
 func (s *symbols) labelAt(address uint16) (label string, offset uint16) {
-	const near = 256
-	if before := s.labelsUpTo(address); len(before) > 0 {
-		label = before[len(before)-1]
-		if offset = address - s.Symbols[label]; offset == 0 || s.lineAt(address).Words > 0 || len(s.Lines) == 0 && offset < near {
-			return label, offset
-		}
+	const nearWords = 256
+	before := s.labelsUpTo(address)
+	if len(before) == 0 {
+		return "", 0
 	}
-	return "", 0
+	label = before[len(before)-1]
+	offset = address - s.Symbols[label]
+	inProgram := s.lineAt(address).Words > 0
+	if len(s.Lines) == 0 { // the map does not say where the program ends
+		inProgram = offset < nearWords
+	}
+	if offset != 0 && !inProgram {
+		return "", 0
+	}
+	return label, offset
 }
 
-// routine guesses where the routine with an address starts.
-func (s *symbols) routine(address uint16) uint16 {
+// routineStart guesses that the routine with an address starts at the last label that is
+// not local.
+func (s *symbols) routineStart(address uint16) uint16 {
 	for _, label := range slices.Backward(s.labelsUpTo(address)) {
 		if !strings.Contains(label, ".") {
 			return s.Symbols[label]
@@ -81,60 +116,94 @@ func (s *symbols) routine(address uint16) uint16 {
 
 // lineAt is the zero Line if no statement made that word.
 func (s *symbols) lineAt(address uint16) asm.Line {
-	i := sort.Search(len(s.Lines), func(i int) bool { return s.Lines[i].Address > address }) - 1
-	if i < 0 || int(address-s.Lines[i].Address) >= s.Lines[i].Words {
+	firstLater := sort.Search(len(s.Lines), func(i int) bool {
+		return s.Lines[i].Address > address
+	})
+	if firstLater == 0 {
 		return asm.Line{}
 	}
-	return s.Lines[i]
+	line := s.Lines[firstLater-1]
+	if int(address-line.Address) >= line.Words {
+		return asm.Line{}
+	}
+	return line
 }
 
-// addressOf finds the first instruction at or after a line. The file is the one that
-// shares the most of the end of its path, or with no name the one that is current.
-func (s *symbols) addressOf(file string, number int, current uint16) (uint16, error) {
-	best, shared, seen := s.lineAt(current).File, 0, map[string]bool{}
-	if file != "" {
-		best = ""
+// addressOf finds the first instruction at or after a line. With no path, the file is the
+// one that pc is in.
+func (s *symbols) addressOf(path string, number int, pc uint16) (uint16, error) {
+	file := s.lineAt(pc).File
+	if path != "" {
+		file = s.findFile(path)
 	}
+	if file == "" {
+		return 0, imxp.Errorf(imxp.ErrNotFound, "the program has no lines from %s", cmp.Or(path, "here"))
+	}
+	var nearest *asm.Line
+	for i, line := range s.Lines {
+		if line.File != file || !line.Code || line.Line < number {
+			continue
+		}
+		if nearest == nil || line.Line < nearest.Line {
+			nearest = &s.Lines[i]
+		}
+	}
+	if nearest == nil {
+		return 0, imxp.Errorf(imxp.ErrNotFound, "%s has no instruction at or after line %d", file, number)
+	}
+	return nearest.Address, nil
+}
+
+// findFile returns the program's file that shares the most of the end of a path, or "".
+func (s *symbols) findFile(path string) string {
+	var best string
+	var bestShared int
+	seen := map[string]bool{}
 	for _, line := range s.Lines {
-		if !seen[line.File] && file != "" {
-			if n := sharedEnd(file, line.File); n > shared {
-				best, shared = line.File, n
-			}
+		if seen[line.File] {
+			continue
 		}
 		seen[line.File] = true
-	}
-	if best == "" {
-		return 0, imxp.Errorf(imxp.ErrNotFound, "the program has no lines from %s", cmp.Or(file, "here"))
-	}
-	var found *asm.Line
-	for i, line := range s.Lines {
-		if line.File == best && line.Code && line.Line >= number && (found == nil || line.Line < found.Line) {
-			found = &s.Lines[i]
+		if shared := sharedPathSuffix(path, line.File); shared > bestShared {
+			best = line.File
+			bestShared = shared
 		}
 	}
-	if found == nil {
-		return 0, imxp.Errorf(imxp.ErrNotFound, "%s has no instruction at or after line %d", best, number)
-	}
-	return found.Address, nil
+	return best
 }
 
-func sharedEnd(a, b string) (n int) {
-	isSlash := func(r rune) bool { return r == '/' || r == '\\' }
-	as, bs := strings.FieldsFunc(a, isSlash), strings.FieldsFunc(b, isSlash)
-	for n < min(len(as), len(bs)) && as[len(as)-1-n] == bs[len(bs)-1-n] {
-		n++
+// sharedPathSuffix counts the elements with which both paths end.
+func sharedPathSuffix(a, b string) int {
+	aParts := strings.FieldsFunc(a, isPathSeparator)
+	bParts := strings.FieldsFunc(b, isPathSeparator)
+	slices.Reverse(aParts)
+	slices.Reverse(bParts)
+	shared := 0
+	for shared < min(len(aParts), len(bParts)) && aParts[shared] == bParts[shared] {
+		shared++
 	}
-	return n
+	return shared
 }
+
+func isPathSeparator(r rune) bool { return r == '/' || r == '\\' }
 
 // describe takes an address, and the words from there on.
 func (s *symbols) describe(address uint16, words []uint16) imxp.Location {
 	line := s.lineAt(address)
 	code, length := asm.Decode(words)
 	if line.Words > 0 && !line.Code {
-		code, length = asm.Data(words[0]), 1
+		code = asm.Data(words[0])
+		length = 1
 	}
-	l := imxp.Location{Address: address, Code: code, Words: words[:length], File: line.File, Line: line.Line, Source: line.Text}
-	l.Label, l.Offset = s.labelAt(address)
-	return l
+	label, offset := s.labelAt(address)
+	return imxp.Location{
+		Address: address,
+		Label:   label,
+		Offset:  offset,
+		Code:    code,
+		Words:   words[:length],
+		File:    line.File,
+		Line:    line.Line,
+		Source:  line.Text,
+	}
 }

@@ -12,53 +12,63 @@ type tap Debugger
 func (*tap) String() string { return "debugged" }
 
 func (t *tap) Run(until uint64) {
-	if d := (*Debugger)(t); d.run == nil || d.run.backward() {
+	d := (*Debugger)(t)
+	if !d.runningForward() {
 		d.m.Status = machine.Paused // somebody has reset it
-	} else if d.begin() {
+		return
+	}
+	if d.ensureHistory() {
 		d.runForward(until)
 	}
 }
 
 func (t *tap) Due() uint64 {
 	d := (*Debugger)(t)
-	switch _, asleep := d.sleep(); {
-	case d.run == nil || d.run.ending != "" || d.run.judged != d.m.Bus.Cycles || !asleep:
-		return d.m.Bus.Cycles
-	case d.m.Rewound:
-		return min(d.run.limit, d.history.nextCycle())
+	now := d.m.Bus.Cycles
+	r := d.run
+	if r == nil || r.pendingStop != "" || r.checkedAt != now {
+		return now
 	}
-	return min(d.run.limit, d.heldDue())
+	if _, skippable := d.skippableWait(); !skippable {
+		return now
+	}
+	return min(r.limit, d.nextInputCycle())
 }
 
 func (t *tap) Apply(in machine.Input) error {
 	d := (*Debugger)(t)
-	switch {
-	case !d.begin():
+	if !d.ensureHistory() {
 		return d.m.Take(in)
-	case in.Kind == machine.Event && d.m.Status != machine.Stopped:
-		return d.hold(in)
-	case d.m.Rewound:
+	}
+	if in.Kind == machine.Event && d.m.Status != machine.Stopped {
+		return d.queueEvent(in)
+	}
+	if d.m.Rewound {
 		return imxp.Errorf(imxp.ErrBusy, "a debugger has the machine in its past, which cannot be changed")
 	}
-	err := d.take(in)
+	err := d.applyInput(in)
 	if d.m.Status == machine.Faulted && d.run != nil {
-		d.conclude(stop{reason: imxp.StopFault})
+		d.finishRun(stop{reason: imxp.StopFault})
 	}
 	return err
 }
 
 func (t *tap) Rewiring() {
 	d := (*Debugger)(t)
-	if d.run != nil && d.run.backward() {
-		d.cancel()
+	if d.run != nil && d.run.direction() == backward {
+		d.cancelRun()
 	}
-	d.end()
+	d.endHistory()
 	if d.run != nil {
-		d.run.judged = bus.Never // a reset leads to a new instruction
+		d.run.checkedAt = bus.Never // a reset leads to a new instruction
 	}
-	d.m.Post(func() { // which comes after the change
-		if !d.detached && (d.run == nil || d.m.Status != machine.Running) {
-			d.conclude(stop{reason: imxp.StopChanged})
-		}
-	})
+	d.m.Post(d.afterRewiring)
+}
+
+// afterRewiring reports the change, unless a run goes on through it.
+func (d *Debugger) afterRewiring() {
+	stillRunning := d.run != nil && d.m.Status == machine.Running
+	if !d.detached && !stillRunning {
+		d.finishRun(stop{reason: imxp.StopChanged})
+	}
 }

@@ -5,44 +5,60 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
 // trace gives the last instructions that were executed, oldest first.
-func (d *Debugger) trace(count int) (traced []imxp.Traced, err error) {
-	if err := d.mayRewind(); err != nil {
+func (d *Debugger) trace(count int) ([]imxp.Traced, error) {
+	if err := d.checkCanRewind(); err != nil {
 		return nil, err
 	}
-	m, count := d.m, min(count, limits.DebugLines)
-	defer func(cycle uint64, known calls, set breakpoints) {
-		d.breakpoints = set
-		if d.seek(cycle); m.Status == machine.Running {
-			m.Status = machine.Paused
-		}
-		d.calls = known
-	}(m.Bus.Cycles, d.calls, d.breakpoints)
-	d.breakpoints = breakpoints{} // whose accesses are not wanted
+	count = min(count, limits.DebugLines)
 
-	barren := false
-	for edge := m.Bus.Cycles; len(traced) < count && edge > d.history.frames[0].cycle; {
-		from, partial := d.stretchBefore(edge, barren)
-		var stretch []imxp.Traced
-		for d.seek(from); m.Rewound && m.Bus.Cycles < edge; d.again(func() { d.tick(edge) }) {
-			if d.executing() {
-				d.notice()
-				t := imxp.Traced{Cycles: m.Bus.Cycles, Registers: m.CPU.Reg}
-				t.Words = make([]uint16, longestInstruction)
-				m.Bus.Memory.Read(m.CPU.Reg[bus.PC], t.Words) // which may since have changed
-				stretch = append(stretch, t)
-			}
-		}
-		barren = partial && len(stretch) == 0
-		traced, edge = slices.Concat(stretch, traced), from
+	now := d.m.Bus.Cycles
+	calls := d.calls
+	breakpoints := d.breakpoints
+	defer func() {
+		d.breakpoints = breakpoints
+		d.seek(now)
+		d.pauseIfRunning()
+		d.calls = calls
+	}()
+	d.breakpoints = breakpointSet{} // so that no access is recorded
+
+	var traced []imxp.Traced
+	end := now
+	emptySample := false
+	for len(traced) < count && end > d.history.earliest() {
+		start, sampled := d.segmentBefore(end, emptySample)
+		segment := d.traceSegment(start, end)
+		emptySample = sampled && len(segment) == 0
+		traced = slices.Concat(segment, traced)
+		end = start
 	}
-	traced = traced[max(0, len(traced)-count):]
+	if len(traced) > count {
+		traced = traced[len(traced)-count:]
+	}
 	for i, t := range traced {
 		traced[i].Location = d.symbols.describe(t.Registers[bus.PC], t.Words)
 	}
 	return traced, nil
+}
+
+// traceSegment replays part of the history. Of each Location it sets only the words, since
+// most instructions are dropped before they are described.
+func (d *Debugger) traceSegment(start, end uint64) []imxp.Traced {
+	m := d.m
+	var traced []imxp.Traced
+	d.seek(start)
+	for d.replayingBefore(end) {
+		if d.aboutToExecute() {
+			d.markActivity()
+			t := imxp.Traced{Cycles: m.Bus.Cycles, Registers: m.CPU.Reg}
+			t.Words = d.instructionWords(m.CPU.Reg[bus.PC]) // which may since have changed
+			traced = append(traced, t)
+		}
+		d.replayStep(end)
+	}
+	return traced
 }

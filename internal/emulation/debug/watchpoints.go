@@ -7,40 +7,64 @@ import (
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
-// accessed notes an access, if it is watched.
-func (d *Debugger) accessed(a access) {
-	if len(d.accesses) < limits.Breakpoints && slices.ContainsFunc(d.breakpoints.watches, func(b *breakpoint) bool { _, hit := b.catches(a); return hit }) {
-		d.accesses = append(d.accesses, a)
+// recordAccess keeps an access for checkWatchpoints, if it is watched.
+func (d *Debugger) recordAccess(a access) {
+	if len(d.accesses) >= limits.Breakpoints {
+		return
+	}
+	for _, b := range d.breakpoints.watchpoints {
+		if _, watched := b.firstWatchedWord(a); watched {
+			d.accesses = append(d.accesses, a)
+			return
+		}
 	}
 }
 
-// catches returns the first watched word of an access.
-func (b *breakpoint) catches(a access) (uint16, bool) {
-	switch start := b.Location.Address; {
-	case b.Trigger == imxp.OnRead && a.write, b.Trigger == imxp.OnWrite && !a.write, a.Words == 0:
+func (b *breakpoint) firstWatchedWord(a access) (address uint16, watched bool) {
+	ignored := imxp.OnWrite
+	if a.write {
+		ignored = imxp.OnRead
+	}
+	if b.Trigger == ignored || a.Words == 0 {
 		return 0, false
-	case int(a.Start-start) < b.Words:
-		return a.Start, true
-	default:
-		return start, int(start-a.Start) < a.Words
 	}
+	// The differences are in 16 bits, since either range may wrap round memory.
+	start := b.Location.Address
+	if int(a.Start-start) < b.Words {
+		return a.Start, true
+	}
+	return start, int(start-a.Start) < a.Words
 }
 
-// watchHit deals with the accesses that have been noted.
-func (d *Debugger) watchHit(forward bool) (s stop) {
-	if len(d.accesses) == 0 {
-		return s
+// lastMatch finds the last access that sets off a watchpoint, and starts it at the watched
+// word. It is the last because a write comes after the read of the same word.
+func (b *breakpoint) lastMatch(accesses []access) (match access, found bool) {
+	for _, a := range slices.Backward(accesses) {
+		if address, watched := b.firstWatchedWord(a); watched {
+			a.Start = address
+			return a, true
+		}
 	}
-	for _, b := range d.breakpoints.watches {
-		for _, a := range slices.Backward(d.accesses) { // a write comes after the read of the same word
-			if address, caught := b.catches(a); caught {
-				if a.Start = address; d.stops(b, forward) && s.reason == "" {
-					s = stop{imxp.StopWatchpoint, b.ID, &a}
-				}
-				break
-			}
+	return access{}, false
+}
+
+// checkWatchpoints consumes the recorded accesses. It hits every watchpoint that they set
+// off, and returns the first that ends the run.
+func (d *Debugger) checkWatchpoints(dir direction) stop {
+	if len(d.accesses) == 0 {
+		return stop{}
+	}
+	var first stop
+	for _, b := range d.breakpoints.watchpoints {
+		match, found := b.lastMatch(d.accesses)
+		if !found {
+			continue
+		}
+		endsRun := d.hit(b, dir)
+		if endsRun && !first.found() {
+			first = stop{reason: imxp.StopWatchpoint, breakpointID: b.ID, access: new(match)}
 		}
 	}
 	d.accesses = d.accesses[:0]
-	return s
+	return first
 }
