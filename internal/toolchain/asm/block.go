@@ -1,7 +1,6 @@
 package asm
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/isicpud/isicpud/internal/limits"
@@ -19,28 +18,27 @@ func (b *block) nextLine() []token {
 	return line
 }
 
-// directiveName is a directive's name without its prefix, or "".
+// directiveName is the name of the directive that starts a line, without its prefix, or "".
 func directiveName(line []token) string {
-	t := line[0]
-	if t.kind != name || line[1].is(":") || t.text[0] != '.' && t.text[0] != '#' {
+	if !line[0].hasDirectivePrefix() {
 		return ""
 	}
-	return strings.ToLower(t.text[1:])
+	if line[1].is(":") { // a local label
+		return ""
+	}
+	return strings.ToLower(line[0].text[1:])
 }
 
-var (
-	blockOpeners = []string{"if", "ifdef", "ifndef", "macro", "rep"}
-	blockClosers = []string{"end", "endif", "endmacro", "endm", "endrep"}
-)
-
-// body takes the lines up to the directive that closes the one at start.
-func (b *block) body(start position) [][]token {
+// takeBody takes the lines up to the directive that closes the one at start.
+func (b *block) takeBody(start position) [][]token {
 	depth := 1
 	for i, line := range b.lines {
-		switch directive := directiveName(line); {
-		case slices.Contains(blockOpeners, directive) && !slices.ContainsFunc(line, func(t token) bool { return t.is("{") }):
-			depth++
-		case slices.Contains(blockClosers, directive):
+		switch directiveName(line) {
+		case "if", "ifdef", "ifndef", "macro", "rep":
+			if indexOfSymbol(line, "{") < 0 { // otherwise a brace closes it
+				depth++
+			}
+		case "end", "endif", "endmacro", "endm", "endrep":
 			depth--
 		}
 		if depth == 0 {
@@ -49,17 +47,19 @@ func (b *block) body(start position) [][]token {
 			return body
 		}
 	}
-	panic(abort{start.errorf("this block is never closed")})
+	abort(start, "this block is never closed")
+	return nil
 }
 
-func (p *parser) block(lines [][]token) {
+func (p *parser) parseBlock(lines [][]token) {
 	b := &block{lines: lines}
 	for len(b.lines) > 0 && !p.errors.full() {
-		c := &cursor{b.nextLine()}
+		c := &cursor{tokens: b.nextLine()}
 		p.start = c.peek().position
 		p.errors.catch(func() {
-			if !p.conditional(b, c) && b.active() {
-				p.line(b, c)
+			wasConditional := p.conditional(b, c)
+			if !wasConditional && b.active() {
+				p.parseLine(b, c)
 			}
 		})
 	}
@@ -68,35 +68,37 @@ func (p *parser) block(lines [][]token) {
 	}
 }
 
-// nested parses the lines of something that at brought in.
-func (p *parser) nested(at position, what string, lines [][]token) {
-	if p.depth == limits.SourceNesting {
-		panic(abort{at.errorf("%s is nested more than %d deep: is it recursive?", what, limits.SourceNesting)})
+// parseNested parses the lines of an include, a macro or a repetition, which errors call what.
+func (p *parser) parseNested(at position, what string, lines [][]token) {
+	if p.blockDepth == limits.SourceNesting {
+		abort(at, "%s is nested more than %d deep: is it recursive?", what, limits.SourceNesting)
 	}
-	work := 1
+	tokens := 1 // so that an empty body is not free
 	for _, line := range lines {
-		work += len(line)
+		tokens += len(line)
 	}
-	p.spend(at, work)
-	p.depth++
-	p.block(lines)
-	p.depth--
-}
-
-// earlyValue is an expression that is needed before there are addresses.
-func (p *parser) earlyValue(c *cursor) int64 {
-	e := newEvaluator(&p.symbols)
-	e.early = true
-	at := c.peek().position
-	value := p.expr(c).eval(e)
-	p.spend(at, len(e.values))
-	return value
+	p.chargeTokens(at, tokens)
+	p.blockDepth++
+	p.parseBlock(lines)
+	p.blockDepth--
 }
 
 func (p *parser) repeat(b *block, c *cursor) {
 	at := p.start
-	body := b.body(at)
-	for range p.earlyValue(c) {
-		p.nested(at, ".rep", p.instantiate(body, nil))
+	body := b.takeBody(at)
+	count := p.evalBeforeLayout(c)
+	for range count {
+		p.parseNested(at, ".rep", p.instantiate(body, nil))
 	}
+}
+
+// evalBeforeLayout reads an expression whose value is needed before there are addresses.
+func (p *parser) evalBeforeLayout(c *cursor) int64 {
+	at := c.peek().position
+	x := p.expr(c)
+	e := newEvaluator(&p.symbols)
+	e.beforeLayout = true
+	value := x.eval(e)
+	p.chargeTokens(at, len(e.constants))
+	return value
 }

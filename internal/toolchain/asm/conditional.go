@@ -1,55 +1,69 @@
 package asm
 
-import "strings"
-
 // A condition is an open .if.
 type condition struct {
 	at      position
 	active  bool // this branch is being assembled
-	settled bool // no later branch will be
+	decided bool // no later branch will be
 }
 
 func (b *block) active() bool {
-	return len(b.conditions) == 0 || b.conditions[len(b.conditions)-1].active
+	if len(b.conditions) == 0 {
+		return true
+	}
+	return b.conditions[len(b.conditions)-1].active
 }
 
 // conditional handles a line that opens, switches or closes a condition, and
 // reports whether it was one.
 func (p *parser) conditional(b *block, c *cursor) bool {
-	directive, at := directiveName(c.tokens), c.peek().position
-	switch directive {
+	first := c.peek()
+	switch directive := directiveName(c.tokens); directive {
 	case "if", "ifdef", "ifndef":
-		b.conditions = append(b.conditions, condition{at: at, settled: !b.active()})
-	case "elif", "elseif", "else", "endif", "end":
-		if len(b.conditions) == 0 {
-			fail(at, "%s has no .if before it", c.peek().text)
-		}
+		b.conditions = append(b.conditions, condition{at: first.position, decided: !b.active()})
+		p.startBranch(b, c, directive)
+		return true
+	case "elif", "elseif", "else":
+		b.requireCondition(first)
+		p.startBranch(b, c, directive)
+		return true
+	case "endif", "end":
+		b.requireCondition(first)
+		b.conditions = b.conditions[:len(b.conditions)-1]
+		return true
 	case "macro", "rep":
 		if !b.active() {
-			b.macroBody(c, at) // its .end must not close the condition
+			b.takeMacroBody(c, first.position) // its .end must not close the condition
 		}
-		return false
-	default:
-		return false
 	}
-	c.next()
-	last := len(b.conditions) - 1
-	if strings.HasPrefix(directive, "end") {
-		b.conditions = b.conditions[:last]
-		return true
-	}
-	open := &b.conditions[last]
-	open.active = !open.settled && p.holds(directive, c)
-	open.settled = open.settled || open.active
-	return true
+	return false
 }
 
-func (p *parser) holds(directive string, c *cursor) bool {
+func (b *block) requireCondition(directive token) {
+	if len(b.conditions) == 0 {
+		fail(directive.position, "%s has no .if before it", directive.text)
+	}
+}
+
+// startBranch decides whether the next branch of the innermost condition is assembled.
+func (p *parser) startBranch(b *block, c *cursor, directive string) {
+	c.next()
+	innermost := &b.conditions[len(b.conditions)-1]
+	innermost.active = false
+	if !innermost.decided && p.branchHolds(c, directive) {
+		innermost.active = true
+		innermost.decided = true
+	}
+}
+
+func (p *parser) branchHolds(c *cursor, directive string) bool {
 	switch directive {
 	case "else":
 		return true
-	case "ifdef", "ifndef":
-		return p.defined(c.name().text) == (directive == "ifdef")
+	case "ifdef":
+		return p.defined(c.name().text)
+	case "ifndef":
+		return !p.defined(c.name().text)
 	}
-	return p.earlyValue(c) != 0
+	return p.evalBeforeLayout(c) != 0
 }

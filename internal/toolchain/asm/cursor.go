@@ -5,7 +5,7 @@ import (
 	"strconv"
 )
 
-// A cursor reads the tokens of one line.
+// A cursor reads the tokens of one line. The last, endOfLine, is never taken.
 type cursor struct {
 	tokens []token
 }
@@ -61,18 +61,22 @@ func (c *cursor) rest() []token {
 	return rest
 }
 
-// phrase takes what is left of the line as it was written, less any quotes.
-func (c *cursor) phrase() string {
-	first, end := c.peek(), c.at(len(c.tokens))
+// restAsText takes what is left of the line as it was written, less any quotes.
+func (c *cursor) restAsText() string {
+	first := c.peek()
 	c.rest()
+	end := c.peek()
 	if first.kind == quoted || first.sourceLine != end.sourceLine {
 		return first.text
 	}
 	return first.sourceLine.text[first.offset:end.offset]
 }
 
-func (c *cursor) hasComma() bool {
-	return slices.ContainsFunc(c.tokens, func(t token) bool { return t.is(",") })
+func (c *cursor) hasComma() bool { return indexOfSymbol(c.tokens, ",") >= 0 }
+
+// indexOfSymbol returns -1 if there is none.
+func indexOfSymbol(tokens []token, s string) int {
+	return slices.IndexFunc(tokens, func(t token) bool { return t.is(s) })
 }
 
 func unexpected(t token, wanted string) {

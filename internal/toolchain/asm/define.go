@@ -10,35 +10,39 @@ func (p *parser) defined(name string) bool { return p.symbols.get(name) != nil }
 // defineLabel allows a name twice, as public programs need. Using it is an error
 // unless the place of use tells the two apart.
 func (p *parser) defineLabel(t token) {
-	full := t.text
+	qualified := t.text
 	switch {
 	case isLocal(t.text):
-		full = qualify(p.scope, t.text)
+		qualified = qualify(p.scope, t.text)
 	case !strings.Contains(t.text, expansionMark):
 		p.scope = t.text
 	}
-	switch earlier := p.symbols.exact[full]; {
-	case earlier == nil:
-	case !earlier.isLabel():
-		fail(t.position, "%q is already defined at %s", t.text, earlier.at)
-	case earlier.position == p.placed:
-		return
-	default:
+
+	earlier := p.symbols.exact[qualified]
+	if earlier != nil {
+		if !earlier.isLabel() {
+			fail(t.position, "%q is already defined at %s", t.text, earlier.at)
+		}
+		if earlier.statementsBefore == p.statementCount {
+			return // both mark the same place
+		}
 		p.note(t.position, "warning: %q is also defined at %s", t.text, earlier.at)
 	}
 
-	// Each table gets its own definition, since each may have another twin.
-	label := func(name string, twin *definition) *definition {
-		d := &definition{name: name, at: t.position, position: p.placed, twin: twin}
-		p.add(&statement{kind: labelStatement, at: t.position, label: d})
-		return d
-	}
-	p.symbols.set(full, label(full, p.symbols.exact[full]))
+	// Each entry gets its own definition, since each may have another duplicate.
+	p.symbols.set(qualified, p.addLabel(t.position, qualified, earlier))
 	if t.text[0] == '_' {
-		p.symbols.set(t.text, label("", p.symbols.exact[t.text]))
+		global := p.addLabel(t.position, "", p.symbols.exact[t.text])
+		p.symbols.set(t.text, global)
 	}
-	inFile := fileLabel{t.file, t.text}
-	p.symbols.byFile[inFile] = label("", p.symbols.byFile[inFile])
+	inFile := fileLabel{file: t.file, label: t.text}
+	p.symbols.byFile[inFile] = p.addLabel(t.position, "", p.symbols.byFile[inFile])
+}
+
+func (p *parser) addLabel(at position, name string, duplicate *definition) *definition {
+	d := &definition{name: name, at: at, statementsBefore: p.statementCount, duplicate: duplicate}
+	p.add(&statement{kind: labelStatement, at: at, label: d})
+	return d
 }
 
 // define reads "name [,] [body]". A body that is an expression makes a
@@ -50,35 +54,43 @@ func (p *parser) define(c *cursor) {
 		fail(t.position, "%q is already defined at %s", t.text, earlier.at)
 	}
 	p.substitute(c)
-	d := &definition{name: t.text, at: t.position, value: constant(1)}
-	if !c.done() {
-		if d.value = p.tryConstant(*c); d.value == nil {
-			d.tokens = slices.Clone(c.rest())
-			p.substitutions++
-		}
-		c.rest()
+
+	d := &definition{name: t.text, at: t.position}
+	if c.done() {
+		d.value = constant(1)
+	} else {
+		d.value = p.tryConstant(*c)
+	}
+	body := c.rest()
+	if d.value == nil {
+		d.tokens = slices.Clone(body)
+		p.hasSubstitutions = true
 	}
 	p.symbols.set(t.text, d)
 }
 
-func (p *parser) tryConstant(c cursor) (value expr) {
-	if c.peek().kind == quoted || slices.ContainsFunc(c.tokens, isOperandWord) {
+// tryConstant returns nil unless the rest of the line is one expression. It takes a copy of
+// the cursor, so that the line can be read again.
+func (p *parser) tryConstant(c cursor) expr {
+	if c.peek().kind == quoted || slices.ContainsFunc(c.tokens, isOperandKeyword) {
 		return nil
 	}
-	references := len(p.references)
-	new(Errors).catch(func() { value = p.expr(&c) })
+	firstReference := len(p.references)
+	var value expr
+	ignoreFailure(func() { value = p.expr(&c) })
 	if value == nil || !c.done() {
-		p.references = p.references[:references]
+		p.references = p.references[:firstReference]
 		return nil
 	}
-	for _, r := range p.references[references:] {
+	for _, r := range p.references[firstReference:] {
 		r.inConstant = true
 	}
 	return value
 }
 
 func (p *parser) undefine(c *cursor) {
-	if d := p.symbols.get(c.name().text); d != nil && !d.isLabel() {
+	d := p.symbols.get(c.name().text)
+	if d != nil && !d.isLabel() {
 		p.symbols.set(d.name, nil)
 	}
 }
@@ -86,10 +98,10 @@ func (p *parser) undefine(c *cursor) {
 // substitute replaces the names that stand for text. Their bodies were
 // substituted when they were defined, so once is enough.
 func (p *parser) substitute(c *cursor) {
-	if p.substitutions == 0 {
+	if !p.hasSubstitutions {
 		return
 	}
-	c.tokens = p.replace(c.tokens, func(t token) []token {
+	c.tokens = p.replaceNames(c.tokens, func(t token) []token {
 		if d := p.symbols.get(t.text); d != nil {
 			return d.tokens
 		}
@@ -97,23 +109,32 @@ func (p *parser) substitute(c *cursor) {
 	})
 }
 
-// replace copies tokens, with each name that has a body replaced by it.
-func (p *parser) replace(tokens []token, body func(token) []token) []token {
+// replaceNames copies tokens, with each name that has a body replaced by it.
+func (p *parser) replaceNames(tokens []token, bodyOf func(token) []token) []token {
 	replaced := make([]token, 0, len(tokens))
 	for _, t := range tokens {
-		var with []token
+		var body []token
 		if t.kind == name {
-			with = body(t)
+			body = bodyOf(t)
 		}
-		if with == nil {
+		if body == nil {
 			replaced = append(replaced, t)
-			continue
-		}
-		p.spend(t.position, len(with))
-		for i, w := range with {
-			w.position, w.spaced = t.position, i == 0 && t.spaced || i > 0 && w.spaced
-			replaced = append(replaced, w)
+		} else {
+			replaced = p.appendReplacement(replaced, t, body)
 		}
 	}
 	return replaced
+}
+
+// appendReplacement appends a body as if it had been written in the place of original.
+func (p *parser) appendReplacement(tokens []token, original token, body []token) []token {
+	p.chargeTokens(original.position, len(body))
+	for i, t := range body {
+		t.position = original.position
+		if i == 0 {
+			t.spaced = original.spaced
+		}
+		tokens = append(tokens, t)
+	}
+	return tokens
 }

@@ -24,8 +24,8 @@ const (
 // ParseDialect reads a list of readings, separated by commas.
 func ParseDialect(list string) (Dialect, error) {
 	var d Dialect
-	for reading := range strings.SplitSeq(list, ",") {
-		switch reading = strings.TrimSpace(reading); reading {
+	for item := range strings.SplitSeq(list, ",") {
+		switch reading := strings.TrimSpace(item); reading {
 		case "":
 		case FillCountFirst, FillValueFirst:
 			d.Fill = reading
@@ -39,68 +39,101 @@ func ParseDialect(list string) (Dialect, error) {
 	return d, nil
 }
 
+// A candidate is a program as one dialect reads it.
+type candidate struct {
+	dialect Dialect
+	program *Program
+}
+
 // link lays the unit out under each reading that the dialect leaves open, and
 // returns the one program that fits.
 func (u *unit) link(given Dialect) (*Program, Errors) {
-	fill := u.first(func(s *statement) bool { return s.eitherOrder })
-	origin := u.first(func(s *statement) bool { return s.kind == originStatement })
-	fills, origins := []string{given.Fill}, []string{given.Origin}
-	if given.Fill == "" && fill != nil {
+	fills := []string{given.Fill}
+	if given.Fill == "" && u.firstAmbiguousFill() != nil {
 		fills = []string{FillCountFirst, FillValueFirst}
 	}
-	if given.Origin == "" && origin != nil {
+	origins := []string{given.Origin}
+	if given.Origin == "" && u.firstOrigin() != nil {
 		origins = u.originReadings()
 	}
 
-	var best *Program
-	var chosen Dialect
-	var firstErrors Errors
-	for _, originReading := range origins {
-		for _, fillReading := range fills {
-			reading := Dialect{fillReading, originReading}
-			l := u.lay(reading)
+	candidates, errs := u.tryReadings(fills, origins)
+	if len(candidates) > 0 {
+		return u.choose(candidates, given)
+	}
+	if errs == nil { // each reading had an empty fill
+		return nil, u.ambiguousFillError()
+	}
+
+	// Only relocation can go backwards, so it may fit where padding did not.
+	assumedPadding := given.Origin == "" && slices.Equal(origins, []string{OriginPads})
+	if assumedPadding {
+		program, relocationErrs := u.link(Dialect{Fill: given.Fill, Origin: OriginRelocates})
+		if relocationErrs == nil {
+			program.noteInferred(u.firstOrigin(), OriginRelocates)
+			return program, nil
+		}
+	}
+	return nil, errs
+}
+
+// tryReadings returns the readings that fit, and the errors of the first that has any.
+func (u *unit) tryReadings(fills, origins []string) (candidates []candidate, firstErrors Errors) {
+	for _, origin := range origins {
+		for _, fill := range fills {
+			dialect := Dialect{Fill: fill, Origin: origin}
+			l := u.layOut(dialect)
 			program := l.emit()
-			switch {
-			case len(l.errors) > 0:
+			if len(l.errors) > 0 {
 				if firstErrors == nil {
 					firstErrors = l.errors
 				}
-			case l.emptyFill && len(fills) > 1: // nobody asks for no words
-			case best == nil:
-				best, chosen = program, reading
-			case slices.Equal(best.Words, program.Words):
-			case reading.Fill != chosen.Fill:
-				return nil, ambiguous(fill, FillCountFirst, FillValueFirst)
-			default:
-				return nil, ambiguous(origin, OriginPads, OriginRelocates)
+				continue
 			}
+			if l.emptyFill && len(fills) > 1 { // nobody asks for no words
+				continue
+			}
+			candidates = append(candidates, candidate{dialect: dialect, program: program})
 		}
 	}
-	switch {
-	case best == nil && firstErrors == nil:
-		return nil, ambiguous(fill, FillCountFirst, FillValueFirst)
-	case best == nil && len(origins) == 1 && origins[0] == OriginPads && given.Origin == "":
-		// Only relocation can go backwards.
-		if program, errs := u.link(Dialect{given.Fill, OriginRelocates}); errs == nil {
-			program.Notes = append(program.Notes, inferred(origin, OriginRelocates))
-			return program, nil
-		}
-		fallthrough
-	case best == nil:
-		return nil, firstErrors
-	}
-	if chosen.Fill != given.Fill {
-		best.Notes = append(best.Notes, inferred(fill, chosen.Fill))
-	}
-	if chosen.Origin != given.Origin {
-		best.Notes = append(best.Notes, inferred(origin, chosen.Origin))
-	}
-	return best, nil
+	return candidates, firstErrors
 }
 
-func (u *unit) first(matches func(*statement) bool) *statement {
-	if i := slices.IndexFunc(u.statements, matches); i >= 0 {
-		return u.statements[i]
+// choose returns the first candidate, if they all have the same words.
+func (u *unit) choose(candidates []candidate, given Dialect) (*Program, Errors) {
+	chosen := candidates[0]
+	for _, other := range candidates[1:] {
+		if slices.Equal(other.program.Words, chosen.program.Words) {
+			continue
+		}
+		if other.dialect.Fill != chosen.dialect.Fill {
+			return nil, u.ambiguousFillError()
+		}
+		return nil, ambiguityError(u.firstOrigin(), OriginPads, OriginRelocates)
+	}
+	if chosen.dialect.Fill != given.Fill {
+		chosen.program.noteInferred(u.firstAmbiguousFill(), chosen.dialect.Fill)
+	}
+	if chosen.dialect.Origin != given.Origin {
+		chosen.program.noteInferred(u.firstOrigin(), chosen.dialect.Origin)
+	}
+	return chosen.program, nil
+}
+
+func (u *unit) firstAmbiguousFill() *statement {
+	for _, s := range u.statements {
+		if s.ambiguousOrder {
+			return s
+		}
+	}
+	return nil
+}
+
+func (u *unit) firstOrigin() *statement {
+	for _, s := range u.statements {
+		if s.kind == originStatement {
+			return s
+		}
 	}
 	return nil
 }
@@ -111,10 +144,10 @@ func (u *unit) first(matches func(*statement) bool) *statement {
 func (u *unit) originReadings() []string {
 	readings := []string{OriginPads}
 	for i, s := range u.statements {
-		if s.kind != originStatement || !u.adjacentLabel(i, -1, func(d *definition) bool { return d.used }) {
+		if s.kind != originStatement || !endsWithUsedLabel(u.statements[:i]) {
 			continue
 		}
-		if u.adjacentLabel(i, 1, func(d *definition) bool { return d.subtracted }) {
+		if startsWithSubtractedLabel(u.statements[i+1:]) {
 			return []string{OriginRelocates}
 		}
 		readings = []string{OriginPads, OriginRelocates}
@@ -122,19 +155,40 @@ func (u *unit) originReadings() []string {
 	return readings
 }
 
-func (u *unit) adjacentLabel(i, step int, matches func(*definition) bool) bool {
-	for i += step; 0 <= i && i < len(u.statements) && u.statements[i].kind == labelStatement; i += step {
-		if matches(u.statements[i].label) {
+// endsWithUsedLabel looks at all the labels that follow the last other statement.
+func endsWithUsedLabel(statements []*statement) bool {
+	for _, s := range slices.Backward(statements) {
+		if s.kind != labelStatement {
+			break
+		}
+		if s.label.used {
 			return true
 		}
 	}
 	return false
 }
 
-func ambiguous(s *statement, one, other string) Errors {
+// startsWithSubtractedLabel looks at all the labels that precede the first other statement.
+func startsWithSubtractedLabel(statements []*statement) bool {
+	for _, s := range statements {
+		if s.kind != labelStatement {
+			break
+		}
+		if s.label.subtracted {
+			return true
+		}
+	}
+	return false
+}
+
+func (u *unit) ambiguousFillError() Errors {
+	return ambiguityError(u.firstAmbiguousFill(), FillCountFirst, FillValueFirst)
+}
+
+func ambiguityError(s *statement, one, other string) Errors {
 	return Errors{s.at.errorf("assemblers read this in two ways, and both fit: set the dialect to %s or %s", one, other)}
 }
 
-func inferred(s *statement, reading string) string {
-	return fmt.Sprintf("%s: inferred the dialect %s", s.at, reading)
+func (p *Program) noteInferred(s *statement, reading string) {
+	p.Notes = append(p.Notes, fmt.Sprintf("%s: inferred the dialect %s", s.at, reading))
 }

@@ -4,7 +4,8 @@ import "strings"
 
 func (p *parser) directive(b *block, c *cursor) {
 	t := c.next()
-	switch directive := strings.ToLower(strings.TrimLeft(t.text, ".#")); directive {
+	directive := strings.ToLower(strings.TrimLeft(t.text, ".#"))
+	switch directive {
 	case "define", "def", "equ":
 		p.define(c)
 	case "undef":
@@ -20,9 +21,9 @@ func (p *parser) directive(b *block, c *cursor) {
 	case "doc":
 		c.rest()
 	case "echo":
-		p.note(t.position, "%s", c.phrase())
+		p.note(t.position, "%s", c.restAsText())
 	case "error":
-		fail(t.position, "%s", c.phrase())
+		fail(t.position, "%s", c.restAsText())
 	default:
 		p.substitute(c)
 		p.layoutDirective(t, directive, c)
@@ -39,20 +40,31 @@ func (p *parser) layoutDirective(t token, directive string, c *cursor) {
 	case "ascii":
 		p.ascii(c, "")
 	case "asciiz":
-		p.ascii(c, "z")
+		p.ascii(c, flagZeroOctet)
 	case "asciip":
-		p.ascii(c, "p")
+		p.ascii(c, flagLengthWord)
 	case "fill", "reserve", "resw", "res":
-		values := p.values(c)
-		if len(values) == 0 || len(values) > 2 {
-			fail(t.position, "%s takes a count and a value", t.text)
-		}
-		p.add(&statement{kind: fillStatement, at: p.start, values: values, eitherOrder: directive == "fill" && len(values) == 2})
+		p.fill(t, directive, c)
 	case "org":
-		p.add(&statement{kind: originStatement, at: p.start, values: []expr{p.expr(c)}})
+		address := p.expr(c)
+		p.add(&statement{kind: originStatement, at: p.start, values: []expr{address}})
 	case "align":
-		p.add(&statement{kind: alignStatement, at: p.start, values: []expr{p.expr(c)}})
+		boundary := p.expr(c)
+		p.add(&statement{kind: alignStatement, at: p.start, values: []expr{boundary}})
 	default:
 		fail(t.position, "%q is not a directive", t.text)
 	}
+}
+
+func (p *parser) fill(t token, directive string, c *cursor) {
+	values := p.values(c)
+	if len(values) == 0 || len(values) > 2 {
+		fail(t.position, "%s takes a count and a value", t.text)
+	}
+	p.add(&statement{
+		kind:           fillStatement,
+		at:             p.start,
+		values:         values,
+		ambiguousOrder: directive == "fill" && len(values) == 2,
+	})
 }

@@ -26,7 +26,13 @@ func (p position) column() int { return utf8.RuneCountInString(p.text[:p.offset]
 func (p position) String() string { return fmt.Sprintf("%s:%d:%d", p.file, p.number, p.column()) }
 
 func (p position) errorf(format string, args ...any) *Error {
-	return &Error{p.file, p.number, p.column(), fmt.Sprintf(format, args...), p.text}
+	return &Error{
+		File:   p.file,
+		Line:   p.number,
+		Column: p.column(),
+		Cause:  fmt.Sprintf(format, args...),
+		Text:   p.text,
+	}
 }
 
 // An Error is one mistake in the source.
@@ -40,12 +46,13 @@ type Error struct {
 
 // Error gives the place and cause, then the line with a caret under the place.
 func (e *Error) Error() string {
-	const context = 60
+	const context = 60 // characters shown on each side
 	line := []rune(e.Text)
 	from := max(0, e.Column-1-context)
-	shown := line[from:min(len(line), e.Column+context)]
-	return fmt.Sprintf("%s:%d:%d: %s\n    %s\n    %*s",
-		e.File, e.Line, e.Column, printable(e.Cause), printable(string(shown)), e.Column-from, "^")
+	to := min(len(line), e.Column+context)
+	excerpt := printable(string(line[from:to]))
+	caret := fmt.Sprintf("%*s", e.Column-from, "^")
+	return fmt.Sprintf("%s:%d:%d: %s\n    %s\n    %s", e.File, e.Line, e.Column, printable(e.Cause), excerpt, caret)
 }
 
 // printable keeps source text from controlling the terminal that shows it.
@@ -87,7 +94,9 @@ func (errs *Errors) add(e *Error) {
 }
 
 // fail abandons the current statement. Errors.catch ends the panic.
-func fail(at position, format string, args ...any) { panic(at.errorf(format, args...)) }
+func fail(at position, format string, args ...any) {
+	panic(at.errorf(format, args...))
+}
 
 // catch runs f, and records its failure.
 func (errs *Errors) catch(f func()) {
@@ -96,6 +105,34 @@ func (errs *Errors) catch(f func()) {
 		case nil:
 		case *Error:
 			errs.add(failure)
+		default:
+			panic(failure)
+		}
+	}()
+	f()
+}
+
+// ignoreFailure runs f, and drops its failure.
+func ignoreFailure(f func()) {
+	var ignored Errors
+	ignored.catch(f)
+}
+
+// A fatalError passes through Errors.catch.
+type fatalError struct{ cause *Error }
+
+// abort abandons the whole source. Errors.catchAbort ends the panic.
+func abort(at position, format string, args ...any) {
+	panic(fatalError{cause: at.errorf(format, args...)})
+}
+
+// catchAbort runs f, and records why it aborted.
+func (errs *Errors) catchAbort(f func()) {
+	defer func() {
+		switch failure := recover().(type) {
+		case nil:
+		case fatalError:
+			errs.add(failure.cause)
 		default:
 			panic(failure)
 		}

@@ -12,29 +12,46 @@ import (
 func (p *parser) include(c *cursor) {
 	at := c.peek().position
 	path := includedPath(c)
-	if slices.Contains(p.open, path) {
-		fail(at, "%s includes itself: %s", path, strings.Join(append(p.open, path), " -> "))
+	if slices.Contains(p.includeStack, path) {
+		chain := strings.Join(p.includeStack, " -> ")
+		fail(at, "%s includes itself: %s -> %s", path, chain, path)
 	}
-	lines, known := p.files[path]
+	lines, known := p.lexedFiles[path]
 	if !known {
-		lines = p.lexFile(path, text.Decode(p.read(at, path)))
-		p.files[path] = lines
+		source := text.Decode(p.readIncluded(at, path))
+		lines = p.lexFile(path, source)
+		p.lexedFiles[path] = lines
 	}
-	p.open = append(p.open, path)
-	p.nested(at, path, lines)
-	p.open = p.open[:len(p.open)-1]
+	p.includeStack = append(p.includeStack, path)
+	p.parseNested(at, path, lines)
+	p.includeStack = p.includeStack[:len(p.includeStack)-1]
+}
+
+func (p *parser) includeBytes(c *cursor) {
+	at := c.peek().position
+	data := p.readIncluded(at, includedPath(c))
+	if len(data) > bus.MemoryBytes {
+		fail(at, "%s", tooLong)
+	}
+	octets := make([]expr, len(data))
+	for i, octet := range data {
+		octets[i] = constant(octet)
+	}
+	p.addData(pack(octets, false))
 }
 
 // includedPath reads a file name, which is relative to the file that has it.
 func includedPath(c *cursor) string {
 	first := c.peek()
-	path := strings.Trim(c.phrase(), "<>")
+	path := strings.Trim(c.restAsText(), "<>")
 	if path == "" {
 		unexpected(first, "a file name")
 	}
-	if first.kind == quoted { // backslashes here are separators, not escapes
-		if written := strings.Split(first.sourceLine.text[first.offset:], `"`); len(written) > 2 {
-			path = written[1]
+	if first.kind == quoted {
+		// Backslashes here are separators, not escapes, so the name is taken as written.
+		written := first.sourceLine.text[first.offset:]
+		if parts := strings.Split(written, `"`); len(parts) > 2 {
+			path = parts[1]
 		}
 	}
 	path = filepath.FromSlash(strings.ReplaceAll(path, `\`, "/"))
@@ -44,27 +61,14 @@ func includedPath(c *cursor) string {
 	return filepath.Join(filepath.Dir(first.file), path)
 }
 
-// read ends parsing if it fails, since every name in the file would be an error.
-func (p *parser) read(at position, path string) []byte {
+// readIncluded ends parsing if it fails, since every name in the file would be an error.
+func (p *parser) readIncluded(at position, path string) []byte {
 	if p.readFile == nil {
-		panic(abort{at.errorf("this source cannot include files")})
+		abort(at, "this source cannot include files")
 	}
 	data, err := p.readFile(path)
 	if err != nil {
-		panic(abort{at.errorf("%v", err)})
+		abort(at, "%v", err)
 	}
 	return data
-}
-
-func (p *parser) includeBytes(c *cursor) {
-	at := c.peek().position
-	data := p.read(at, includedPath(c))
-	if len(data) > bus.MemoryBytes {
-		fail(at, "%s", tooLong)
-	}
-	octets := make([]expr, len(data))
-	for i, octet := range data {
-		octets[i] = constant(octet)
-	}
-	p.addData(pack(octets, false))
 }

@@ -7,36 +7,45 @@ import (
 
 const tooLong = "the program is longer than 65,536 words"
 
+const (
+	// relaxationPasses lengthen only the literals that do not fit. Later passes
+	// lengthen every one that might not.
+	relaxationPasses = 12
+	lastPass         = 24
+)
+
 // A layout is a unit with addresses, under one reading of the dialect.
 type layout struct {
 	*unit
-	dialect Dialect
-	places  []place
-	values  *evaluator
-	errors  Errors
-	notes   []string
+	dialect    Dialect
+	placements []placement // of each statement
+	evaluator  *evaluator
+	errors     Errors
+	notes      []string
 	// emptyFill is true if a fill of a given value has a count of 0.
 	emptyFill bool
 }
 
-type place struct {
-	address, offset, size int
-	long                  bool // the literal has not fitted in the first word
+type placement struct {
+	address int // where the words run
+	offset  int // where they are in the image
+	size    int
+	long    bool // the literal has not fitted in the first word
 }
 
-// lay starts with every literal short, and lengthens those that do not fit until
+// layOut starts with every literal short, and lengthens those that do not fit until
 // no address moves. Literals only ever grow, so that it cannot oscillate.
-func (u *unit) lay(dialect Dialect) *layout {
-	const gentlePasses, lastPass = 12, 24
-	l := &layout{unit: u, dialect: dialect, places: make([]place, len(u.statements))}
+func (u *unit) layOut(dialect Dialect) *layout {
+	l := &layout{unit: u, dialect: dialect, placements: make([]placement, len(u.statements))}
 	for _, s := range u.statements {
 		if s.kind == labelStatement {
 			s.label.address = 0
 		}
 	}
 	for pass := 0; ; pass++ {
-		moved := l.place()
-		if grown := l.lengthen(pass >= gentlePasses); !grown && moved == nil {
+		moved := l.assignAddresses()
+		grown := l.lengthenLiterals(pass >= relaxationPasses)
+		if moved == nil && !grown {
 			return l
 		}
 		if pass == lastPass {
@@ -46,80 +55,114 @@ func (u *unit) lay(dialect Dialect) *layout {
 	}
 }
 
-// place assigns addresses, and returns the first statement that moved. Only the
-// last pass's errors count, since earlier ones used addresses that were wrong.
-func (l *layout) place() (moved *statement) {
-	l.values, l.errors, l.emptyFill = newEvaluator(&l.symbols), nil, false
-	address, offset := 0, 0
+// assignAddresses returns the first statement that moved, or nil. Only the last
+// pass's errors count, since earlier ones used addresses that were wrong.
+func (l *layout) assignAddresses() (firstMoved *statement) {
+	l.evaluator = newEvaluator(&l.symbols)
+	l.errors = nil
+	l.emptyFill = false
+	var address, offset int
 	for i, s := range l.statements {
-		now := place{address, offset, s.size() + int(truth(l.places[i].long)), l.places[i].long}
-		if s.kind >= fillStatement {
-			l.errors.catch(func() { l.measure(s, &now) })
+		previous := l.placements[i]
+		at := placement{address: address, offset: offset, size: s.minSize(), long: previous.long}
+		if at.long {
+			at.size++
 		}
-		if s.kind == labelStatement {
+		switch s.kind {
+		case labelStatement:
 			s.label.address = address
+		case fillStatement, originStatement, alignStatement:
+			l.errors.catch(func() { l.placeDirective(s, &at) })
 		}
-		if now != l.places[i] && moved == nil {
-			moved = s
+		if at != previous && firstMoved == nil {
+			firstMoved = s
 		}
-		l.places[i] = now
-		address, offset = now.address+now.size, offset+now.size
-		if max(address, offset) > bus.MemoryWords && now.size > 0 && len(l.errors) == 0 {
+		l.placements[i] = at
+
+		address = at.address + at.size
+		offset += at.size
+		overflows := at.size > 0 && max(address, offset) > bus.MemoryWords
+		if overflows && len(l.errors) == 0 {
 			l.errors.add(s.at.errorf("%s", tooLong))
 		}
 	}
-	return moved
+	return firstMoved
 }
 
-// measure works out a statement whose size or address is an expression.
-func (l *layout) measure(s *statement, now *place) {
-	count, _ := l.fillOperands(s)
-	n := count.eval(l.values)
+// placeDirective works out a statement whose size or address is an expression.
+func (l *layout) placeDirective(s *statement, at *placement) {
+	n := l.directiveOperand(s)
+	switch s.kind {
+	case fillStatement:
+		at.size = n
+		if n == 0 && s.ambiguousOrder {
+			l.emptyFill = true
+		}
+	case alignStatement:
+		at.size = (n - at.address%n) % n
+	case originStatement:
+		if l.dialect.Origin == OriginRelocates {
+			at.address = n
+			return
+		}
+		if n < at.address {
+			fail(s.at, "cannot pad back to 0x%04x from 0x%04x", n, at.address)
+		}
+		at.size = n - at.address
+	}
+}
+
+// directiveOperand is the count of a fill, the boundary of an .align or the address of an .org.
+func (l *layout) directiveOperand(s *statement) int {
+	operand, _ := l.fillOperands(s)
+	n := operand.eval(l.evaluator)
 	if n > bus.MemoryWords {
 		fail(s.at, "%s", tooLong)
 	}
-	switch {
-	case n < 0 || n == 0 && s.kind == alignStatement:
-		fail(s.at, "%d is too small here", n)
-	case s.kind == fillStatement:
-		now.size = int(n)
-		l.emptyFill = l.emptyFill || n == 0 && s.eitherOrder
-	case s.kind == alignStatement:
-		now.size = (int(n) - now.address%int(n)) % int(n)
-	case l.dialect.Origin == OriginRelocates:
-		now.address = int(n)
-	case int(n) < now.address:
-		fail(s.at, "cannot pad back to 0x%04x from 0x%04x", n, now.address)
-	default:
-		now.size = int(n) - now.address
+	var least int64
+	if s.kind == alignStatement {
+		least = 1
 	}
+	if n < least {
+		fail(s.at, "%d is too small here", n)
+	}
+	return int(n)
 }
 
+// fillOperands also serves .org and .align, which pad with zeros.
 func (l *layout) fillOperands(s *statement) (count, value expr) {
 	switch {
 	case len(s.values) == 1:
 		return s.values[0], constant(0)
-	case s.eitherOrder && l.dialect.Fill == FillValueFirst:
+	case s.ambiguousOrder && l.dialect.Fill == FillValueFirst:
 		return s.values[1], s.values[0]
 	}
 	return s.values[0], s.values[1]
 }
 
-// lengthen marks the literals that do not fit, or with all set every one that
-// might not, and reports whether there were any.
-func (l *layout) lengthen(all bool) (grown bool) {
-	l.values = newEvaluator(&l.symbols)
+// lengthenLiterals marks the literals that do not fit, or if pessimistic every one
+// that might not, and reports whether there were any.
+func (l *layout) lengthenLiterals(pessimistic bool) (grown bool) {
+	l.evaluator = newEvaluator(&l.symbols)
 	for i, s := range l.statements {
-		if !s.a.short || l.places[i].long {
+		if !s.a.mayBeShort || l.placements[i].long {
 			continue
 		}
-		var fits bool
-		if _, fixed := s.a.word.(constant); fixed || !all {
-			new(Errors).catch(func() { _, fits = isa.Short(uint16(s.a.word.eval(l.values))) })
-		}
-		if !fits {
-			l.places[i].long, grown = true, true
+		_, isConstant := s.a.word.(constant)
+		assumeLong := pessimistic && !isConstant
+		if assumeLong || !l.fitsShort(s.a.word) {
+			l.placements[i].long = true
+			grown = true
 		}
 	}
 	return grown
+}
+
+// fitsShort is false of a literal that has an error, which emit reports.
+func (l *layout) fitsShort(literal expr) (fits bool) {
+	ignoreFailure(func() {
+		value := literal.eval(l.evaluator)
+		_, fits = isa.Short(uint16(value))
+	})
+	return fits
 }

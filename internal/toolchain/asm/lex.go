@@ -27,7 +27,20 @@ type token struct {
 	spaced bool // white space comes before it
 }
 
+// is reports whether the token is that symbol.
 func (t token) is(text string) bool { return t.kind == symbol && t.text == text }
+
+// isKeyword reports whether the token is that name, in any letter case.
+func (t token) isKeyword(word string) bool {
+	return t.kind == name && strings.EqualFold(t.text, word)
+}
+
+func (t token) hasDirectivePrefix() bool {
+	if t.kind != name {
+		return false
+	}
+	return t.text[0] == '.' || t.text[0] == '#'
+}
 
 func (t token) describe() string {
 	if t.kind == endOfLine {
@@ -36,7 +49,7 @@ func (t token) describe() string {
 	return strconv.Quote(t.text)
 }
 
-var pairedSymbols = []string{"<<", ">>", "<=", ">=", "==", "!=", "<>", "&&", "||", "^^"}
+var twoCharacterSymbols = []string{"<<", ">>", "<=", ">=", "==", "!=", "<>", "&&", "||", "^^"}
 
 func isNamePart(r rune) bool {
 	return r == '_' || r == '.' || unicode.IsLetter(r) || unicode.IsDigit(r)
@@ -46,38 +59,47 @@ func isNamePart(r rune) bool {
 // token is always endOfLine.
 func lex(line *sourceLine, limit int) []token {
 	var tokens []token
-	for offset := 0; ; {
-		rest := strings.TrimLeftFunc(line.text[offset:], unicode.IsSpace)
-		start := len(line.text) - len(rest)
-		if rest == "" || rest[0] == ';' || len(tokens) > limit {
-			return append(tokens, token{position: position{line, offset}})
+	end := 0 // of the last token
+	for len(tokens) <= limit {
+		rest := strings.TrimLeftFunc(line.text[end:], unicode.IsSpace)
+		if rest == "" || rest[0] == ';' {
+			break
 		}
+		start := len(line.text) - len(rest)
 		t, length := scan(rest)
-		t.position, t.spaced = position{line, start}, start > offset
-		tokens, offset = append(tokens, t), start+length
+		t.position = position{sourceLine: line, offset: start}
+		t.spaced = start > end
+		tokens = append(tokens, t)
+		end = start + length
 	}
+	return append(tokens, endOfLineAt(position{sourceLine: line, offset: end}))
 }
 
+func endOfLineAt(at position) token { return token{kind: endOfLine, position: at} }
+
+// scan reads the token that starts s.
 func scan(s string) (t token, length int) {
-	first, size := utf8.DecodeRuneInString(s)
+	first, firstLength := utf8.DecodeRuneInString(s)
 	switch {
 	case first == '"' || first == '\'':
 		return scanQuoted(s)
 	case first == '#' || isNamePart(first):
-		length = len(s) - len(strings.TrimLeftFunc(s[size:], isNamePart))
+		rest := strings.TrimLeftFunc(s[firstLength:], isNamePart)
+		word := s[:len(s)-len(rest)]
 		if unicode.IsDigit(first) {
-			return scanNumber(s[:length]), length
+			return numberToken(word), len(word)
 		}
-		return token{kind: name, text: s[:length]}, length
-	case len(s) >= 2 && slices.Contains(pairedSymbols, s[:2]):
-		size = 2
+		return token{kind: name, text: word}, len(word)
+	case len(s) >= 2 && slices.Contains(twoCharacterSymbols, s[:2]):
+		return token{kind: symbol, text: s[:2]}, 2
 	}
-	return token{kind: symbol, text: s[:size]}, size
+	return token{kind: symbol, text: s[:firstLength]}, firstLength
 }
 
-func scanNumber(s string) token {
+func numberToken(s string) token {
 	base := 10 // a leading zero does not mean octal
-	if len(s) > 2 && s[0] == '0' && strings.ContainsRune("xXbBoO", rune(s[1])) {
+	hasBasePrefix := len(s) > 2 && s[0] == '0' && strings.ContainsRune("xXbBoO", rune(s[1]))
+	if hasBasePrefix {
 		base = 0
 	}
 	value, err := strconv.ParseInt(s, base, 64)
@@ -88,25 +110,26 @@ func scanNumber(s string) token {
 }
 
 // scanQuoted reads a string. A single character in single quotes is a number.
-func scanQuoted(s string) (token, int) {
+func scanQuoted(s string) (t token, length int) {
 	if strings.HasPrefix(s, `'''`) {
 		return token{kind: number, text: s[:3], value: '\''}, 3
 	}
+	quote := s[0]
+	rest := s[1:]
 	var content []rune
-	for rest := s[1:]; rest != ""; {
-		if rest[0] != s[0] {
-			var r rune
-			r, rest = scanCharacter(rest)
-			content = append(content, r)
-			continue
-		}
-		length := len(s) - len(rest) + 1
-		if s[0] == '\'' && len(content) == 1 {
-			return token{kind: number, text: s[:length], value: int64(content[0])}, length
-		}
-		return token{kind: quoted, text: string(content)}, length
+	for rest != "" && rest[0] != quote {
+		var r rune
+		r, rest = scanCharacter(rest)
+		content = append(content, r)
 	}
-	return token{kind: malformed, text: "the closing quote is missing"}, len(s)
+	if rest == "" {
+		return token{kind: malformed, text: "the closing quote is missing"}, len(s)
+	}
+	length = len(s) - len(rest) + 1
+	if quote == '\'' && len(content) == 1 {
+		return token{kind: number, text: s[:length], value: int64(content[0])}, length
+	}
+	return token{kind: quoted, text: string(content)}, length
 }
 
 // scanCharacter takes one character or escape. A backslash that starts no
@@ -116,8 +139,8 @@ func scanCharacter(s string) (r rune, rest string) {
 		if s[1] == '"' || s[1] == '\'' {
 			return rune(s[1]), s[2:]
 		}
-		if r, _, rest, err := strconv.UnquoteChar(s, 0); err == nil {
-			return r, rest
+		if escaped, _, tail, err := strconv.UnquoteChar(s, 0); err == nil {
+			return escaped, tail
 		}
 		if s[1] == '0' {
 			return 0, s[2:]

@@ -9,27 +9,36 @@ import (
 // Listing shows each line of source that produced words, beside its address and
 // those words.
 func (p *Program) Listing() string {
-	const wordsPerRow, rowsPerLine = 4, 8
 	var listing strings.Builder
 	var previous Line
 	for _, line := range p.Lines {
-		if line.File != previous.File {
+		newFile := line.File != previous.File
+		if newFile {
 			fmt.Fprintf(&listing, "; %s\n", line.File)
 		}
-		source := fmt.Sprintf("%5d  %s", line.Line, line.Text)
-		if line.File == previous.File && line.Line == previous.Line {
-			source = ""
+		var source string // shown once, though a line may have several statements
+		if newFile || line.Line != previous.Line {
+			source = fmt.Sprintf("%5d  %s", line.Line, line.Text)
 		}
+		words := p.Words[line.Offset : line.Offset+line.Words]
+		listWords(&listing, int(line.Address), words, source)
 		previous = line
-		for i, row := range slices.Collect(slices.Chunk(p.Words[line.Offset:][:line.Words], wordsPerRow)) {
-			if i == rowsPerLine {
-				fmt.Fprintf(&listing, "      ... %d words in all\n", line.Words)
-				break
-			}
-			text := fmt.Sprintf("%04x  %-19s  %s", int(line.Address)+i*wordsPerRow, hexWords(row), source)
-			listing.WriteString(strings.TrimRight(text, " ") + "\n")
-			source = ""
-		}
 	}
 	return listing.String()
+}
+
+// listWords writes one statement's words in rows, with source beside the first.
+func listWords(listing *strings.Builder, address int, words []uint16, source string) {
+	const wordsPerRow = 4
+	const maxRows = 8
+	shown := words[:min(len(words), maxRows*wordsPerRow)]
+	for row := range slices.Chunk(shown, wordsPerRow) {
+		text := fmt.Sprintf("%04x  %-19s  %s", address, hexWords(row), source)
+		listing.WriteString(strings.TrimRight(text, " ") + "\n")
+		address += wordsPerRow
+		source = ""
+	}
+	if len(shown) < len(words) {
+		fmt.Fprintf(listing, "      ... %d words in all\n", len(words))
+	}
 }

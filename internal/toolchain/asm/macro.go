@@ -16,61 +16,79 @@ type macro struct {
 }
 
 func (p *parser) defineMacro(b *block, c *cursor) {
-	at, header := p.start, *c
-	body := b.macroBody(c, at)
+	at := p.start
+	header := *c
+	// The body is taken first, so that a mistake in the header does not leave it to be parsed.
+	body := b.takeMacroBody(c, at)
 	m := &macro{name: header.name().text, body: body}
-	for _, argument := range arguments(&header) {
-		if len(argument) != 1 || argument[0].kind != name {
+	for _, parameter := range readArguments(&header) {
+		if len(parameter) != 1 || parameter[0].kind != name {
 			fail(at, "each parameter of a macro must be one name")
 		}
-		m.parameters = append(m.parameters, argument[0].text)
+		m.parameters = append(m.parameters, parameter[0].text)
 	}
 	p.macros.set(m.name, m)
 }
 
-// macroBody takes the rest of the line and the body, whether that is in braces
+// takeMacroBody takes the rest of the line and the body, whether that is in braces
 // or runs to an end directive.
-func (b *block) macroBody(c *cursor, at position) [][]token {
+func (b *block) takeMacroBody(c *cursor, at position) [][]token {
 	line := c.tokens
 	c.rest()
-	if len(b.lines) > 0 && b.lines[0][0].is("{") {
+	braceOnNextLine := len(b.lines) > 0 && b.lines[0][0].is("{")
+	if braceOnNextLine {
 		line = b.nextLine()
 	}
-	opening := slices.IndexFunc(line, func(t token) bool { return t.is("{") })
+	opening := indexOfSymbol(line, "{")
 	if opening < 0 {
-		return b.body(at)
+		return b.takeBody(at)
 	}
+	body := b.takeBracedBody(line[opening+1:], at)
+	return slices.DeleteFunc(body, isEmptyLine)
+}
+
+func isEmptyLine(line []token) bool { return len(line) == 1 }
+
+// takeBracedBody starts with what follows the opening brace on its line.
+func (b *block) takeBracedBody(line []token, at position) [][]token {
 	var body [][]token
-	for line, depth := line[opening+1:], 1; ; line = b.nextLine() {
+	depth := 1
+	for {
 		for i, t := range line {
-			depth += int(truth(t.is("{")) - truth(t.is("}")))
+			switch {
+			case t.is("{"):
+				depth++
+			case t.is("}"):
+				depth--
+			}
 			if depth == 0 {
-				body = append(body, append(line[:i:i], token{position: t.position}))
-				return slices.DeleteFunc(body, func(line []token) bool { return len(line) == 1 })
+				lastLine := append(slices.Clone(line[:i]), endOfLineAt(t.position))
+				return append(body, lastLine)
 			}
 		}
-		if body = append(body, line); len(b.lines) == 0 {
-			panic(abort{at.errorf("this macro has no closing brace")})
+		body = append(body, line)
+		if len(b.lines) == 0 {
+			abort(at, "this macro has no closing brace")
 		}
+		line = b.nextLine()
 	}
 }
 
-// arguments reads a list that is in parentheses, or else runs to the end of the
+// readArguments reads a list that is in parentheses, or else runs to the end of the
 // line or to a brace.
-func arguments(c *cursor) [][]token {
-	enclosed := c.accept("(")
+func readArguments(c *cursor) [][]token {
+	parenthesized := c.accept("(")
 	var list [][]token
 	var argument []token
-	for depth := 0; ; {
-		if enclosed && depth == 0 && c.accept(")") || !enclosed && (c.done() || c.peek().is("{")) {
-			break
-		}
+	depth := 0
+	for !acceptEndOfArguments(c, parenthesized, depth) {
 		t := c.next()
 		switch {
 		case t.kind == endOfLine:
 			unexpected(t, `")"`)
 		case t.is(",") && depth == 0:
-			list, argument = append(list, argument), nil
+			list = append(list, argument)
+			argument = nil
 			continue
 		case t.is("("):
 			depth++
@@ -85,49 +103,65 @@ func arguments(c *cursor) [][]token {
 	return list
 }
 
-func (p *parser) expand(m *macro, c *cursor) {
+func acceptEndOfArguments(c *cursor, parenthesized bool, depth int) bool {
+	if parenthesized {
+		return depth == 0 && c.accept(")")
+	}
+	return c.done() || c.peek().is("{")
+}
+
+func (p *parser) expandMacro(m *macro, c *cursor) {
 	at := c.next().position
-	given := arguments(c)
+	given := readArguments(c)
 	if len(given) != len(m.parameters) {
 		fail(at, "macro %s takes %d arguments, not %d", m.name, len(m.parameters), len(given))
 	}
-	bound := map[string][]token{}
+	arguments := map[string][]token{}
 	for i, parameter := range m.parameters {
-		if bound[parameter] = given[i]; given[i] == nil {
+		if given[i] == nil {
 			fail(at, "argument %d of macro %s is empty", i+1, m.name)
 		}
+		arguments[parameter] = given[i]
 	}
-	if p.caller == nil {
-		p.caller = at.sourceLine
-		defer func() { p.caller = nil }()
+	if p.macroCall == nil {
+		p.macroCall = at.sourceLine
+		defer func() { p.macroCall = nil }()
 	}
-	p.nested(at, "macro "+m.name, p.instantiate(m.body, bound))
+	p.parseNested(at, "macro "+m.name, p.instantiate(m.body, arguments))
 }
 
 // instantiate copies a body with its parameters replaced, matching letter case,
 // and with its labels renamed so that each copy has its own.
-func (p *parser) instantiate(body [][]token, bound map[string][]token) [][]token {
+func (p *parser) instantiate(body [][]token, arguments map[string][]token) [][]token {
 	p.expansions++
 	renamed := map[string][]token{}
 	for _, line := range body {
-		label := line[0]
-		if label.is(":") {
-			label = line[1]
-		} else if !line[1].is(":") {
-			continue
+		if label, found := leadingLabel(line); found {
+			unique := label
+			unique.text += expansionMark + strconv.Itoa(p.expansions)
+			renamed[label.text] = []token{unique}
 		}
-		original := label.text
-		label.text += expansionMark + strconv.Itoa(p.expansions)
-		renamed[original] = []token{label}
+	}
+	replacement := func(t token) []token {
+		if argument := arguments[t.text]; argument != nil {
+			return argument
+		}
+		return renamed[t.text]
 	}
 	lines := make([][]token, len(body))
 	for i, line := range body {
-		lines[i] = p.replace(line, func(t token) []token {
-			if argument := bound[t.text]; argument != nil {
-				return argument
-			}
-			return renamed[t.text]
-		})
+		lines[i] = p.replaceNames(line, replacement)
 	}
 	return lines
+}
+
+// leadingLabel finds the ":label" or "label:" that starts a line.
+func leadingLabel(line []token) (label token, found bool) {
+	switch {
+	case line[0].is(":"):
+		return line[1], true
+	case line[1].is(":"):
+		return line[0], true
+	}
+	return token{}, false
 }

@@ -1,7 +1,6 @@
 package asm
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/isicpud/isicpud/bus"
@@ -9,66 +8,81 @@ import (
 )
 
 type operand struct {
-	code  isa.Operand
-	word  expr // the next word, if code takes one
-	short bool // the literal may go in the first word
+	code       isa.Operand
+	word       expr // the next word, if code takes one
+	mayBeShort bool // the literal may go in the first word
 }
 
-// operandWords are the operands that are a single word.
-var operandWords = func() map[string]isa.Operand {
-	words := map[string]isa.Operand{
-		"SP": isa.SP, "PC": isa.PC, "EX": isa.EX,
-		"PUSH": isa.Stack, "POP": isa.Stack, "PEEK": isa.Peek, "PICK": isa.Pick,
+// operandKeywords are the operands that are written as a name.
+var operandKeywords = makeOperandKeywords()
+
+const longestOperandKeyword = len("PUSH")
+
+func makeOperandKeywords() map[string]isa.Operand {
+	keywords := map[string]isa.Operand{
+		"SP":   isa.SP,
+		"PC":   isa.PC,
+		"EX":   isa.EX,
+		"PUSH": isa.Stack,
+		"POP":  isa.Stack,
+		"PEEK": isa.Peek,
+		"PICK": isa.Pick,
 	}
 	for i, name := range bus.RegisterNames[:bus.PC] {
-		words[name] = isa.Operand(i)
+		keywords[name] = isa.Operand(i)
 	}
-	return words
-}()
+	return keywords
+}
 
-func operandWord(t token) (isa.Operand, bool) {
-	if t.kind != name || len(t.text) > len("PUSH") {
+func operandKeyword(t token) (code isa.Operand, isKeyword bool) {
+	if t.kind != name || len(t.text) > longestOperandKeyword {
 		return 0, false
 	}
-	code, ok := operandWords[strings.ToUpper(t.text)]
-	return code, ok
+	code, isKeyword = operandKeywords[strings.ToUpper(t.text)]
+	return code, isKeyword
 }
 
-func isOperandWord(t token) bool {
-	_, ok := operandWord(t)
-	return ok
+func isOperandKeyword(t token) bool {
+	_, isKeyword := operandKeyword(t)
+	return isKeyword
 }
 
-func registerIndex(t token) (int, bool) {
-	index := slices.IndexFunc(bus.RegisterNames[:bus.IA], func(name string) bool { return strings.EqualFold(name, t.text) })
-	return index, t.kind == name && index >= 0
+// registerIndex leaves out IA, which no operand can name.
+func registerIndex(t token) (index int, isRegister bool) {
+	for i, register := range bus.RegisterNames[:bus.IA] {
+		if t.isKeyword(register) {
+			return i, true
+		}
+	}
+	return 0, false
 }
 
 func (p *parser) operand(c *cursor, destination bool) operand {
 	first := c.peek()
 	commas := !destination || c.hasComma()
-	code, isWord := operandWord(first)
-	switch {
-	case isWord && code == isa.Stack:
-		return stack(c.next(), strings.EqualFold(first.text, "PUSH"), destination)
-	case isWord && code == isa.Pick:
+	if code, isKeyword := operandKeyword(first); isKeyword {
 		c.next()
-		return operand{code: code, word: p.item(c, commas)}
-	case isWord:
-		c.next()
+		switch code {
+		case isa.Stack:
+			return stackOperand(first, first.isKeyword("PUSH"), destination)
+		case isa.Pick:
+			return operand{code: code, word: p.listItem(c, commas)}
+		}
 		return operand{code: code}
-	case c.accept("["):
-		o := p.bracketed(c, destination)
+	}
+	if c.accept("[") {
+		o := p.memoryOperand(c, destination)
 		c.expect("]")
 		return o
-	case first.kind == name && strings.EqualFold(first.text, "long") && c.at(1).is("("):
+	}
+	if first.isKeyword("long") && c.at(1).is("(") {
 		c.next()
 		return operand{code: isa.Literal, word: p.unary(c)}
 	}
-	return operand{code: isa.Literal, word: p.item(c, commas), short: !destination}
+	return operand{code: isa.Literal, word: p.listItem(c, commas), mayBeShort: !destination}
 }
 
-func stack(t token, push, destination bool) operand {
+func stackOperand(t token, push, destination bool) operand {
 	if push && !destination {
 		fail(t.position, "PUSH cannot be a source")
 	}
@@ -78,21 +92,22 @@ func stack(t token, push, destination bool) operand {
 	return operand{code: isa.Stack}
 }
 
-func isSP(t token) bool {
-	index, ok := registerIndex(t)
-	return ok && index == bus.SP
-}
-
-func (p *parser) bracketed(c *cursor, destination bool) operand {
+// memoryOperand parses what is between brackets.
+func (p *parser) memoryOperand(c *cursor, destination bool) operand {
 	first := c.peek()
-	if isSP(c.at(2)) && c.accept("-", "-") {
-		return stack(c.next(), true, destination)
+	isPush := first.is("-") && c.at(1).is("-") && c.at(2).isKeyword("SP")
+	if isPush {
+		c.accept("-", "-")
+		return stackOperand(c.next(), true, destination)
 	}
-	if isSP(first) && c.at(1).is("+") && c.at(2).is("+") && c.at(3).is("]") {
-		c.tokens = c.tokens[3:]
-		return stack(first, false, destination)
+	isPop := first.isKeyword("SP") && c.at(1).is("+") && c.at(2).is("+") && c.at(3).is("]")
+	if isPop {
+		c.next()
+		c.accept("+", "+")
+		return stackOperand(first, false, destination)
 	}
-	base, offset := takeRegister(p.expr(c))
+
+	base, offset := splitRegister(p.expr(c))
 	switch {
 	case base == nil:
 		return operand{code: isa.Absolute, word: offset}
@@ -108,21 +123,25 @@ func (p *parser) bracketed(c *cursor, destination bool) operand {
 	return operand{code: isa.Indexed + isa.Operand(base.index), word: offset}
 }
 
-// takeRegister splits a sum into a register and the rest. Either may be nil. A
+// splitRegister splits a sum into a register and the rest. Either may be nil. A
 // register that is not simply added stays behind, and fails to evaluate.
-func takeRegister(x expr) (*register, expr) {
-	if r, ok := x.(register); ok {
+func splitRegister(x expr) (*register, expr) {
+	if r, isRegister := x.(register); isRegister {
 		return &r, nil
 	}
-	sum, ok := x.(*binary)
-	if !ok || !sum.op.is("+") && !sum.op.is("-") {
+	sum, isBinary := x.(*binary)
+	if !isBinary {
 		return nil, x
 	}
-	if r, rest := takeRegister(sum.x); r != nil {
-		return r, &binary{sum.op, orZero(rest), sum.y}
+	if sum.op.is("+") || sum.op.is("-") {
+		if r, rest := splitRegister(sum.x); r != nil {
+			return r, &binary{op: sum.op, x: orZero(rest), y: sum.y}
+		}
 	}
-	if r, rest := takeRegister(sum.y); r != nil && sum.op.is("+") {
-		return r, &binary{sum.op, sum.x, orZero(rest)}
+	if sum.op.is("+") {
+		if r, rest := splitRegister(sum.y); r != nil {
+			return r, &binary{op: sum.op, x: sum.x, y: orZero(rest)}
+		}
 	}
 	return nil, x
 }

@@ -15,103 +15,113 @@ type parser struct {
 	errors Errors
 	notes  []string
 
-	readFile func(string) ([]byte, error)
-	files    map[string][][]token // included so far
-	open     []string             // being included now
-	macros   names[*macro]
+	readFile     func(string) ([]byte, error)
+	lexedFiles   map[string][][]token // included so far
+	includeStack []string
 
-	scope         string   // the last label that is not local
-	start         position // of the statement being parsed
-	afterData     bool     // the next line may carry on a DAT
-	trailingComma bool
-	caller        *sourceLine // of the outermost macro being expanded
+	macros           nameTable[*macro]
+	macroCall        *sourceLine // of the outermost macro being expanded
+	expansions       int         // of macros and repetitions so far
+	hasSubstitutions bool        // some name has been defined as text
 
-	substitutions, expansions  int
-	depth, exprDepth           int
-	tokensSpent, words, placed int
+	scope          string   // the last label that is not local
+	start          position // of the statement being parsed
+	statementCount int      // so far, not counting labels
+	afterData      bool     // the next line may carry on a DAT
+	trailingComma  bool     // that DAT asks for more
+
+	// What the limits apply to.
+	blockDepth int
+	exprDepth  int
+	tokenCount int
+	minWords   int
 }
 
-// abort is the panic that ends parsing when a limit is reached.
-type abort struct{ *Error }
-
 func newParser(readFile func(string) ([]byte, error)) *parser {
-	p := &parser{readFile: readFile, files: map[string][][]token{}}
+	p := &parser{readFile: readFile, lexedFiles: map[string][][]token{}}
 	p.symbols.byFile = map[fileLabel]*definition{}
 	return p
 }
 
 func (p *parser) parse(file, source string) {
-	defer func() {
-		switch failure := recover().(type) {
-		case nil:
-		case abort:
-			p.errors.add(failure.Error)
-		default:
-			panic(failure)
-		}
-	}()
-	p.open = []string{file}
-	p.block(p.lexFile(file, source))
+	p.includeStack = []string{file}
+	p.errors.catchAbort(func() {
+		p.parseBlock(p.lexFile(file, source))
+		p.resolveReferences()
+	})
+}
+
+func (p *parser) resolveReferences() {
 	for _, r := range p.references {
-		errs := &p.errors
-		if r.inConstant {
-			errs = new(Errors)
-		}
-		errs.catch(func() {
+		resolve := func() {
 			d := p.symbols.resolve(r)
-			d.used, d.subtracted = true, d.subtracted || r.subtracted
-		})
+			d.used = true
+			if r.subtracted {
+				d.subtracted = true
+			}
+		}
+		if r.inConstant {
+			ignoreFailure(resolve)
+		} else {
+			p.errors.catch(resolve)
+		}
 	}
 }
 
+// lexFile leaves out the lines that are empty.
 func (p *parser) lexFile(file, source string) [][]token {
 	var lines [][]token
 	number := 0
 	for text := range strings.SplitSeq(source, "\n") {
 		number++
-		line := &sourceLine{file, number, text}
-		if tokens := lex(line, limits.SourceTokens-p.tokensSpent); len(tokens) > 1 {
-			p.spend(position{line, 0}, len(tokens))
-			lines = append(lines, tokens)
+		line := &sourceLine{file: file, number: number, text: text}
+		tokens := lex(line, limits.SourceTokens-p.tokenCount)
+		if isEmptyLine(tokens) {
+			continue
 		}
+		p.chargeTokens(position{sourceLine: line}, len(tokens))
+		lines = append(lines, tokens)
 	}
 	return lines
 }
 
 func (p *parser) note(at position, format string, args ...any) {
-	if len(p.notes) < limits.SourceErrors {
-		p.notes = append(p.notes, printable(fmt.Sprintf("%s: %s", at, fmt.Sprintf(format, args...))))
+	if len(p.notes) >= limits.SourceErrors {
+		return
 	}
+	note := at.String() + ": " + fmt.Sprintf(format, args...)
+	p.notes = append(p.notes, printable(note))
 }
 
-// spend counts work, which macros could otherwise multiply without end.
-func (p *parser) spend(at position, tokens int) {
-	if p.tokensSpent += tokens; p.tokensSpent > limits.SourceTokens {
-		panic(abort{at.errorf("the source expands to more than %d tokens", limits.SourceTokens)})
+// chargeTokens counts work, which macros could otherwise multiply without end.
+func (p *parser) chargeTokens(at position, tokens int) {
+	p.tokenCount += tokens
+	if p.tokenCount > limits.SourceTokens {
+		abort(at, "the source expands to more than %d tokens", limits.SourceTokens)
 	}
 }
 
 func (p *parser) add(s *statement) {
 	s.line = s.at.sourceLine
-	if p.caller != nil {
-		s.line = p.caller
+	if p.macroCall != nil {
+		s.line = p.macroCall
 	}
 	p.statements = append(p.statements, s)
 	if s.kind != labelStatement {
-		p.placed++
+		p.statementCount++
 	}
-	if p.words += s.size(); p.words > bus.MemoryWords {
-		panic(abort{s.at.errorf("%s", tooLong)})
+	p.minWords += s.minSize()
+	if p.minWords > bus.MemoryWords {
+		abort(s.at, "%s", tooLong)
 	}
 }
 
-// line parses any labels and statements. Some directives read on into b.
-func (p *parser) line(b *block, c *cursor) {
+// parseLine parses any labels and statements. Some directives read on into b.
+func (p *parser) parseLine(b *block, c *cursor) {
 	substituted := false
 	for !c.done() {
 		first := c.peek()
 		p.start = first.position
-		continuing := p.afterData
 		switch {
 		case first.is(":"):
 			c.next()
@@ -119,25 +129,31 @@ func (p *parser) line(b *block, c *cursor) {
 		case first.kind == name && c.at(1).is(":") && !c.at(1).spaced:
 			p.defineLabel(c.next())
 			c.next()
-		case first.kind == name && (first.text[0] == '.' || first.text[0] == '#'):
+		case first.hasDirectivePrefix():
 			p.afterData = false
 			p.directive(b, c)
 		case !substituted:
 			p.substitute(c)
 			substituted = true
 		default:
-			p.afterData = false
-			p.statement(b, c, continuing)
+			p.statement(b, c)
 		}
 	}
 }
 
 // aliases are mnemonics that stand for the start of an instruction.
-var aliases = map[string]string{"RET": "SET PC, POP", "JMP": "SET PC,", "NOP": "SET A, A"}
+var aliases = map[string]string{
+	"RET": "SET PC, POP",
+	"JMP": "SET PC,",
+	"NOP": "SET A, A",
+}
 
+// bareDirectives need no prefix.
 var bareDirectives = []string{"dat", "dw", "resw", "res", "reserve"}
 
-var mnemonics = func() map[string]isa.Op {
+var mnemonics = makeMnemonics()
+
+func makeMnemonics() map[string]isa.Op {
 	ops := map[string]isa.Op{}
 	for op := range isa.Op(isa.NumOps) {
 		if op.Defined() {
@@ -145,33 +161,50 @@ var mnemonics = func() map[string]isa.Op {
 		}
 	}
 	return ops
-}()
+}
 
-func (p *parser) statement(b *block, c *cursor, continuing bool) {
+// statement parses what is not a label and has no directive's prefix.
+func (p *parser) statement(b *block, c *cursor) {
+	afterData := p.afterData
+	p.afterData = false
 	first := c.peek()
-	word := ""
-	if first.kind == name {
-		word = strings.ToUpper(first.text)
+	if first.kind != name {
+		if !afterData {
+			unexpected(c.next(), "an instruction")
+		}
+		p.data(c)
+		return
 	}
+
+	word := strings.ToUpper(first.text)
 	op, isOp := mnemonics[word]
-	switch m := p.macros.get(first.text); {
-	case first.kind == name && m != nil && (!isOp || m.name == first.text):
-		p.expand(m, c)
+	m := p.macros.get(first.text)
+	if m != nil && isOp && m.name != first.text {
+		m = nil // a macro hides a mnemonic only in its own letter case
+	}
+	inList := p.trailingComma || c.at(1).is(",")
+	switch {
+	case m != nil:
+		p.expandMacro(m, c)
 	case isOp:
 		c.next()
 		p.instruction(op, c)
 	case aliases[word] != "":
-		alias := lex(&sourceLine{text: aliases[word]}, limits.SourceTokens)
-		c.tokens = append(p.replace(c.tokens[:1], func(token) []token { return alias[:len(alias)-1] }), c.tokens[1:]...)
+		p.expandAlias(c, aliases[word])
 	case slices.Contains(bareDirectives, strings.ToLower(word)):
 		p.directive(b, c)
-	case continuing && (first.kind != name || p.trailingComma || c.at(1).is(",")):
+	case afterData && inList:
 		p.data(c)
-	case first.kind == name:
-		fail(first.position, "%q is not an instruction or a macro", first.text)
 	default:
-		unexpected(c.next(), "an instruction")
+		fail(first.position, "%q is not an instruction or a macro", first.text)
 	}
+}
+
+// expandAlias replaces the next token, and leaves the line to be parsed again.
+func (p *parser) expandAlias(c *cursor, source string) {
+	alias := cursor{tokens: lex(&sourceLine{text: source}, limits.SourceTokens)}
+	expanded := p.appendReplacement(nil, c.next(), alias.rest())
+	c.tokens = slices.Concat(expanded, c.tokens)
 }
 
 func (p *parser) instruction(op isa.Op, c *cursor) {
@@ -180,8 +213,9 @@ func (p *parser) instruction(op isa.Op, c *cursor) {
 		s.b = p.operand(c, true)
 	}
 	c.accept(",")
-	if c.done() && (op == isa.RFI || op == isa.BRK || op == isa.HLT) {
-		s.a = operand{code: isa.Literal, word: constant(0), short: true}
+	operandOptional := op == isa.RFI || op == isa.BRK || op == isa.HLT
+	if operandOptional && c.done() {
+		s.a = operand{code: isa.Literal, word: constant(0), mayBeShort: true}
 	} else {
 		s.a = p.operand(c, false)
 	}

@@ -29,15 +29,19 @@ type statement struct {
 	op     isa.Op
 	a, b   operand
 	values []expr
-	// eitherOrder is true of a fill whose operands depend on the dialect.
-	eitherOrder bool
+	// ambiguousOrder is true of a fill whose operands depend on the dialect.
+	ambiguousOrder bool
 }
 
-// size is the fewest words that the statement can take.
-func (s *statement) size() int {
+// minSize is the fewest words that the statement can take.
+func (s *statement) minSize() int {
 	switch s.kind {
 	case instructionStatement:
-		return isa.Encode(s.op, s.b.code, s.a.code).Words() - int(truth(s.a.short))
+		words := isa.Encode(s.op, s.b.code, s.a.code).Words()
+		if s.a.mayBeShort {
+			words--
+		}
+		return words
 	case dataStatement:
 		return len(s.values)
 	}

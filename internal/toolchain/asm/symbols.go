@@ -11,50 +11,67 @@ type definition struct {
 	value   expr    // of a constant
 	tokens  []token // of a substitution
 
-	position int         // of a label, counted in statements that are not labels
-	twin     *definition // an earlier label of the same name, elsewhere
+	statementsBefore int         // of a label; other labels do not count
+	duplicate        *definition // an earlier label of the same name, elsewhere
 
-	used, subtracted bool // evidence of what .org means
+	// Evidence of what .org means.
+	used       bool
+	subtracted bool
 }
 
 func (d *definition) isLabel() bool { return d.value == nil && d.tokens == nil }
 
-// A names table finds entries by their exact names, and failing that in any
-// letter case.
-type names[T comparable] struct {
-	exact  map[string]T
-	folded map[string][]string
+// exported reports whether a label goes in the program's symbols.
+func (d *definition) exported() bool {
+	return d.name != "" && !strings.Contains(d.name, expansionMark)
 }
 
-func (n *names[T]) set(name string, entry T) {
+// A nameTable finds entries by their exact names, and failing that in any
+// letter case.
+type nameTable[T any] struct {
+	exact       map[string]T
+	byLowerCase map[string][]string // the exact names
+}
+
+func (n *nameTable[T]) set(name string, entry T) {
 	if n.exact == nil {
-		n.exact, n.folded = map[string]T{}, map[string][]string{}
+		n.exact = map[string]T{}
+		n.byLowerCase = map[string][]string{}
 	}
 	if _, known := n.exact[name]; !known {
 		key := strings.ToLower(name)
-		n.folded[key] = append(n.folded[key], name)
+		n.byLowerCase[key] = append(n.byLowerCase[key], name)
 	}
 	n.exact[name] = entry
 }
 
 // get returns the zero T if name is unknown, or fits several entries.
-func (n *names[T]) get(name string) T {
+func (n *nameTable[T]) get(name string) T {
 	entry, known := n.exact[name]
-	if !known && len(n.exact) > 0 {
-		if spellings := n.folded[strings.ToLower(name)]; len(spellings) == 1 {
-			return n.exact[spellings[0]]
-		}
+	if known || len(n.exact) == 0 {
+		return entry
+	}
+	if spellings := n.spellings(name); len(spellings) == 1 {
+		return n.exact[spellings[0]]
 	}
 	return entry
 }
 
+// spellings are the names that match in any letter case.
+func (n *nameTable[T]) spellings(name string) []string {
+	return n.byLowerCase[strings.ToLower(name)]
+}
+
 type symbolTable struct {
-	names[*definition]
+	nameTable[*definition]
 	byFile map[fileLabel]*definition
 }
 
 // A fileLabel is a label as one file spells it.
-type fileLabel struct{ file, label string }
+type fileLabel struct {
+	file  string
+	label string
+}
 
 // A reference is a name in an expression. One that is not yet defined is
 // resolved when the whole source has been read.
@@ -79,32 +96,35 @@ func (s *symbolTable) find(r *reference) *definition {
 			return d
 		}
 	}
-	if d := s.byFile[fileLabel{r.file, r.text}]; d != nil {
+	if d := s.byFile[fileLabel{file: r.file, label: r.text}]; d != nil {
 		return d
 	}
 	return s.get(r.text)
 }
 
+// resolve fails unless the reference is to one label or constant.
 func (s *symbolTable) resolve(r *reference) *definition {
 	if r.target == nil {
 		r.target = s.find(r)
 	}
+	d := r.target
 	switch {
-	case r.target == nil && len(s.folded[strings.ToLower(r.text)]) > 1:
-		fail(r.position, "%q could be any of %s", r.text, strings.Join(s.folded[strings.ToLower(r.text)], ", "))
-	case r.target == nil:
+	case d == nil:
+		if spellings := s.spellings(r.text); len(spellings) > 1 {
+			fail(r.position, "%q could be any of %s", r.text, strings.Join(spellings, ", "))
+		}
 		fail(r.position, "%q is not defined", r.text)
-	case r.target.twin != nil:
-		fail(r.position, "%q is defined twice: at %s and at %s", r.text, r.target.twin.at, r.target.at)
-	case r.target.tokens != nil:
+	case d.duplicate != nil:
+		fail(r.position, "%q is defined twice: at %s and at %s", r.text, d.duplicate.at, d.at)
+	case d.tokens != nil:
 		fail(r.position, "%q stands for text, so it must be defined before it is used", r.text)
 	}
-	return r.target
+	return d
 }
 
-// refer binds a name to the constant that it stands for now, so that a later
+// newReference binds a name to the constant that it stands for now, so that a later
 // definition does not change it.
-func (p *parser) refer(t token) *reference {
+func (p *parser) newReference(t token) *reference {
 	r := &reference{token: t, scope: p.scope}
 	if d := p.symbols.exact[t.text]; d != nil && d.value != nil {
 		r.target = d
@@ -113,9 +133,9 @@ func (p *parser) refer(t token) *reference {
 	return r
 }
 
-// here is '$': a nameless label on the statement being parsed.
-func (p *parser) here() *reference {
-	d := &definition{}
-	p.add(&statement{kind: labelStatement, at: p.start, label: d})
-	return &reference{token: token{position: p.start, text: "$"}, target: d}
+// currentAddress is '$': a nameless label on the statement being parsed.
+func (p *parser) currentAddress() *reference {
+	label := &definition{}
+	p.add(&statement{kind: labelStatement, at: p.start, label: label})
+	return &reference{token: token{position: p.start, text: "$"}, target: label}
 }
