@@ -10,7 +10,6 @@ import (
 	"math"
 	"os"
 	"os/exec"
-	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -90,7 +89,7 @@ func (p *Process) running() (*child, error) {
 	}
 	c := &child{cmd: exec.Command(p.Command[0], p.Command[1:]...), ended: make(chan struct{}), calls: map[uint32]*invocation{}}
 	c.cmd.Dir, c.cmd.WaitDelay = p.Folder, time.Second
-	c.cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "ISICPUD_") }) // which may hold secrets
+	c.cmd.Env = ChildEnvironment()
 	c.cmd.Stderr, c.cmd.SysProcAttr = logWriter{p}, ownGroup()
 	var noIn, noOut error
 	c.in, noIn = c.cmd.StdinPipe()

@@ -18,6 +18,7 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/emulation/external"
 	"github.com/isicpud/isicpud/internal/storage/store"
 )
 
@@ -67,7 +68,7 @@ func (b *bench) start(fleets ...fleet) *daemon {
 		"checkpoint": b.Window.String(), "machines": fleets,
 	}), 0o600))
 	d.process = exec.CommandContext(b.ctx, must(os.Executable()), "--config", settings)
-	d.process.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "ISICPUD_") })
+	d.process.Env = external.ChildEnvironment()
 	log, began := bufio.NewReader(must(d.process.StderrPipe())), time.Now()
 	check(d.process.Start())
 	for last := ""; d.console == ""; {
