@@ -81,22 +81,40 @@ func (p *Prompt) code(ctx context.Context, at string, before, count int) (code [
 	return answer.Code, state.Registers["PC"], err
 }
 
+// locate gives the address of an expression or of FILE:LINE.
+func (p *Prompt) locate(ctx context.Context, at string) (uint16, error) {
+	at = cmp.Or(place(at), "PC")
+	if !strings.Contains(at, ":") {
+		answer, err := p.debugger.Query(ctx, imxp.Query{Evaluate: at})
+		return answer.Value, err
+	}
+	// Only the query for code takes a line.
+	answer, err := p.debugger.Query(ctx, imxp.Query{Disassemble: at, Count: 1})
+	if err != nil {
+		return 0, err
+	}
+	return answer.Code[0].Address, nil
+}
+
 func (p *Prompt) examine(ctx context.Context, arguments string) error {
 	const perRow = 8
 	n, letter, at, err := format(arguments)
 	if err != nil {
 		return err
 	}
-	code, pc, err := p.code(ctx, at, 0, n)
-	if err != nil || letter == "i" {
+	if letter == "i" {
+		code, pc, err := p.code(ctx, at, 0, n)
 		p.showCode(code, pc)
+		return err
+	}
+	next, err := p.locate(ctx, at)
+	if err != nil {
 		return err
 	}
 	memory, err := p.Machine.Part("memory")
 	if err != nil {
 		return err
 	}
-	next := code[0].Address
 	words, err := p.Client.ReadMemory(ctx, memory.ID, next, n)
 	for row := range slices.Chunk(words, perRow) {
 		p.printf("0x%04x:", next)
@@ -118,8 +136,11 @@ func (p *Prompt) disassemble(ctx context.Context, at string) error {
 func (p *Prompt) list(ctx context.Context, at string) error {
 	const reach = 5
 	code, pc, err := p.code(ctx, at, 0, 1)
-	if err != nil || code[0].File == "" {
-		return cmp.Or(err, p.disassemble(ctx, at))
+	if err != nil {
+		return err
+	}
+	if code[0].File == "" {
+		return p.disassemble(ctx, at)
 	}
 	texts, current := map[int]string{}, 0
 	for _, line := range p.program.Lines {
@@ -147,17 +168,22 @@ func (p *Prompt) trace(ctx context.Context, arguments string) error {
 		return err
 	}
 	answer, err := p.debugger.Query(ctx, imxp.Query{Trace: n})
+	if err != nil {
+		return err
+	}
+	var final bus.Registers
+	for index, name := range bus.RegisterNames {
+		final[index] = state.Registers[name]
+	}
 	for i, t := range answer.Trace {
-		var after bus.Registers
-		for index, name := range bus.RegisterNames {
-			after[index] = state.Registers[name]
-		}
+		after := final
 		if i+1 < len(answer.Trace) {
 			after = answer.Trace[i+1].Registers
 		}
-		p.printf("%s\n", strings.TrimRight(fmt.Sprintf("%8d  %-26s %-24s%s", t.Cycles, address(t.Location), t.Code, changes(t.Registers, after)), " "))
+		row := fmt.Sprintf("%8d  %-26s %-24s%s", t.Cycles, address(t.Location), t.Code, changes(t.Registers, after))
+		p.printf("%s\n", strings.TrimRight(row, " "))
 	}
-	return err
+	return nil
 }
 
 func (p *Prompt) profile(ctx context.Context, argument string) error {
