@@ -123,6 +123,15 @@ func TestAnEditorLaunchesAProgram(t *testing.T) {
 	ask[*dap.DisconnectResponse](e, "disconnect", nil)
 }
 
+func TestALaunchStopsAtABreakpointOnTheFirstInstruction(t *testing.T) {
+	e := startEditor(t)
+	ask[*dap.LaunchResponse](e, "launch", object{"program": st.File(t, "first.dasm", "start: ADD A, 1\nBRK")})
+	ask[*dap.SetFunctionBreakpointsResponse](e, "setFunctionBreakpoints", object{"breakpoints": []object{{"name": "start"}}})
+	e.goes("configurationDone", "breakpoint", 1)
+	require.Equal(t, "0x0000 (0)", e.value("A"))
+	ask[*dap.DisconnectResponse](e, "disconnect", nil)
+}
+
 func TestAnEditorAttaches(t *testing.T) {
 	s := st.Start(t, st.Config(t))
 	c := s.Client()

@@ -66,6 +66,13 @@ func TestDebugAServersMachine(t *testing.T) {
 	isicpud(t, "debug", st.File(t, "bad.dasm", "SET")).fails(t, exitUsage, "bad.dasm:1")
 }
 
+func TestRunStopsAtABreakpointOnTheFirstInstruction(t *testing.T) {
+	program := st.File(t, "first.dasm", "start: ADD A, 1\nBRK")
+	out := isicpud(t, "debug", program, "-e", "break start", "-e", "run", "-e", "print A").ok(t)
+	require.Contains(t, out, "Breakpoint 1.\n0x0000 <start>")
+	require.Contains(t, out, "0x0000 0\n")
+}
+
 func TestProfileCountsEveryCycleByRoutine(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "cycles.prof")
 	require.Contains(t, isicpud(t, "debug", stray, "-e", "profile start", "-e", "c", "-e", "profile "+path, "-e", "i r").ok(t), "cycle 243")

@@ -140,3 +140,17 @@ func (d *Debugger) checkBreakpoints(dir direction) stop {
 	}
 	return first
 }
+
+// checkEntry returns the first breakpoint at PC that ends a run before its first step.
+func (d *Debugger) checkEntry(rule imxp.EntryRule) stop {
+	if rule == "" {
+		return stop{}
+	}
+	for _, b := range d.breakpoints.byAddress[d.m.CPU.Reg[bus.PC]] {
+		skipped := rule == imxp.EntryUnskipped && b.Skip != 0
+		if b.condition == nil && !skipped {
+			return stop{reason: imxp.StopBreakpoint, breakpointID: b.ID}
+		}
+	}
+	return stop{}
+}

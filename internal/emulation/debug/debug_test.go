@@ -226,6 +226,50 @@ func TestBreakpointsAndBounds(t *testing.T) {
 	}
 }
 
+func TestABreakpointOnTheFirstInstruction(t *testing.T) {
+	const lapCycles = 3
+	tests := []struct {
+		name       string
+		entry      imxp.EntryRule
+		skip       int
+		condition  string
+		wantCycles uint64
+		wantHits   int
+	}{
+		{name: "no rule", wantCycles: lapCycles, wantHits: 1},
+		{name: "any", entry: imxp.EntryAny},
+		{name: "any, with a skip", entry: imxp.EntryAny, skip: 1},
+		{name: "any, with a condition", entry: imxp.EntryAny, condition: "1", wantCycles: lapCycles, wantHits: 1},
+		{name: "unskipped", entry: imxp.EntryUnskipped},
+		{name: "unskipped, with a skip", entry: imxp.EntryUnskipped, skip: 1, wantCycles: 2 * lapCycles, wantHits: 2},
+	}
+	for _, test := range tests {
+		t.Run(test.name, func(t *testing.T) {
+			r := newRig(t, "start: ADD A, 1 \n SET PC, start")
+			ok(r.SetBreakpoints([]imxp.Breakpoint{
+				{Trigger: imxp.OnExecute, At: "start", Skip: test.skip, Condition: test.condition},
+			}))
+			s := r.run(imxp.Run{Mode: imxp.Continue, Entry: test.entry})
+			r.expect(s, imxp.StopBreakpoint, "start")
+			require.Equal(t, s.Breakpoints[0].ID, s.Hit)
+			require.Equal(t, test.wantCycles, s.Cycles)
+			require.Equal(t, test.wantHits, s.Breakpoints[0].Hits)
+		})
+	}
+}
+
+func TestAfterAStopOnEntry(t *testing.T) {
+	r := newRig(t, "start: BRK \n end: HLT")
+	ok(r.SetBreakpoints([]imxp.Breakpoint{{Trigger: imxp.OnExecute, At: "start"}}))
+	_, err := r.Run(imxp.Run{Mode: imxp.Continue, Entry: "some"})
+	require.ErrorContains(t, err, `no entry rule "some"`)
+
+	r.expect(r.run(imxp.Run{Mode: imxp.Continue, Entry: imxp.EntryAny}), imxp.StopBreakpoint, "start")
+	_, err = r.Run(imxp.Run{Mode: imxp.Resume})
+	require.ErrorContains(t, err, "no run to resume")
+	r.expect(r.do(imxp.Continue), imxp.StopBRK, "end")
+}
+
 func TestAFaultCanBeLookedIntoAndMended(t *testing.T) {
 	r := newRig(t, "SET A, 1 \n bad: DAT 0 \n BRK \n end: HLT")
 	require.Contains(t, r.do(imxp.Continue).Fault, "undefined opcode")

@@ -15,9 +15,14 @@ const (
 	eagerCycles = 64
 )
 
-func (d *Debugger) startForward() {
+func (d *Debugger) startForward(r *run) {
 	d.m.CPU.Fail("") // the fault comes again, unless it has been mended
 	d.m.Status = machine.Running
+	if s := d.checkEntry(r.Entry); s.found() {
+		d.cancelRun() // it never began, so there is nothing to resume
+		d.finishRun(s)
+		return
+	}
 	d.runForward(d.m.Bus.Cycles + eagerCycles)
 }
 

@@ -18,24 +18,19 @@ func (*adapter) threads(context.Context, struct{}) (any, error) {
 }
 
 func (a *adapter) configurationDone(ctx context.Context, _ struct{}) (any, error) {
-	state, _ := a.debugger.Latest()
-	a.configured, a.reported = true, -1
+	a.configured = true
+	a.reported = -1
 	launched := a.settings.Program != ""
-	switch i := slices.IndexFunc(state.Breakpoints, func(b imxp.Breakpoint) bool {
-		return b.Trigger == imxp.OnExecute && b.Error == "" && b.Condition == "" && b.Skip == 0 && b.Location.Address == 0
-	}); {
+	switch {
 	case launched && a.settings.StopOnEntry:
+		state, _ := a.debugger.Latest()
 		state.Reason = "entry"
-	case launched && i >= 0: // a run does not stop at the instruction that it starts from
-		state.Reason, state.Hit = imxp.StopBreakpoint, state.Breakpoints[i].ID
+		a.after = func() { a.stopped(state) }
 	case launched:
-		return nil, a.debugger.Start(ctx, imxp.Run{Mode: imxp.Continue})
+		return nil, a.debugger.Start(ctx, imxp.Run{Mode: imxp.Continue, Entry: imxp.EntryUnskipped})
 	case a.settings.StopOnEntry:
 		return a.pause(ctx, struct{}{})
-	default:
-		return nil, nil
 	}
-	a.after = func() { a.stopped(state) }
 	return nil, nil
 }
 

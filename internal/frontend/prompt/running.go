@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -66,21 +65,35 @@ func runs(mode imxp.RunMode) action {
 }
 
 func (p *Prompt) run(ctx context.Context, run imxp.Run) error {
+	state, err := p.runToStop(ctx, run)
+	if err != nil {
+		return err
+	}
+	return p.removeIfTemporary(ctx, state.Hit)
+}
+
+// runToStop shows how a run ends. If ctx ends first, it pauses the run.
+func (p *Prompt) runToStop(ctx context.Context, run imxp.Run) (imxp.DebugState, error) {
 	steady := context.WithoutCancel(ctx)
 	if err := p.debugger.Start(steady, run); err != nil {
-		return err
+		return imxp.DebugState{}, err
 	}
 	state, err := p.debugger.Wait(ctx)
 	if ctx.Err() != nil {
 		state, err = p.debugger.Pause(steady)
 	}
 	if err != nil {
-		return err
+		return imxp.DebugState{}, err
 	}
-	if p.showStop(state); p.temporary[state.Hit] {
-		return p.remove(steady, strconv.Itoa(state.Hit))
+	p.showStop(state)
+	return state, nil
+}
+
+func (p *Prompt) removeIfTemporary(ctx context.Context, id int) error {
+	if !p.temporary[id] {
+		return nil
 	}
-	return nil
+	return p.remove(context.WithoutCancel(ctx), strconv.Itoa(id))
 }
 
 func (p *Prompt) reset(ctx context.Context, _ string) error {
@@ -103,19 +116,18 @@ func (p *Prompt) restart(ctx context.Context, arguments string) error {
 	if err != nil {
 		return err
 	}
-	state, err := p.powerOn(ctx)
+	if _, err := p.powerOn(ctx); err != nil {
+		return err
+	}
+	run.Entry = imxp.EntryAny
+	state, err := p.runToStop(ctx, run)
 	if err != nil {
 		return err
 	}
-	// A run does not stop at the instruction that it starts from.
-	if i := slices.IndexFunc(p.breakpoints, func(b imxp.Breakpoint) bool {
-		return b.Trigger == imxp.OnExecute && b.Location.Address == 0 && b.Condition == ""
-	}); i >= 0 {
-		state.Reason, state.Hit = imxp.StopBreakpoint, p.breakpoints[i].ID
-		p.showStop(state)
+	if state.Cycles == 0 { // a stop on entry counts no hit, so a temporary breakpoint stays
 		return nil
 	}
-	return p.run(ctx, run)
+	return p.removeIfTemporary(ctx, state.Hit)
 }
 
 func (p *Prompt) forget(ctx context.Context, _ string) error {
