@@ -1,7 +1,9 @@
 package debug_test
 
 import (
+	"fmt"
 	"math/rand/v2"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -81,43 +83,57 @@ func (r *rig) expect(s imxp.DebugState, reason imxp.StopReason, names ...string)
 }
 
 func TestStepsForwardAndBackRestoreTheExactState(t *testing.T) {
-	handled := 0
+	t.Parallel()
+	var handled atomic.Int64
+	t.Cleanup(func() { // which comes after the subtests
+		require.Positive(t, handled.Load(), "no step entered the handler")
+	})
 	for seed := range uint64(4) {
-		rng, r := rand.New(rand.NewPCG(seed, 0)), newRig(t, guest.Hammer, guest.HammerDevices()...)
-		for range 12 {
-			r.run(imxp.Run{Mode: imxp.Continue, Cycles: 1 + rng.Uint64N(50_000)})
-			digests := []uint64{r.digest()}
-			for range rng.IntN(80) {
-				if in := guest.Poke(rng); in.Kind == machine.Event {
-					r.drive(func(m *machine.Machine) { require.NoError(t, m.Apply(in)) })
-				}
-				if s := r.do(imxp.StepIn); s.Stack[0].Name() == "handler" {
-					handled++
-				}
-				digests = append(digests, r.digest())
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			t.Parallel()
+			rng := rand.New(rand.NewPCG(seed, 0))
+			r := newRig(t, guest.Hammer, guest.HammerDevices()...)
+			for range 12 {
+				r.run(imxp.Run{Mode: imxp.Continue, Cycles: 1 + rng.Uint64N(50_000)})
+				handled.Add(stepForwardAndBack(t, r, rng))
 			}
-			n := len(digests) - 1
-			for i := n - 1; i >= 0; i-- {
-				r.do(imxp.StepBack)
-				require.Equal(t, digests[i], r.digest(), "seed %d, back to %d of %d", seed, i, n)
-			}
-			if n > 0 {
-				r.run(imxp.Run{Mode: imxp.StepIn, Count: n})
-				require.Equal(t, digests[n], r.digest())
-				r.run(imxp.Run{Mode: imxp.StepBack, Count: n})
-				require.Equal(t, digests[0], r.digest())
-			}
-		}
-		present := r.run(imxp.Run{Mode: imxp.Continue, Cycles: 10_000})
-		want := r.digest()
-		require.Equal(t, imxp.StopHistory, r.do(imxp.Reverse).Reason)
-		r.run(imxp.Run{Mode: imxp.Continue, Cycles: present.Cycles})
-		require.Equal(t, want, r.digest(), "all of it again")
+			present := r.run(imxp.Run{Mode: imxp.Continue, Cycles: 10_000})
+			want := r.digest()
+			require.Equal(t, imxp.StopHistory, r.do(imxp.Reverse).Reason)
+			r.run(imxp.Run{Mode: imxp.Continue, Cycles: present.Cycles})
+			require.Equal(t, want, r.digest(), "all of it again")
+		})
 	}
-	require.Positive(t, handled)
+}
+
+// stepForwardAndBack returns how many of its steps entered the interrupt handler.
+func stepForwardAndBack(t *testing.T, r *rig, rng *rand.Rand) (handled int64) {
+	digests := []uint64{r.digest()}
+	for range rng.IntN(80) {
+		if in := guest.Poke(rng); in.Kind == machine.Event {
+			r.drive(func(m *machine.Machine) { require.NoError(t, m.Apply(in)) })
+		}
+		if s := r.do(imxp.StepIn); s.Stack[0].Name() == "handler" {
+			handled++
+		}
+		digests = append(digests, r.digest())
+	}
+	n := len(digests) - 1
+	for i := n - 1; i >= 0; i-- {
+		r.do(imxp.StepBack)
+		require.Equal(t, digests[i], r.digest(), "back to %d of %d", i, n)
+	}
+	if n > 0 {
+		r.run(imxp.Run{Mode: imxp.StepIn, Count: n})
+		require.Equal(t, digests[n], r.digest())
+		r.run(imxp.Run{Mode: imxp.StepBack, Count: n})
+		require.Equal(t, digests[0], r.digest())
+	}
+	return handled
 }
 
 func TestTheGuestCannotTell(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, guest.Hammer, guest.HammerDevices()...)
 	ok(r.SetBreakpoints([]imxp.Breakpoint{{Trigger: imxp.OnExecute, At: "handler"}, {Trigger: imxp.OnAccess, At: "0x4000", Words: 9}}))
 	end := r.run(imxp.Run{Mode: imxp.Continue, Hits: 3000})
@@ -129,6 +145,7 @@ func TestTheGuestCannotTell(t *testing.T) {
 }
 
 func TestWatchpointsCatchEveryKindOfWrite(t *testing.T) {
+	t.Parallel()
 	rng, r := rand.New(rand.NewPCG(1, 1)), newRig(t, "BRK")
 	ok(r.SetBreakpoints([]imxp.Breakpoint{{Trigger: imxp.OnWrite, At: "0", Words: bus.MemoryWords}}))
 	caught := 0
@@ -174,6 +191,7 @@ count:	DAT 0
 `
 
 func TestSteppingAndTheStack(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, nested)
 	r.expect(r.run(imxp.Run{Mode: imxp.RunTo, At: "call"}), imxp.StopArrived, "call")
 	r.expect(r.do(imxp.StepOver), imxp.StopArrived, "after")
@@ -194,6 +212,7 @@ func TestSteppingAndTheStack(t *testing.T) {
 }
 
 func TestBreakpointsAndBounds(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, nested)
 	set := ok(r.SetBreakpoints([]imxp.Breakpoint{
 		{Trigger: imxp.OnExecute, At: "deep", Condition: "[count] % 10000 == 0", Skip: 2}, {Trigger: imxp.OnExecute, At: "nowhere"},
@@ -227,6 +246,7 @@ func TestBreakpointsAndBounds(t *testing.T) {
 }
 
 func TestABreakpointOnTheFirstInstruction(t *testing.T) {
+	t.Parallel()
 	const lapCycles = 3
 	tests := []struct {
 		name       string
@@ -259,6 +279,7 @@ func TestABreakpointOnTheFirstInstruction(t *testing.T) {
 }
 
 func TestAfterAStopOnEntry(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, "start: BRK \n end: HLT")
 	ok(r.SetBreakpoints([]imxp.Breakpoint{{Trigger: imxp.OnExecute, At: "start"}}))
 	_, err := r.Run(imxp.Run{Mode: imxp.Continue, Entry: "some"})
@@ -271,6 +292,7 @@ func TestAfterAStopOnEntry(t *testing.T) {
 }
 
 func TestAFaultCanBeLookedIntoAndMended(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, "SET A, 1 \n bad: DAT 0 \n BRK \n end: HLT")
 	require.Contains(t, r.do(imxp.Continue).Fault, "undefined opcode")
 	require.Empty(t, r.do(imxp.StepBack).Fault)
@@ -285,6 +307,7 @@ func TestAFaultCanBeLookedIntoAndMended(t *testing.T) {
 }
 
 func TestTheHistoryKeepsToItsBudget(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, "l: ADD A, 1023 \n BOR A, 0x10 \n ADD [A], 1 \n SET PC, l")
 	end := r.run(imxp.Run{Mode: imxp.Continue, Cycles: 30_000_000})
 	require.InDelta(t, 500<<15, end.Cycles-end.Earliest, 130<<15, "64 MiB is 512 whole memories")
@@ -292,6 +315,7 @@ func TestTheHistoryKeepsToItsBudget(t *testing.T) {
 }
 
 func TestExpressions(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, "SET A, 5 \n BRK \n Table: DAT 7, 8")
 	r.do(imxp.Continue)
 	for text, want := range map[string]uint16{
@@ -329,6 +353,7 @@ func BenchmarkStepBack(b *testing.B) {
 }
 
 func TestGoingBackOverALongIdleLoop(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, "BRK \n idle: SET PC, idle")
 	ok(r.SetBreakpoints([]imxp.Breakpoint{{Trigger: imxp.OnExecute, At: "idle"}}))
 	require.Equal(t, 1, r.do(imxp.Continue).Breakpoints[0].Hits, "it counts after a BRK too")

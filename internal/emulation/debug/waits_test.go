@@ -34,6 +34,7 @@ const (
 )
 
 func TestBreakpointsAndWatchpointsSeeEveryLapOfAWait(t *testing.T) {
+	t.Parallel()
 	for _, b := range []imxp.Breakpoint{
 		{Trigger: imxp.OnExecute, At: "test"}, {Trigger: imxp.OnExecute, At: "system"},
 		{Trigger: imxp.OnRead, At: "device"}, {Trigger: imxp.OnWrite, At: "0xffff"},
@@ -51,6 +52,7 @@ func TestBreakpointsAndWatchpointsSeeEveryLapOfAWait(t *testing.T) {
 }
 
 func TestAWaitWithNothingToSeeIsCrossedBothWays(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, waiting)
 	ok(r.SetBreakpoints([]imxp.Breakpoint{
 		{Trigger: imxp.OnExecute, At: "got"}, {Trigger: imxp.OnWrite, At: "count"}, {Trigger: imxp.OnExecute, At: "test", Condition: "C == 'x'"},
@@ -79,6 +81,7 @@ func TestAWaitWithNothingToSeeIsCrossedBothWays(t *testing.T) {
 }
 
 func TestStepsAndTracesGoThroughEveryLapOfAWait(t *testing.T) {
+	t.Parallel()
 	const stepsInLap = 7
 	r := newRig(t, waiting)
 	end := r.run(imxp.Run{Mode: imxp.Continue, Cycles: ages})
@@ -88,6 +91,7 @@ func TestStepsAndTracesGoThroughEveryLapOfAWait(t *testing.T) {
 }
 
 func TestAProfileCountsEveryLapOfAWait(t *testing.T) {
+	t.Parallel()
 	const laps = 1 << 40
 	r := newRig(t, waiting)
 	r.do(imxp.StepIn)

@@ -39,6 +39,7 @@ func assemble(source, dialect string) (*asm.Program, error) {
 func hex(words []uint16) string { return strings.Trim(fmt.Sprintf("%x", words), "[]") }
 
 func TestSyntax(t *testing.T) {
+	t.Parallel()
 	for source, want := range map[string]string{
 		"SET A, 30 / set a -1 / SET A, 31":                           "fc01 8001 7c01 1f",
 		"SET [1+A], [A+2] / SET A, [B-1]":                            "4201 2 1 4401 ffff",
@@ -71,6 +72,7 @@ func TestSyntax(t *testing.T) {
 }
 
 func TestDialectsAreNeverGuessedInSilence(t *testing.T) {
+	t.Parallel()
 	_, err := assemble(".fill 2, 3", "")
 	require.ErrorContains(t, err, asm.FillCountFirst)
 	for dialect, want := range map[string]string{"fill-count-first,org-pads": "3 3 0 0 4", "fill-value-first,org-relocates": "2 2 2 4"} {
@@ -84,6 +86,7 @@ func TestDialectsAreNeverGuessedInSilence(t *testing.T) {
 }
 
 func TestMistakes(t *testing.T) {
+	t.Parallel()
 	for source, want := range map[string]string{
 		"SET A, [PC+1]":                      "a.dasm:1:",
 		"SET A, PUSH":                        "a.dasm:1:8: ",
@@ -107,6 +110,7 @@ func TestMistakes(t *testing.T) {
 }
 
 func TestEncodingsAndLineEndings(t *testing.T) {
+	t.Parallel()
 	const clean = "; café\nDAT \"é\"\nSET A, 1\n"
 	wide := utf16.Encode([]rune("\ufeff" + clean))
 	for name, source := range map[string]string{
@@ -128,17 +132,22 @@ func roundTrip(tb testing.TB, words []uint16) {
 }
 
 func TestDisassemblyAssemblesToTheSameWords(t *testing.T) {
+	t.Parallel()
 	rng := rand.New(rand.NewPCG(1, 0))
 	for part := range 4 { // every first word, with next words that would fit a short literal too
 		var words []uint16
 		for i := range bus.MemoryWords / 4 {
 			words = append(words, uint16(4*i+part), uint16(rng.IntN(40)-2), uint16(rng.Uint32())&0xffe0|1)
 		}
-		roundTrip(t, words[:len(words)-part])
+		t.Run(fmt.Sprint("part ", part), func(t *testing.T) {
+			t.Parallel()
+			roundTrip(t, words[:len(words)-part])
+		})
 	}
 }
 
 func TestWorkloadsAssembleAndDisassemble(t *testing.T) {
+	t.Parallel()
 	paths, _ := filepath.Glob("../../../testdata/bench/*.dasm")
 	require.Len(t, paths, 8)
 	for _, path := range paths {
