@@ -27,23 +27,14 @@ const (
 	Resume    RunMode = "resume"     // on with the run that a bound or a pause ended
 )
 
-// An EntryRule says which breakpoints at PC end a forward Run before its first step. Such a
-// stop counts no hit, and leaves nothing to resume. Those with a Condition never make one.
-type EntryRule string
-
-// Entry rules. With none, a Run passes over the breakpoints that it starts from.
-const (
-	EntryAny       EntryRule = "any"
-	EntryUnskipped EntryRule = "unskipped" // only those whose Skip is 0
-)
-
 // A Run sets a machine going under the debugger. A bound of 0 is none.
 type Run struct {
 	Mode  RunMode `json:"mode"`
 	At    string  `json:"at,omitempty"`    // an expression, or FILE:LINE
 	Count int     `json:"count,omitempty"` // of steps
-	// Entry is for the first run after a reset, when no breakpoint at PC has stopped it yet.
-	Entry EntryRule `json:"entry,omitempty"`
+	// Entry is for the first run after a reset. A breakpoint at PC then ends it at once, unless that
+	// has a Condition or a Skip. Any other run passes over the breakpoints that it starts from.
+	Entry bool `json:"entry,omitempty"`
 
 	Cycles       uint64 `json:"cycles,omitempty"`
 	Milliseconds uint32 `json:"milliseconds,omitempty"`

@@ -142,13 +142,9 @@ func (d *Debugger) checkBreakpoints(dir direction) stop {
 }
 
 // checkEntry returns the first breakpoint at PC that ends a run before its first step.
-func (d *Debugger) checkEntry(rule imxp.EntryRule) stop {
-	if rule == "" {
-		return stop{}
-	}
+func (d *Debugger) checkEntry() stop {
 	for _, b := range d.breakpoints.byAddress[d.m.CPU.Reg[bus.PC]] {
-		skipped := rule == imxp.EntryUnskipped && b.Skip != 0
-		if b.condition == nil && !skipped {
+		if b.condition == nil && b.Skip == 0 {
 			return stop{reason: imxp.StopBreakpoint, breakpointID: b.ID}
 		}
 	}

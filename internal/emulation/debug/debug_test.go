@@ -250,18 +250,16 @@ func TestABreakpointOnTheFirstInstruction(t *testing.T) {
 	const lapCycles = 3
 	tests := []struct {
 		name       string
-		entry      imxp.EntryRule
+		entry      bool
 		skip       int
 		condition  string
 		wantCycles uint64
 		wantHits   int
 	}{
-		{name: "no rule", wantCycles: lapCycles, wantHits: 1},
-		{name: "any", entry: imxp.EntryAny},
-		{name: "any, with a skip", entry: imxp.EntryAny, skip: 1},
-		{name: "any, with a condition", entry: imxp.EntryAny, condition: "1", wantCycles: lapCycles, wantHits: 1},
-		{name: "unskipped", entry: imxp.EntryUnskipped},
-		{name: "unskipped, with a skip", entry: imxp.EntryUnskipped, skip: 1, wantCycles: 2 * lapCycles, wantHits: 2},
+		{name: "not on entry", wantCycles: lapCycles, wantHits: 1},
+		{name: "on entry", entry: true},
+		{name: "on entry, with a condition", entry: true, condition: "1", wantCycles: lapCycles, wantHits: 1},
+		{name: "on entry, with a skip", entry: true, skip: 1, wantCycles: 2 * lapCycles, wantHits: 2},
 	}
 	for _, test := range tests {
 		t.Run(test.name, func(t *testing.T) {
@@ -282,11 +280,8 @@ func TestAfterAStopOnEntry(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, "start: BRK \n end: HLT")
 	ok(r.SetBreakpoints([]imxp.Breakpoint{{Trigger: imxp.OnExecute, At: "start"}}))
-	_, err := r.Run(imxp.Run{Mode: imxp.Continue, Entry: "some"})
-	require.ErrorContains(t, err, `no entry rule "some"`)
-
-	r.expect(r.run(imxp.Run{Mode: imxp.Continue, Entry: imxp.EntryAny}), imxp.StopBreakpoint, "start")
-	_, err = r.Run(imxp.Run{Mode: imxp.Resume})
+	r.expect(r.run(imxp.Run{Mode: imxp.Continue, Entry: true}), imxp.StopBreakpoint, "start")
+	_, err := r.Run(imxp.Run{Mode: imxp.Resume})
 	require.ErrorContains(t, err, "no run to resume")
 	r.expect(r.do(imxp.Continue), imxp.StopBRK, "end")
 }

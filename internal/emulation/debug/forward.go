@@ -18,7 +18,7 @@ const (
 func (d *Debugger) startForward(r *run) {
 	d.m.CPU.Fail("") // the fault comes again, unless it has been mended
 	d.m.Status = machine.Running
-	if s := d.checkEntry(r.Entry); s.found() {
+	if s := d.checkEntry(); r.Entry && s.found() {
 		d.cancelRun() // it never began, so there is nothing to resume
 		d.finishRun(s)
 		return

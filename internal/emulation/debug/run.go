@@ -116,12 +116,6 @@ func (d *Debugger) newRun(request imxp.Run) (*run, error) {
 		return nil, imxp.Errorf(imxp.ErrInvalid, "there is no run mode %q", request.Mode)
 	}
 
-	switch request.Entry {
-	case "", imxp.EntryAny, imxp.EntryUnskipped:
-	default:
-		return nil, imxp.Errorf(imxp.ErrInvalid, "there is no entry rule %q", truncateText(string(request.Entry)))
-	}
-
 	bound := cmp.Or(r.Cycles, bus.Never)
 	if r.direction() == backward {
 		r.limit = now - min(now, bound)

@@ -27,7 +27,7 @@ func (a *adapter) configurationDone(ctx context.Context, _ struct{}) (any, error
 		state.Reason = "entry"
 		a.after = func() { a.stopped(state) }
 	case launched:
-		return nil, a.debugger.Start(ctx, imxp.Run{Mode: imxp.Continue, Entry: imxp.EntryUnskipped})
+		return nil, a.debugger.Start(ctx, imxp.Run{Mode: imxp.Continue, Entry: true})
 	case a.settings.StopOnEntry:
 		return a.pause(ctx, struct{}{})
 	}

@@ -119,7 +119,7 @@ func (p *Prompt) restart(ctx context.Context, arguments string) error {
 	if _, err := p.powerOn(ctx); err != nil {
 		return err
 	}
-	run.Entry = imxp.EntryAny
+	run.Entry = true
 	state, err := p.runToStop(ctx, run)
 	if err != nil {
 		return err
