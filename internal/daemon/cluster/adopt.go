@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/internal/storage/store"
 	"github.com/isicpud/isicpud/objects"
 )
@@ -71,7 +72,7 @@ func (a *adoption) add(uuid uint64) error {
 		a.plans = append(a.plans, plan)
 	} else {
 		// One that is handed over must go on exactly as it was.
-		a.node.host.Registry.SetSourceMap(plan.Name, plan.Map)
+		a.node.host.Registry.Reconciler().SetSourceMap(plan.Name, plan.Map)
 	}
 	return nil
 }
@@ -83,14 +84,14 @@ func (a *adoption) applyPlans() []error {
 		return nil
 	}
 	n := a.node
-	if err := n.host.Registry.Amend(a.plans, nil); err == nil {
+	if err := n.host.Registry.Reconciler().Amend(a.plans, nil); err == nil {
 		return nil
 	}
 	var errs []error
 	for _, plan := range a.plans { // one by one, to find which
-		errs = append(errs, n.host.Registry.Amend([]objects.Blueprint{plan}, nil))
+		errs = append(errs, n.host.Registry.Reconciler().Amend([]objects.Blueprint{plan}, nil))
 		if _, err := n.host.Registry.FindMachine(plan.Name); err != nil {
-			errs = append(errs, a.lease.release(objects.UUIDOf(plan.Name)))
+			errs = append(errs, a.lease.release(reconcile.MachineUUID(plan.Name)))
 		}
 	}
 	return errs
@@ -151,7 +152,7 @@ func (a *adoption) availableClaim(uuid uint64, configuredAs string) (c claim, av
 func (a *adoption) load(uuid uint64) (resume func(), err error) {
 	n := a.node
 	taken := []uint64{uuid}
-	resume, err = n.host.Registry.Adopt(uuid, func(part uint64, isDisk bool) (bool, error) {
+	resume, err = n.host.Registry.Mover().Adopt(uuid, func(part uint64, isDisk bool) (bool, error) {
 		taken = append(taken, part)
 		return a.claimPart(uuid, part, isDisk)
 	})

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/emulation/serial"
 	"github.com/isicpud/isicpud/objects"
 )
 
@@ -24,7 +25,7 @@ type cableEnds struct {
 
 // Link runs a cable from a serial port here to one on another node, and returns the ports.
 func (n *Node) Link(ctx context.Context, near objects.Plug, farID uint32, far objects.Plug) (nearPort, farPort int32, err error) {
-	near.Port, err = n.host.Registry.FreePort(near)
+	near.Port, err = n.host.Registry.Cables().FreePort(near)
 	if err != nil {
 		return 0, 0, err
 	}
@@ -32,7 +33,7 @@ func (n *Node) Link(ctx context.Context, near objects.Plug, farID uint32, far ob
 	if err != nil {
 		return 0, 0, err
 	}
-	_, err = n.host.Registry.PlugIn(near, far)
+	_, err = n.host.Registry.Cables().PlugIn(near, far)
 	if err != nil {
 		n.Unplug(far, near)
 	}
@@ -40,7 +41,7 @@ func (n *Node) Link(ctx context.Context, near objects.Plug, farID uint32, far ob
 }
 
 func (n *Node) plug(_ context.Context, e cableEnds) (int32, error) {
-	return n.host.Registry.PlugIn(e.Near, e.Far)
+	return n.host.Registry.Cables().PlugIn(e.Near, e.Far)
 }
 
 // Unplug implements objects.Cluster.
@@ -55,7 +56,7 @@ func (n *Node) Unplug(at, from objects.Plug) {
 }
 
 func (n *Node) unplug(_ context.Context, e cableEnds) (bool, error) {
-	return true, n.host.Registry.PullOut(e.Near, e.Far)
+	return true, n.host.Registry.Cables().PullOut(e.Near, e.Far)
 }
 
 type delivery struct {
@@ -75,7 +76,7 @@ func (n *Node) Deliver(to objects.Plug, kind uint32, words []uint16) error {
 }
 
 func (n *Node) deliver(_ context.Context, d delivery) (bool, error) {
-	return true, n.host.Registry.Receive(d.To, d.Kind, d.Words)
+	return true, n.host.Registry.Cables().Receive(d.To, d.Kind, d.Words)
 }
 
 // toCard calls the node that has a serial card, and returns its number. It tries again only
@@ -96,7 +97,7 @@ func toCard[Request any](n *Node, uuid uint64, m method[Request, bool], request 
 		}
 		pause(ctx, cableRetryPause)
 	}
-	return 0, imxp.Errorf(imxp.ErrNotFound, "nothing is at the other end of the cable")
+	return 0, serial.ErrNoFarEnd
 }
 
 // locateCard is Locate, but it first tries the node to which words last went.

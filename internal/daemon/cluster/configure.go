@@ -3,6 +3,7 @@ package cluster
 import (
 	"fmt"
 
+	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/objects"
 )
 
@@ -27,7 +28,7 @@ func (n *Node) applyConfiguration(configured []objects.Blueprint) error {
 	unstarted := map[uint64]bool{}
 	var here []objects.Blueprint
 	for _, plan := range configured {
-		uuid := objects.UUIDOf(plan.Name)
+		uuid := reconcile.MachineUUID(plan.Name)
 		if holder := n.table.named(plan.Name); holder != 0 && holder != uuid {
 			return fmt.Errorf("%s: a client made a machine with that name; rename this one, or delete that", plan.Name)
 		}
@@ -38,7 +39,7 @@ func (n *Node) applyConfiguration(configured []objects.Blueprint) error {
 		}
 	}
 	dropped := a.droppedFrom(plans)
-	if err := n.host.Registry.Amend(here, dropped); err != nil {
+	if err := n.host.Registry.Reconciler().Amend(here, dropped); err != nil {
 		return err
 	}
 	a.plans.Store(&plans)

@@ -181,7 +181,7 @@ func (n *Node) rejoin(ctx context.Context) error {
 	n.machinesMu.Lock()
 	defer n.machinesMu.Unlock()
 	if n.adopter.running.Load() {
-		n.host.Registry.EvictAll()
+		n.host.Registry.Mover().EvictAll()
 	}
 	return n.join(ctx)
 }
@@ -198,7 +198,7 @@ func (n *Node) freezeWhileLapsed(ctx context.Context) {
 		case lapsed && n.retiring.Load():
 			n.lease.Load().end() // nothing can be saved, so shutting down need not wait
 		case lapsed && !wasLapsed && n.adopter.running.Load():
-			thaw = n.host.Registry.Freeze()
+			thaw = n.host.Registry.Mover().Freeze()
 			n.log.Warn("cannot renew the lease, so the machines are stopped", "node", n.Name)
 		case wasLapsed && !lapsed:
 			if thaw != nil {

@@ -60,7 +60,7 @@ func (n *Node) handOver(root objects.Info, to uint8) (id uint32, mayBeOrphan boo
 	n.machinesMu.RLock()
 	defer n.machinesMu.RUnlock()
 	l := n.lease.Load()
-	parts, stay, err := n.host.Registry.Depart(root.ID)
+	parts, stay, err := n.host.Registry.Mover().Depart(root.ID)
 	if err != nil {
 		return 0, false, err
 	}
@@ -77,7 +77,7 @@ func (n *Node) handOver(root objects.Info, to uint8) (id uint32, mayBeOrphan boo
 		}
 	}
 
-	n.host.Registry.Evict(root.ID)
+	n.host.Registry.Mover().Evict(root.ID)
 	for _, uuid := range parts {
 		l.forget(uuid)
 	}

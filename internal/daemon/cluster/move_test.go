@@ -119,7 +119,7 @@ func TestAMoveThatFailsHalfWayLosesNothing(t *testing.T) {
 			sector, err := store.Join(a, store.Sectors, disk.UUID)
 			require.NoError(t, err)
 			require.NoError(t, r.Start(disk.Machine))
-			require.NoError(t, r.Checkpoint())
+			require.NoError(t, r.Checkpointer().Checkpoint())
 			require.Equal(t, []byte{7, 8}, sector[:2])
 		})
 	}
@@ -179,5 +179,5 @@ func TestAMachineTooLargeToSaveIsRefused(t *testing.T) {
 		_, refusal = r.Attach(imxp.Attachment{A: root.ID, B: rom, PointA: imxp.AtEnd})
 	}
 	require.ErrorIs(t, refusal, imxp.ErrNoMemory)
-	require.NoError(t, r.Checkpoint())
+	require.NoError(t, r.Checkpointer().Checkpoint())
 }

@@ -75,7 +75,7 @@ func (n *Node) dropTaken(uuid uint64) {
 		return
 	}
 	n.log.Error("dropped a machine that another node has taken", "machine", root.MachineName)
-	n.host.Registry.Evict(root.ID)
+	n.host.Registry.Mover().Evict(root.ID)
 	n.lease.Load().forget(uuid)
 }
 
