@@ -34,6 +34,20 @@ func TestAWrongVersionGetsNoNonceAndMayTryAgain(t *testing.T) {
 	require.EqualValues(t, nonce, w.session.Nonce())
 }
 
+func TestThirdWrongVersionEndsTheSession(t *testing.T) {
+	w := serve(t, serverConfig())
+	w.ask(imxp.SessionHello, helloFor(1, 1), imxp.SessionHello)
+	w.ask(imxp.SessionHello, helloFor(1, 2), imxp.SessionHello)
+	w.send(imxp.SessionHello, helloFor(1, 3))
+	require.Equal(t, imxp.Terminate{Errno: imxp.ErrIncompatible, Extra: 3}, w.expectEnd())
+}
+
+func TestRequestBeforeHelloEndsTheSession(t *testing.T) {
+	w := serve(t, serverConfig())
+	w.send(imxp.GetObjects, nil)
+	require.Equal(t, imxp.ErrPrerequisite, w.expectEnd().Errno)
+}
+
 func TestAHelloOfTheWrongLengthEndsTheSession(t *testing.T) {
 	hello := append(helloFor(2, 1), 0)
 	for length := range len(hello) + 1 {

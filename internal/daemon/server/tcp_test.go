@@ -35,20 +35,6 @@ func TestHelloAndPing(t *testing.T) {
 	}
 }
 
-func TestThirdWrongVersionEndsTheSession(t *testing.T) {
-	w := connect(t, "tcp", st.Start(t, st.Config(t)).Addresses.IMXP)
-	w.ask(imxp.SessionHello, helloFor(1, 1), imxp.SessionHello)
-	w.ask(imxp.SessionHello, helloFor(1, 2), imxp.SessionHello)
-	w.send(imxp.SessionHello, helloFor(1, 3))
-	require.Equal(t, imxp.Terminate{Errno: imxp.ErrIncompatible, Extra: 3}, w.expectEnd())
-}
-
-func TestRequestBeforeHelloEndsTheSession(t *testing.T) {
-	w := connect(t, "tcp", st.Start(t, st.Config(t)).Addresses.IMXP)
-	w.send(imxp.GetObjects, nil)
-	require.Equal(t, imxp.ErrPrerequisite, w.expectEnd().Errno)
-}
-
 func TestIPv6(t *testing.T) {
 	probe, err := net.Listen("tcp", "[::1]:0")
 	if err != nil {
