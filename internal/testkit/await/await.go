@@ -11,12 +11,20 @@ import (
 // Patience is how long a test waits for what should come at once.
 const Patience = 60 * time.Second
 
-// Until waits for a condition that sends no news of itself.
+// The bounds of the pause between two looks at a condition.
+const (
+	shortestPause = 2 * time.Millisecond
+	longestPause  = 25 * time.Millisecond
+)
+
+// Until waits for a condition that sends no news of itself. It looks less often as the wait grows,
+// since looking takes the CPU from whatever would make the condition true.
 func Until(tb testing.TB, what string, condition func() bool) {
 	tb.Helper()
-	poll := time.NewTicker(2 * time.Millisecond)
-	defer poll.Stop()
-	for deadline := time.Now().Add(Patience); !condition(); {
-		require.True(tb, (<-poll.C).Before(deadline), "gave up waiting until %s", what)
+	began := time.Now()
+	for !condition() {
+		waited := time.Since(began)
+		require.Less(tb, waited, Patience, "gave up waiting until %s", what)
+		time.Sleep(min(max(waited/8, shortestPause), longestPause))
 	}
 }
