@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"sync"
 	"testing"
 	"time"
 
@@ -27,7 +28,7 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// A tab is a real Chromium, which can reach only loopback.
+// A tab is in a real Chromium, which can reach only loopback.
 type tab struct {
 	t   *testing.T
 	ctx context.Context
@@ -48,15 +49,43 @@ func findChromium(t *testing.T) string {
 	return ""
 }
 
-func open(t *testing.T, url string) *tab {
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(findChromium(t)), chromedp.DisableGPU,
+// browser is the one Chromium, which the first test that needs it starts.
+var browser struct {
+	once sync.Once
+	ctx  context.Context
+	err  error
+	stop context.CancelFunc
+}
+
+func TestMain(m *testing.M) {
+	m.Run()
+	if browser.stop != nil {
+		browser.stop()
+	}
+}
+
+func startBrowser(path string) {
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU,
 		chromedp.Flag("no-sandbox", os.Getuid() == 0), chromedp.Flag("no-proxy-server", true), chromedp.Flag("disable-component-update", true),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
-	ctx, cancel := context.WithTimeout(context.Background(), 3*await.Patience)
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.WSURLReadTimeout(await.Patience))
+	allocator, stopAllocator := chromedp.NewExecAllocator(context.Background(), options...)
+	ctx, stop := chromedp.NewContext(allocator)
+	browser.ctx = ctx
+	browser.stop = func() {
+		stop()
+		stopAllocator()
+	}
+	browser.err = chromedp.Do(ctx)
+}
+
+// open gives a test a window of its own, which shares no storage with another's.
+func open(t *testing.T, url string) *tab {
+	path := findChromium(t)
+	browser.once.Do(func() { startBrowser(path) })
+	require.NoError(t, browser.err)
+	ctx, cancel := context.WithTimeout(browser.ctx, 3*await.Patience)
 	t.Cleanup(cancel)
-	ctx, cancel = chromedp.NewExecAllocator(ctx, options...)
-	t.Cleanup(cancel)
-	ctx, cancel = chromedp.NewContext(ctx)
+	ctx, cancel = chromedp.NewContext(ctx, chromedp.WithNewBrowserContext())
 	t.Cleanup(cancel)
 	b := &tab{t, ctx}
 	b.do(chromedp.EmulateViewport(1280, 860), chromedp.Navigate(url))

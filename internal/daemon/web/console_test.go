@@ -33,6 +33,7 @@ func withDemo(t *testing.T) config.Config {
 }
 
 func TestTheDemoTakesKeysAtOnceAndOutlivesARestart(t *testing.T) {
+	t.Parallel()
 	c := withDemo(t)
 	s := st.Start(t, c)
 	b := open(t, s.Addresses.Console)
@@ -68,6 +69,7 @@ func TestTheDemoTakesKeysAtOnceAndOutlivesARestart(t *testing.T) {
 }
 
 func TestCodecAndRenderersAgreeWithGo(t *testing.T) {
+	t.Parallel()
 	b := open(t, st.Start(t, st.Config(t)).Addresses.Console)
 	b.sees(".empty", "no machines yet")
 	b.shot("empty")
@@ -107,6 +109,7 @@ func TestCodecAndRenderersAgreeWithGo(t *testing.T) {
 }
 
 func TestCreateFromSourceThenBreakAndStepBack(t *testing.T) {
+	t.Parallel()
 	s := st.Start(t, st.Config(t))
 	b := open(t, s.Addresses.Console+"/#/create")
 	b.press("Run")
@@ -153,6 +156,7 @@ func TestCreateFromSourceThenBreakAndStepBack(t *testing.T) {
 }
 
 func TestDisksSoundAndJoystick(t *testing.T) {
+	t.Parallel()
 	s, ctx := st.Start(t, st.Config(t)), st.Context(t)
 	c := s.Client()
 	m := st.Create(t, c, `<img src=x> & "a/b"`, "SET B, 440 \n HWI 2 \n SET A, 0 \n SET B, 0x103 \n HWI 0 \n SET A, 3 \n SET B, 'A' \n HWI 0 \n HLT", "edc", "floppy", "speaker", "joystick")
@@ -182,6 +186,7 @@ func TestDisksSoundAndJoystick(t *testing.T) {
 }
 
 func TestALargeFleetSubscribesToWhatIsSeen(t *testing.T) {
+	t.Parallel()
 	c := st.Config(t)
 	c.Data, c.Machines = "", []config.Machine{config.DefaultMachine(), config.DefaultMachine(), st.Entry(t, "broken", "DAT 0"), st.Entry(t, "idle", st.Typewriter)}
 	c.Machines[0].ROM, c.Machines[1].ROM, c.Machines[3].Count = "../../toolchain/demo/demo.dasm", "../../../examples/snake.dasm", 9997
@@ -201,6 +206,7 @@ func TestALargeFleetSubscribesToWhatIsSeen(t *testing.T) {
 }
 
 func TestAViewerIsRefused(t *testing.T) {
+	t.Parallel()
 	c := withDemo(t)
 	c.Access.Tokens = []config.Token{{Name: "guest", Token: "a token to look with", Role: imxp.RoleViewer}}
 	b := open(t, st.Start(t, c).Addresses.Console)

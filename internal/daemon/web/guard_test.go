@@ -16,6 +16,7 @@ import (
 )
 
 func TestOtherSitesAreKeptOut(t *testing.T) {
+	t.Parallel()
 	c := st.Config(t)
 	c.HTTPHosts = []string{"console.example"}
 	url := st.Start(t, c).Addresses.Console
@@ -45,6 +46,7 @@ func TestOtherSitesAreKeptOut(t *testing.T) {
 }
 
 func TestWebSocketsOverTLSHaveALimit(t *testing.T) {
+	t.Parallel()
 	c := st.Config(t)
 	var trusting *http.Client
 	c.TLS, trusting = st.Certificate(t)
