@@ -33,8 +33,8 @@ func TestOriginalFlags(t *testing.T) {
 	isicpud(t, "-R", "localhost").fails(t, exitUsage, "--data")
 
 	t.Setenv("ISICPUD_SERVER", startDaemon(t, "-rse", "-B", "test", "-d", "work").address)
-	awaitScreen(t, "test", ">")
+	fromEnvironment.awaitScreen(t, "test", ">")
 	require.FileExists(t, "work.idi")
 	t.Setenv("ISICPUD_SERVER", startDaemon(t, "-D", "-B", "test").address)
-	require.Equal(t, "paused", listed(t).Machines[0].State)
+	require.Equal(t, "paused", fromEnvironment.listed(t).Machines[0].State)
 }

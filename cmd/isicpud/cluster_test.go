@@ -24,11 +24,6 @@ func (d *daemon) client(tb testing.TB) *client.Client {
 	return st.Dial(tb, d.address, client.Options{})
 }
 
-// on runs a command against a daemon.
-func (d *daemon) on(t *testing.T, args ...string) outcome {
-	return isicpud(t, append(args, "--server", d.address)...)
-}
-
 // startNode gives each node a folder of its own, with the settings and a typewriter.
 func startNode(tb testing.TB, nats *natstest.Server, name, settings string) *daemon {
 	path := st.File(tb, "node.yaml", fmt.Sprintf("cluster: {nats: %q, node: %s}\n%s", nats.URL(), name, settings))

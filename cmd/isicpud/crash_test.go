@@ -73,6 +73,7 @@ func auditDisk(t *testing.T, c *client.Client, m imxp.Machine, confirmed uint16)
 }
 
 func TestSIGKILLLosesNoConfirmedSector(t *testing.T) {
+	t.Parallel()
 	rng := rand.New(rand.NewPCG(1, 0))
 	var settings string
 	var confirmed map[string]uint16

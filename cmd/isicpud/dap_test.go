@@ -82,6 +82,7 @@ func (e *editor) value(expression string) string {
 }
 
 func TestAnEditorLaunchesAProgram(t *testing.T) {
+	t.Parallel()
 	e := startEditor(t)
 	path, _ := filepath.Abs(stray)
 	require.Contains(t, ask[*dap.ErrorResponse](e, "next", nil).Message, "launch or attach")
@@ -133,6 +134,7 @@ func TestALaunchStopsAtABreakpointOnTheFirstInstruction(t *testing.T) {
 }
 
 func TestAnEditorAttaches(t *testing.T) {
+	t.Parallel()
 	s := st.Start(t, st.Config(t))
 	c := s.Client()
 	m := st.Create(t, c, "m", "l: IFE [flag], 0 \n SET PC, l \n LOG 7 \n DAT 0 \n flag: DAT 0")

@@ -16,6 +16,7 @@ import (
 const stray = "../../examples/stray.dasm"
 
 func TestTheManualsWalkThroughIsReal(t *testing.T) {
+	t.Parallel()
 	manual, err := os.ReadFile("../../docs/debugging.md")
 	require.NoError(t, err)
 	_, transcript, _ := strings.Cut(string(manual), "$ isicpud debug examples/stray.dasm\n")
@@ -29,12 +30,12 @@ func TestTheManualsWalkThroughIsReal(t *testing.T) {
 }
 
 func TestDebugAServersMachine(t *testing.T) {
-	s := st.Start(t, st.Config(t))
-	t.Setenv("ISICPUD_SERVER", s.URL("tcp"))
+	t.Parallel()
+	s := startEmbedded(t, st.Config(t))
 	c := s.Client()
 	m := st.Create(t, c, "m", strings.Replace(st.Typewriter, "BOR C,", "LOG C\nBOR C,", 1))
 	st.AwaitText(t, c, m, ">")
-	out := isicpud(t, "debug", "m", "--script", st.File(t, "script", "\ufeff# a comment\r\n"+`
+	out := s.on(t, "debug", "m", "--script", st.File(t, "script", "\ufeff# a comment\r\n"+`
 		watch [0x8001], 4 if C == 0xf000 | 'c'
 		type abcd
 		continue
@@ -60,9 +61,9 @@ func TestDebugAServersMachine(t *testing.T) {
 		"break nowhere": `--execute:1: there is no register or label "nowhere"`, "frob": "no command", "re": "could be",
 		"next sometimes": "not a number", "set 5 = 1": "only a register", "delete 9": "no breakpoint 9", "x": "usage", "b test.dasm:999": "no instruction",
 	} {
-		isicpud(t, "debug", "m", "-e", command).fails(t, exitFailure, cause)
+		s.on(t, "debug", "m", "-e", command).fails(t, exitFailure, cause)
 	}
-	isicpud(t, "debug", "missing").fails(t, exitFailure, "no machine")
+	s.on(t, "debug", "missing").fails(t, exitFailure, "no machine")
 	isicpud(t, "debug", st.File(t, "bad.dasm", "SET")).fails(t, exitUsage, "bad.dasm:1")
 }
 
@@ -74,6 +75,7 @@ func TestRunStopsAtABreakpointOnTheFirstInstruction(t *testing.T) {
 }
 
 func TestProfileCountsEveryCycleByRoutine(t *testing.T) {
+	t.Parallel()
 	path := filepath.Join(t.TempDir(), "cycles.prof")
 	require.Contains(t, isicpud(t, "debug", stray, "-e", "profile start", "-e", "c", "-e", "profile "+path, "-e", "i r").ok(t), "cycle 243")
 	file, err := os.ReadFile(path)

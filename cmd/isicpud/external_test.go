@@ -17,6 +17,7 @@ import (
 )
 
 func TestTheExampleDeviceRecordsAndStepsBack(t *testing.T) {
+	t.Parallel()
 	data := t.TempDir()
 	d, ctx := startDaemon(t, "--config", "../../examples/sorter.yaml", "--data", data), st.Context(t)
 	c := d.client(t)
@@ -68,6 +69,7 @@ done
 `
 
 func TestADeviceThatFailsFaultsOnlyItsCaller(t *testing.T) {
+	t.Parallel()
 	script := st.File(t, "moody.sh", moody)
 	settings := "machines: []\ndevices: [{name: moody, id: 1, timeout: 2s, command: [%s, %q]}]"
 	isicpud(t, "--listen", "127.0.0.1:0", "--http", "", "--data", "", "--config", st.File(t, "c.yaml", fmt.Sprintf(settings, "no-such-shell", script))).fails(t, exitUsage, "devices[0].command")

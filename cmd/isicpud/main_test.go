@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/internal/testkit/await"
+	"github.com/isicpud/isicpud/internal/testkit/parallel"
 	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
@@ -23,6 +24,11 @@ func TestMain(m *testing.M) {
 	if os.Getenv("RUN_AS_ISICPUD") != "" {
 		main()
 	}
+	// A command that is told of no server must not reach one of the developer's.
+	if err := os.Setenv("ISICPUD_SERVER", "unset://"); err != nil {
+		panic(err)
+	}
+	parallel.AtLeast(8)
 	os.Exit(m.Run())
 }
 
@@ -65,7 +71,7 @@ func process(tb testing.TB, args ...string) *exec.Cmd {
 // A daemon is a real process on a free port.
 type daemon struct {
 	*exec.Cmd
-	address string
+	testServer
 	drained chan struct{}
 
 	mu  sync.Mutex
@@ -96,6 +102,7 @@ func startDaemon(tb testing.TB, args ...string) *daemon {
 // await waits for a pattern in the log, and returns its submatches.
 func (d *daemon) await(tb testing.TB, pattern string) (match []string) {
 	tb.Helper()
+	compiled := regexp.MustCompile(pattern)
 	await.Until(tb, "the log has "+pattern, func() bool {
 		ended := false
 		select {
@@ -105,7 +112,7 @@ func (d *daemon) await(tb testing.TB, pattern string) (match []string) {
 		}
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		match = regexp.MustCompile(pattern).FindStringSubmatch(d.log)
+		match = compiled.FindStringSubmatch(d.log)
 		require.False(tb, ended && match == nil, "the daemon ended:\n%s", d.log)
 		return match != nil
 	})
@@ -121,6 +128,7 @@ func (d *daemon) end(signal os.Signal) int {
 }
 
 func TestEveryCommandHasAnExample(t *testing.T) {
+	t.Parallel()
 	var check func(*cobra.Command)
 	check = func(cmd *cobra.Command) {
 		require.NotEmpty(t, cmd.Short, cmd.CommandPath())

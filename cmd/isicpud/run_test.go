@@ -35,6 +35,7 @@ const (
 )
 
 func TestRunStopsAndStatuses(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		source, flags, stop string
 		status              int
@@ -63,6 +64,7 @@ func TestRunStopsAndStatuses(t *testing.T) {
 }
 
 func TestRunSaysWhenAProgramWaitsInVain(t *testing.T) {
+	t.Parallel()
 	o := isicpud(t, "run", "../../testdata/bench/prompt.dasm", "--type", "all of it")
 	require.Equal(t, "all of it\n", o.ok(t))
 	require.Regexp(t, `^isicpud: stopped after \d+ cycles: the program is waiting for input that will not come\n$`, o.stderr)
@@ -78,12 +80,14 @@ func TestRunSaysWhenAProgramWaitsInVain(t *testing.T) {
 }
 
 func TestRunJSON(t *testing.T) {
+	t.Parallel()
 	require.JSONEq(t, `{"stop": "brk", "cycles": 3, "log": [7], "screen": ["","","","","","","","","","","",""], "registers":
 		{"A":7,"B":0,"C":0,"X":0,"Y":0,"Z":0,"I":0,"J":0,"PC":3,"SP":0,"EX":0,"IA":0}}`,
 		isicpud(t, "run", "--json", source(t, "SET A, 7 \n LOG A \n BRK")).ok(t))
 }
 
 func TestRunLosesNoKeyAndWritesItsFiles(t *testing.T) {
+	t.Parallel()
 	shot, dump := filepath.Join(t.TempDir(), "a.png"), filepath.Join(t.TempDir(), "a.bin")
 	text := strings.Repeat("0123456789", 30) + "!"
 	screen := isicpud(t, "run", source(t, st.Typewriter), "--type", text, "--until", "!", "--screenshot", shot, "--dump-memory", dump).ok(t)
@@ -98,6 +102,7 @@ func TestRunLosesNoKeyAndWritesItsFiles(t *testing.T) {
 }
 
 func TestBadInputIsNamed(t *testing.T) {
+	t.Parallel()
 	good := source(t, "BRK")
 	for cause, args := range map[string][]string{
 		"missing.bin":           {"run", "missing.bin"},

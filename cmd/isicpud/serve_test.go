@@ -18,6 +18,7 @@ import (
 )
 
 func TestDaemonServesTheDemoUntilASignal(t *testing.T) {
+	t.Parallel()
 	for _, signal := range []os.Signal{syscall.SIGINT, syscall.SIGTERM} {
 		d := startDaemon(t)
 		c := st.Dial(t, d.address, client.Options{})
@@ -31,6 +32,7 @@ func TestDaemonServesTheDemoUntilASignal(t *testing.T) {
 }
 
 func TestDaemonServesAProgramAndAConfiguration(t *testing.T) {
+	t.Parallel()
 	program := source(t, st.Typewriter)
 	d := startDaemon(t, program, "--config", st.File(t, "c.toml", "[[machines]]\nname = 'pair'\ncount = 2\nrom = '"+program+"'"))
 	require.Regexp(t, `(?s)pair-1 +running.*pair-2 +running.*test +running +100 kHz`, isicpud(t, "ls", "--server", d.address).ok(t))
@@ -38,6 +40,7 @@ func TestDaemonServesAProgramAndAConfiguration(t *testing.T) {
 }
 
 func TestSIGHUPLeavesUnchangedMachinesRunning(t *testing.T) {
+	t.Parallel()
 	rom := st.File(t, "m.dasm", st.Typewriter)
 	path := filepath.Join(filepath.Dir(rom), "c.yaml")
 	configure := func(machines, token string) {
@@ -65,10 +68,12 @@ func TestSIGHUPLeavesUnchangedMachinesRunning(t *testing.T) {
 }
 
 func TestVersion(t *testing.T) {
+	t.Parallel()
 	require.Regexp(t, `^isicpud version \S+\n$`, isicpud(t, "--version").ok(t))
 }
 
 func TestBenchMeasuresARealDaemon(t *testing.T) {
+	t.Parallel()
 	out, err := process(t, "bench", "throughput", "viewers", "scaling", "--machines", "20", "--window", "100ms").CombinedOutput()
 	require.NoError(t, err, "%s", out)
 	require.Regexp(t, `(?s)20 unthrottled machines: [1-9].*2 viewers of 1.*shutdown`, string(out))
@@ -76,6 +81,7 @@ func TestBenchMeasuresARealDaemon(t *testing.T) {
 }
 
 func TestBenchMeasuresAProgram(t *testing.T) {
+	t.Parallel()
 	out, err := process(t, "bench", "../../testdata/bench/prompt.dasm", "--type", "hi", "--machines", "20", "--window", "200ms").CombinedOutput()
 	require.NoError(t, err, "%s", out)
 	require.Regexp(t, `(?s)^prompt.dasm at 100000 Hz.*20 copies: the slowest has \d.*KiB of disk each\n.*(This host held|No fleet)`, string(out))

@@ -73,6 +73,7 @@ func (c *caller) await(id uint32) *answer {
 }
 
 func TestUnitAnswersAsTheCommandsDo(t *testing.T) {
+	t.Parallel()
 	c, typewriter := startUnit(t, "--cycles", "5000"), st.File(t, "t.dasm", st.Typewriter)
 	for _, args := range [][]string{{stray, "--json"}, {stray}, {st.File(t, "spin.dasm", "SET PC, 0"), "--json"}} {
 		c.exec(1, "run", args...)
@@ -98,6 +99,7 @@ func TestUnitAnswersAsTheCommandsDo(t *testing.T) {
 }
 
 func TestUnitRefusalsCostNoOtherInvocation(t *testing.T) {
+	t.Parallel()
 	c := startUnit(t, "--limit", "1")
 	c.send("a Q | EXEC FastICUE/1.0 / a H | Unit: run")
 	for id := range uint32(300) { // which never get their Z
