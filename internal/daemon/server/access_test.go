@@ -122,6 +122,7 @@ func (tr trial) forbidden(t *testing.T, c *client.Client) bool {
 }
 
 func TestEveryMessageUnderEveryRole(t *testing.T) {
+	t.Parallel()
 	s := st.Start(t, guarded(t))
 	admin, untried := login(t, s, "admin"), server.RoutedCodes()
 	for rank, role := range roles {
@@ -143,6 +144,7 @@ func TestEveryMessageUnderEveryRole(t *testing.T) {
 }
 
 func TestLimitedSessionSeesOnlyItsOwn(t *testing.T) {
+	t.Parallel()
 	s, ctx := st.Start(t, guarded(t)), st.Context(t)
 	admin := login(t, s, "admin")
 	heard := make(chan uint32, 64)
@@ -161,6 +163,7 @@ func TestLimitedSessionSeesOnlyItsOwn(t *testing.T) {
 }
 
 func TestGuessingIsSlowedAndNoTokenIsLogged(t *testing.T) {
+	t.Parallel()
 	var log bytes.Buffer
 	c := guarded(t)
 	s := st.StartLogging(t, c, slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug}))
@@ -177,6 +180,7 @@ func TestGuessingIsSlowedAndNoTokenIsLogged(t *testing.T) {
 }
 
 func TestQUICNeedsTheRightPin(t *testing.T) {
+	t.Parallel()
 	c := st.Config(t)
 	s := st.Start(t, c)
 	address := "quic://" + s.Addresses.QUIC

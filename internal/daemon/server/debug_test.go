@@ -35,6 +35,7 @@ count:	DAT 0
 `
 
 func TestGoingBackRepeatsAndUndoesNothingOutside(t *testing.T) {
+	t.Parallel()
 	s, ctx := st.Start(t, st.Config(t)), st.Context(t)
 	c, other := s.Client(), s.Client()
 	m := must(c.CreateMachine(ctx, imxp.MachineSpec{Name: "m", File: "m.dasm", Program: []byte(outgoing), Devices: []string{"floppy", "serial"}, Debug: true, Rate: new(uint32)}))
@@ -77,6 +78,7 @@ func TestGoingBackRepeatsAndUndoesNothingOutside(t *testing.T) {
 }
 
 func TestDebuggingOverEveryTransport(t *testing.T) {
+	t.Parallel()
 	s, ctx := st.Start(t, st.Config(t)), st.Context(t)
 	for _, transport := range []string{"tcp", "udp", "quic"} {
 		c := st.Dial(t, s.URL(transport), client.Options{})

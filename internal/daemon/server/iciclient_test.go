@@ -47,6 +47,7 @@ func (c *ici) await(request string, code imxp.Code) []byte {
 }
 
 func TestICIClient(t *testing.T) {
+	t.Parallel()
 	settings := st.Config(t)
 	settings.Machines = []config.Machine{st.Entry(t, "typewriter", st.Typewriter)}
 	c := &ici{wire: connect(t, "tcp", st.Start(t, settings).Addresses.IMXP)}

@@ -146,6 +146,7 @@ func endure(t *testing.T, c *client.Client) {
 }
 
 func TestBadNetworkInSimulatedTime(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(200) {
 		synctest.Test(t, func(t *testing.T) {
 			defer func() {

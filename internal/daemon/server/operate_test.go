@@ -29,6 +29,7 @@ func get(t *testing.T, url, token string) (int, string) {
 }
 
 func TestMetricsHealthAndProfiles(t *testing.T) {
+	t.Parallel()
 	for _, optional := range []bool{false, true} {
 		c := guarded(t)
 		c.Pprof, c.MachineMetrics = optional, optional
@@ -47,6 +48,7 @@ func TestMetricsHealthAndProfiles(t *testing.T) {
 }
 
 func TestLimitsOverallAndByToken(t *testing.T) {
+	t.Parallel()
 	for holder, apply := range map[string]func(*config.Config, config.Limits){
 		"the server":        func(c *config.Config, l config.Limits) { c.Limits = l },
 		`the token "admin"`: func(c *config.Config, l config.Limits) { c.Access.Tokens[2].Limits = l },
@@ -111,6 +113,7 @@ func (l logLines) Write(line []byte) (int, error) {
 }
 
 func TestOverloadIsToldAndRequestsAreAnswered(t *testing.T) {
+	t.Parallel()
 	c, log := st.Config(t), make(logLines, 16)
 	c.Machines = []config.Machine{st.Entry(t, "greedy", "l: ADD A, 1 \n SET PC, l")}
 	c.Machines[0].Count, c.Machines[0].Rate = 200, 4e9

@@ -43,6 +43,7 @@ func nuisance(ctx context.Context, address string, frames int, frame func(i int)
 	}
 }
 
+// It is not parallel, since it measures the whole process's heap and goroutines.
 func TestSoak(t *testing.T) {
 	defer goleak.VerifyNone(t, goleak.IgnoreCurrent())
 	c := st.Config(t)

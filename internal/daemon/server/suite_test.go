@@ -40,6 +40,7 @@ type suite struct {
 }
 
 func TestProtocolSuite(t *testing.T) {
+	t.Parallel()
 	for name, test := range map[string]func(suite){
 		"machine from parts": buildFromParts, "memory encodings": writeInEachEncoding, "state": readAndWriteState,
 		"attach points": useAttachPoints, "refusals": refuseBadRequests, "media": openMedia,

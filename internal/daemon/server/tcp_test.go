@@ -20,6 +20,7 @@ import (
 )
 
 func TestHelloAndPing(t *testing.T) {
+	t.Parallel()
 	s := st.Start(t, st.Config(t))
 	for _, network := range []string{"tcp", "udp"} {
 		w := connect(t, network, s.Addresses.IMXP)
@@ -36,6 +37,7 @@ func TestHelloAndPing(t *testing.T) {
 }
 
 func TestIPv6(t *testing.T) {
+	t.Parallel()
 	probe, err := net.Listen("tcp", "[::1]:0")
 	if err != nil {
 		t.Skip("no IPv6 loopback:", err)
@@ -50,6 +52,7 @@ func TestIPv6(t *testing.T) {
 }
 
 func TestBadFrameEndsOnlyItsSession(t *testing.T) {
+	t.Parallel()
 	s := st.Start(t, st.Config(t))
 	bystander := connect(t, "tcp", s.Addresses.IMXP).hello()
 	for name, frames := range map[string]string{
@@ -70,6 +73,7 @@ func TestBadFrameEndsOnlyItsSession(t *testing.T) {
 }
 
 func TestUnknownCodeIsNotFatal(t *testing.T) {
+	t.Parallel()
 	w := connect(t, "tcp", st.Start(t, st.Config(t)).Addresses.IMXP).hello()
 	for _, code := range []imxp.Code{0x0f0, 0xfff, imxp.ListMachines} { // the last one's extension is off
 		status := must(imxp.ParseStatus(w.ask(code, nil, imxp.StatusReply)))
@@ -79,6 +83,7 @@ func TestUnknownCodeIsNotFatal(t *testing.T) {
 }
 
 func TestOptionsAndExtensions(t *testing.T) {
+	t.Parallel()
 	w := connect(t, "tcp", st.Start(t, st.Config(t)).Addresses.IMXP).hello()
 	require.Equal(t, unhex("0100 00000000 0200 00000000 0300 32000000"), w.ask(imxp.GetOptions, nil, imxp.OptionList))
 	require.Equal(t, unhex("0300 0a000000 0900 00000000"), w.ask(imxp.SetOptions, unhex("0300 01000000 0900 05000000"), imxp.OptionList))
@@ -90,6 +95,7 @@ func TestOptionsAndExtensions(t *testing.T) {
 }
 
 func TestInterleavedMultipart(t *testing.T) {
+	t.Parallel()
 	s := st.Start(t, st.Config(t))
 	c := s.Client()
 	memory := must(c.Create(st.Context(t), imxp.ClassMemory, nil))
@@ -115,6 +121,7 @@ func TestInterleavedMultipart(t *testing.T) {
 }
 
 func TestLongReplyWithoutTransactionIsWholeFrames(t *testing.T) {
+	t.Parallel()
 	s := st.Start(t, st.Config(t))
 	memory := must(s.Client().Create(st.Context(t), imxp.ClassMemory, nil))
 	w := connect(t, "tcp", s.Addresses.IMXP).hello()
@@ -129,6 +136,7 @@ func TestLongReplyWithoutTransactionIsWholeFrames(t *testing.T) {
 }
 
 func TestShutdownTellsEverySession(t *testing.T) {
+	t.Parallel()
 	s := st.Start(t, st.Config(t))
 	w := connect(t, "tcp", s.Addresses.IMXP).hello()
 	s.Stop()
@@ -155,6 +163,7 @@ func piped(t *testing.T, s *server.Server) *wire {
 }
 
 func TestIdleAndStalledPeersAreDropped(t *testing.T) {
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		s := unlisted(t)
 		silent, stalled, quiet := piped(t, s), piped(t, s).hello(), piped(t, s).hello()

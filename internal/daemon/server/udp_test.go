@@ -48,6 +48,7 @@ func (w *wire) listen(path *end, period time.Duration, acknowledge bool) (frames
 }
 
 func TestUnprovenAddressGetsNoMoreThanItSent(t *testing.T) {
+	t.Parallel()
 	simulated(t, func(t *testing.T, w *wire, path *end) {
 		for code := range imxp.Code(0x500) {
 			for _, payload := range [][]byte{nil, {1, 2, 3, 4}, helloFor(2, 1), helloFor(9, 1)} {
@@ -66,6 +67,7 @@ func TestUnprovenAddressGetsNoMoreThanItSent(t *testing.T) {
 }
 
 func TestRepeatedRequestIsCarriedOutOnce(t *testing.T) {
+	t.Parallel()
 	simulated(t, func(t *testing.T, w *wire, path *end) {
 		w.hello().sequence = math.MaxUint32 - 1
 		for range 4 { // the sequence number wraps on the way
@@ -81,6 +83,7 @@ func TestRepeatedRequestIsCarriedOutOnce(t *testing.T) {
 }
 
 func TestUnacknowledgedReplyIsSentAgainWithBackOff(t *testing.T) {
+	t.Parallel()
 	simulated(t, func(t *testing.T, w *wire, _ *end) {
 		w.hello().send(imxp.Ack, nil)
 		w.send(imxp.GetObjects, nil)
@@ -96,6 +99,7 @@ func TestUnacknowledgedReplyIsSentAgainWithBackOff(t *testing.T) {
 }
 
 func TestSilentSessionExpires(t *testing.T) {
+	t.Parallel()
 	simulated(t, func(t *testing.T, w *wire, path *end) {
 		w.hello()
 		for range 3 {
@@ -109,6 +113,7 @@ func TestSilentSessionExpires(t *testing.T) {
 }
 
 func TestStillScreenCostsNothingAndOneCellOneSmallFrame(t *testing.T) {
+	t.Parallel()
 	simulated(t, func(t *testing.T, w *wire, path *end) {
 		w.hello().send(imxp.ObjectMessage, imxp.Uint32s(firstLEM, imxp.Subscribe))
 		require.NotEmpty(t, w.listen(path, time.Second, true))
@@ -122,6 +127,7 @@ func TestStillScreenCostsNothingAndOneCellOneSmallFrame(t *testing.T) {
 }
 
 func TestViewerThatNeverAcknowledgesConverges(t *testing.T) {
+	t.Parallel()
 	simulated(t, func(t *testing.T, w *wire, path *end) {
 		w.hello().send(imxp.SyncAll, nil)
 		w.send(imxp.ObjectMessage, imxp.Uint32s(firstKeyboard, bus.EventKeyDown, 'x'))
@@ -137,6 +143,7 @@ func TestViewerThatNeverAcknowledgesConverges(t *testing.T) {
 }
 
 func TestTCPSessionExtendsToUDP(t *testing.T) {
+	t.Parallel()
 	s := st.Start(t, st.Config(t))
 	m := st.Create(t, s.Client(), "a", st.Typewriter)
 	tcp, udp := connect(t, "tcp", s.Addresses.IMXP).hello(), connect(t, "udp", s.Addresses.IMXP)

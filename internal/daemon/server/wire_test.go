@@ -14,9 +14,13 @@ import (
 
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/testkit/await"
+	"github.com/isicpud/isicpud/internal/testkit/parallel"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	parallel.AtLeast(6)
+	goleak.VerifyTestMain(m)
+}
 
 // A wire is a socket with no session logic, for tests of exact frames.
 type wire struct {
