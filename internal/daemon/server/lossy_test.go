@@ -3,9 +3,11 @@ package server_test
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"net"
 	"os"
+	"runtime/debug"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -145,17 +147,44 @@ func endure(t *testing.T, c *client.Client) {
 	await.Until(t, "the display's state has come", func() bool { return must(screen.Verify(ctx)) })
 }
 
+// TestBadNetworkInSimulatedTime gives each seed a new machine, path and session. Seeds share servers,
+// because starting one returns the whole heap to the host, and that costs as much as a seed.
 func TestBadNetworkInSimulatedTime(t *testing.T) {
+	const seeds, seedsPerServer = 200, 50
 	t.Parallel()
-	for seed := range uint64(200) {
-		synctest.Test(t, func(t *testing.T) {
-			defer func() {
-				if t.Failed() {
-					t.Log("seed", seed)
+	// The syncs make gigabytes of garbage over a small heap, which would be collected all the time.
+	usual := debug.SetGCPercent(800)
+	t.Cleanup(func() { debug.SetGCPercent(usual) })
+	for first := uint64(0); first < seeds; first += seedsPerServer {
+		t.Run(fmt.Sprint("from seed ", first), func(t *testing.T) {
+			t.Parallel()
+			synctest.Test(t, func(t *testing.T) {
+				s := unlisted(t)
+				admin := dialOver(t, pathTo(s, nil))
+				for seed := first; seed < first+seedsPerServer && !t.Failed(); seed++ {
+					endureSeed(t, s, admin, seed)
 				}
-			}()
-			endure(t, dialOver(t, pathTo(unlisted(t, "scribbler", scribbler), badWeather(seed, 5*time.Millisecond))))
+			})
 		})
+	}
+}
+
+// endureSeed leaves the server with no objects, as it finds it.
+func endureSeed(t *testing.T, s *server.Server, admin *client.Client, seed uint64) {
+	defer func() {
+		if t.Failed() {
+			t.Log("seed", seed)
+		}
+	}()
+	m := st.Create(t, admin, "scribbler", scribbler)
+	c := dialOver(t, pathTo(s, badWeather(seed, 5*time.Millisecond)))
+	endure(t, c)
+	c.Close()
+
+	ctx := st.Context(t)
+	require.NoError(t, admin.DeleteMachine(ctx, m.ID))
+	for _, o := range must(admin.Objects(ctx)) {
+		require.NoError(t, admin.Delete(ctx, o.ID))
 	}
 }
 
