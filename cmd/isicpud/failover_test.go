@@ -4,10 +4,13 @@ package main
 
 import (
 	"context"
+	"encoding/binary"
+	"flag"
 	"fmt"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -65,119 +68,207 @@ func dictate(ctx context.Context, c *client.Client, name string, sector, value u
 	return false
 }
 
+// Each failure waits out a lease or an election, so two clusters share them.
+var failureSeries = flag.String("failures", "kill,freeze cut,leader", "the failures that befall each cluster in turn, with a space between clusters")
+
+var failures = map[string]func(*ordeal){
+	"kill":   (*ordeal).killANode,
+	"freeze": (*ordeal).freezeANode,
+	"cut":    (*ordeal).cutOffANode,
+	"leader": (*ordeal).killTheNATSLeader,
+}
+
 func TestNoConfirmedWriteIsLostWhateverFails(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it waits for several leases to end")
-	}
 	t.Parallel()
-	servers := natstest.Start(t, 3)
-	wires, nodes := map[string]*natstest.Wire{}, map[string]*daemon{}
-	start := func(name string) {
-		wires[name] = natstest.NewWire(t, servers)
-		nodes[name] = startDaemon(t, "--nats", strings.Join(wires[name].URLs, ","), "--node", name, "--checkpoint", "2s", "--config", st.File(t, "none.yaml", "machines: []"))
+	for series := range strings.FieldsSeq(*failureSeries) {
+		t.Run(series, func(t *testing.T) {
+			t.Parallel()
+			o := startOrdeal(t)
+			for name := range strings.SplitSeq(series, ",") {
+				require.Contains(t, failures, name)
+				failures[name](o)
+			}
+			o.stopWriting()
+			o.audit()
+		})
 	}
-	for _, name := range []string{"a", "b", "c"} {
-		start(name)
-	}
-	ctx, stop := context.WithTimeout(t.Context(), 4*time.Minute)
-	defer stop()
-	c := nodes["a"].client(t)
-	names := []string{"m0", "m1", "m2", "contested"}
-	for _, name := range names {
-		m := st.Create(t, c, name, dictationTaker)
-		must(c.Attach(ctx, st.Part(t, m, "floppy"), must(c.Create(ctx, imxp.ClassDisk, nil)), imxp.AtEnd))
-	}
+}
 
-	var mu sync.Mutex
-	var writers sync.WaitGroup
-	confirmed, writing := map[string][]uint16{}, true
-	for _, name := range names[:3] {
-		c := nodes["a"].client(t)
-		writers.Go(func() {
-			for n, more := uint16(1), true; more; n++ {
-				done := dictate(ctx, c, name, n%1440, n)
-				mu.Lock()
-				if confirmed[name] = slices.DeleteFunc(confirmed[name], func(old uint16) bool { return old%1440 == n%1440 }); done {
-					confirmed[name] = append(confirmed[name], n)
-				}
-				more = writing && ctx.Err() == nil
-				mu.Unlock()
+// The machines of an ordeal. The steady ones write throughout.
+var (
+	steadyMachines = []string{"m0", "m1", "m2"}
+	ordealMachines = []string{"m0", "m1", "m2", "contested"}
+)
+
+// An ordeal is three nodes on three NATS servers, whose machines write to their disks while things
+// fail. Node a never fails.
+type ordeal struct {
+	t       *testing.T
+	ctx     context.Context
+	servers []*natstest.Server
+	wires   map[string]*natstest.Wire
+	nodes   map[string]*daemon
+	client  *client.Client // of node a
+
+	writers sync.WaitGroup
+	enough  atomic.Bool // the writers are to stop
+
+	mu        sync.Mutex
+	confirmed map[string]map[uint16]uint16 // by machine and sector, the value that must be there
+	writes    map[string]int               // that each machine has confirmed
+}
+
+func startOrdeal(t *testing.T) *ordeal {
+	ctx, cancel := context.WithTimeout(t.Context(), 4*time.Minute)
+	t.Cleanup(cancel)
+	o := &ordeal{
+		t: t, ctx: ctx, servers: natstest.Start(t, 3),
+		wires: map[string]*natstest.Wire{}, nodes: map[string]*daemon{},
+		confirmed: map[string]map[uint16]uint16{}, writes: map[string]int{},
+	}
+	for _, node := range []string{"a", "b", "c"} {
+		o.start(node)
+	}
+	o.client = o.nodes["a"].client(t)
+	for _, name := range ordealMachines {
+		m := st.Create(t, o.client, name, dictationTaker)
+		disk := must(o.client.Create(ctx, imxp.ClassDisk, nil))
+		must(o.client.Attach(ctx, st.Part(t, m, "floppy"), disk, imxp.AtEnd))
+		o.confirmed[name] = map[uint16]uint16{}
+	}
+	for _, name := range steadyMachines {
+		c := o.nodes["a"].client(t)
+		o.writers.Go(func() {
+			for n := uint16(1); !o.enough.Load() && ctx.Err() == nil; n++ {
+				o.write(c, name, n%1440, n)
 			}
 		})
 	}
-	progress := func() {
-		for _, name := range names[:3] {
-			last := func() string { mu.Lock(); defer mu.Unlock(); return fmt.Sprint(confirmed[name]) }
-			before := last()
-			await.Until(t, name+" writes", func() bool { return last() != before })
-		}
-	}
-	gather := func(node string) {
-		for _, name := range names {
-			await.Until(t, name+" moves to "+node, func() bool { _, err := c.Migrate(ctx, name, node); return err == nil })
-		}
-		progress()
-	}
-	// It reads the clock only to report, since a test may run on a slow host.
-	awaitFailover := func(node, how string, began time.Time) {
-		await.Until(t, "all have left "+node, func() bool {
-			listing, err := c.Machines(ctx, imxp.MachineQuery{})
-			return err == nil && len(listing.Machines) == len(names) && !slices.ContainsFunc(listing.Machines, func(m imxp.Machine) bool { return m.Node == node || m.State != "running" })
-		})
-		t.Logf("after %s, all were running elsewhere in %.1f s", how, time.Since(began).Seconds())
-		progress()
-	}
-	rejoined := func(node string) {
-		nodes[node].await(t, "joined the cluster again")
-		require.Empty(t, must(nodes[node].client(t).Objects(ctx)))
-	}
+	t.Cleanup(o.stopWriting)
+	return o
+}
 
-	gather("b")
-	nodes["b"].end(syscall.SIGKILL)
-	awaitFailover("b", "a kill", time.Now())
-	start("b")
+func (o *ordeal) start(node string) {
+	wire := natstest.NewWire(o.t, o.servers)
+	settings := st.File(o.t, "none.yaml", "machines: []")
+	o.wires[node] = wire
+	o.nodes[node] = startDaemon(o.t, "--nats", strings.Join(wire.URLs, ","), "--node", node, "--checkpoint", "2s", "--config", settings)
+}
 
-	gather("c")
-	require.NoError(t, nodes["c"].Process.Signal(syscall.SIGSTOP))
-	awaitFailover("c", "a freeze", time.Now())
-	require.NoError(t, nodes["c"].Process.Signal(syscall.SIGCONT))
-	rejoined("c")
+// write is dictate, and notes what the sector must now hold.
+func (o *ordeal) write(c *client.Client, name string, sector, value uint16) bool {
+	done := dictate(o.ctx, c, name, sector, value)
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if !done {
+		delete(o.confirmed[name], sector) // it may hold either value
+		return false
+	}
+	o.confirmed[name][sector] = value
+	o.writes[name]++
+	return true
+}
 
-	// The node that is cut off sends a write, which arrives after the new owner's.
-	gather("b")
-	direct := nodes["b"].client(t)
-	mend, began := wires["b"].Cut(), time.Now()
-	require.False(t, dictate(ctx, direct, "contested", 7, 0xdead))
-	nodes["b"].await(t, "machines are stopped")
+func (o *ordeal) stopWriting() {
+	o.enough.Store(true)
+	o.writers.Wait()
+}
+
+func (o *ordeal) writesOf(name string) int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.writes[name]
+}
+
+func (o *ordeal) awaitProgress() {
+	for _, name := range steadyMachines {
+		before := o.writesOf(name)
+		await.Until(o.t, name+" writes", func() bool { return o.writesOf(name) > before })
+	}
+}
+
+func (o *ordeal) move(name, node string) {
+	await.Until(o.t, name+" moves to "+node, func() bool {
+		_, err := o.client.Migrate(o.ctx, name, node)
+		return err == nil
+	})
+}
+
+func (o *ordeal) gatherOn(node string) {
+	for _, name := range ordealMachines {
+		o.move(name, node)
+	}
+	o.awaitProgress()
+}
+
+// awaitFailover reads the clock only to report, since a test may run on a slow host.
+func (o *ordeal) awaitFailover(node, how string, began time.Time) {
+	stranded := func(m imxp.Machine) bool { return m.Node == node || m.State != "running" }
+	await.Until(o.t, "all have left "+node, func() bool {
+		listing, err := o.client.Machines(o.ctx, imxp.MachineQuery{})
+		return err == nil && len(listing.Machines) == len(ordealMachines) && !slices.ContainsFunc(listing.Machines, stranded)
+	})
+	o.t.Logf("after %s, all were running elsewhere in %.1f s", how, time.Since(began).Seconds())
+	o.awaitProgress()
+}
+
+func (o *ordeal) awaitRejoining(node string) {
+	o.nodes[node].await(o.t, "joined the cluster again")
+	require.Empty(o.t, must(o.nodes[node].client(o.t).Objects(o.ctx)))
+}
+
+func (o *ordeal) killANode() {
+	o.gatherOn("b")
+	o.nodes["b"].end(syscall.SIGKILL)
+	o.awaitFailover("b", "a kill", time.Now())
+	o.start("b")
+}
+
+func (o *ordeal) freezeANode() {
+	o.gatherOn("c")
+	require.NoError(o.t, o.nodes["c"].Process.Signal(syscall.SIGSTOP))
+	o.awaitFailover("c", "a freeze", time.Now())
+	require.NoError(o.t, o.nodes["c"].Process.Signal(syscall.SIGCONT))
+	o.awaitRejoining("c")
+}
+
+// cutOffANode has that node send a write, which arrives after the new owner's.
+func (o *ordeal) cutOffANode() {
+	t := o.t
+	o.gatherOn("b")
+	direct := o.nodes["b"].client(t)
+	mend := o.wires["b"].Cut()
+	began := time.Now()
+	require.False(t, dictate(o.ctx, direct, "contested", 7, 0xdead))
+	o.nodes["b"].await(t, "machines are stopped")
 	stopped := st.Find(t, direct, "m0")
-	awaitFailover("b", "a cut", began)
-	require.Equal(t, []any{"stopped", stopped.Cycles}, []any{stopped.State, st.Find(t, direct, "m0").Cycles})
-	await.Until(t, "the new owner writes", func() bool { return dictate(ctx, c, "contested", 7, 0x600d) })
+	require.Equal(t, "stopped", stopped.State)
+
+	o.awaitFailover("b", "a cut", began)
+	require.Equal(t, stopped.Cycles, st.Find(t, direct, "m0").Cycles)
+	await.Until(t, "the new owner writes", func() bool { return o.write(o.client, "contested", 7, 0x600d) })
 	mend()
-	rejoined("b")
+	o.awaitRejoining("b")
+}
 
-	servers[leaderOf(t, servers)].Kill()
-	progress()
-	progress()
+func (o *ordeal) killTheNATSLeader() {
+	o.servers[leaderOf(o.t, o.servers)].Kill()
+	o.awaitProgress()
+	o.awaitProgress() // the first may have seen writes that were done before
+}
 
-	mu.Lock()
-	writing = false
-	mu.Unlock()
-	writers.Wait()
-	confirmed["contested"] = []uint16{0x600d}
-	for _, name := range names {
-		for _, node := range []string{"a", "b"} { // so that the disk is read from the store
-			await.Until(t, name+" moves", func() bool { _, err := c.Migrate(ctx, name, node); return err == nil })
+// audit checks that every confirmed write is on its disk.
+func (o *ordeal) audit() {
+	t := o.t
+	for _, name := range ordealMachines {
+		o.move(name, "a")
+		o.move(name, "b") // so that the disk is read from the store
+		id := st.Part(t, st.Find(t, o.client, name), "disk")
+		disk := must(o.client.ReadState(o.ctx, id, imxp.NonVolatile, 0, 0))
+		for sector, value := range o.confirmed[name] {
+			require.Equal(t, value, binary.LittleEndian.Uint16(disk[1024*int(sector):]), "%s, sector %d", name, sector)
 		}
-		disk := must(c.ReadState(ctx, st.Part(t, st.Find(t, c, name), "disk"), imxp.NonVolatile, 0, 0))
-		for _, value := range confirmed[name] {
-			sector := int(value % 1440)
-			if name == "contested" {
-				sector = 7
-			}
-			require.Equal(t, value, uint16(imxp.ObjectID(disk[1024*sector:])), "%s, sector %d", name, sector)
-		}
-		t.Logf("%s has all its %d confirmed writes", name, len(confirmed[name]))
+		t.Logf("%s has all its %d confirmed writes", name, len(o.confirmed[name]))
 	}
 }
 
