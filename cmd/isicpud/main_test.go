@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"sync"
@@ -62,9 +63,18 @@ func (o outcome) fails(t *testing.T, status int, cause string) {
 	require.Equal(t, status, o.status, o.stderr)
 }
 
+// process is this binary as isicpud, so under -race it has the race detector too. A race in it, or in
+// a process that it starts, fails the test, even if nothing reads its output or its status.
 func process(tb testing.TB, args ...string) *exec.Cmd {
+	reports := tb.TempDir()
+	tb.Cleanup(func() {
+		for _, report := range must(os.ReadDir(reports)) {
+			tb.Errorf("isicpud %q:\n%s", args, must(os.ReadFile(filepath.Join(reports, report.Name()))))
+		}
+	})
+	detector := `GORACE=atexit_sleep_ms=0 log_path="` + filepath.Join(reports, "race") + `"`
 	cmd := exec.CommandContext(tb.Context(), os.Args[0], args...)
-	cmd.Env = append(os.Environ(), "RUN_AS_ISICPUD=1", "XDG_STATE_HOME="+tb.TempDir(), "ISICPUD_HTTP=", "GORACE=atexit_sleep_ms=0")
+	cmd.Env = append(os.Environ(), "RUN_AS_ISICPUD=1", "XDG_STATE_HOME="+tb.TempDir(), "ISICPUD_HTTP=", detector)
 	return cmd
 }
 
@@ -83,10 +93,7 @@ func startDaemon(tb testing.TB, args ...string) *daemon {
 	stderr, err := d.StderrPipe()
 	require.NoError(tb, err)
 	require.NoError(tb, d.Start())
-	tb.Cleanup(func() {
-		d.end(os.Kill)
-		require.NotContains(tb, d.log, "DATA RACE")
-	})
+	tb.Cleanup(func() { d.end(os.Kill) })
 	go func() {
 		defer close(d.drained)
 		for lines := bufio.NewScanner(stderr); lines.Scan(); {
