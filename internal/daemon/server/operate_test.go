@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
@@ -91,7 +92,14 @@ func TestLimitsOverallAndByToken(t *testing.T) {
 
 		_, c = with(config.Limits{RequestRate: 20})
 		await.Until(t, "a request is refused", func() bool {
-			_, err := c.Classes(ctx)
+			var burst errgroup.Group // since a busy host may not make 20 round trips in a second
+			for range 40 {
+				burst.Go(func() error {
+					_, err := c.Classes(ctx)
+					return err
+				})
+			}
+			err := burst.Wait()
 			return errors.Is(err, imxp.ErrBusy) && strings.Contains(err.Error(), holder)
 		})
 
