@@ -152,6 +152,10 @@ func endure(t *testing.T, c *client.Client) {
 func TestBadNetworkInSimulatedTime(t *testing.T) {
 	const seeds, seedsPerServer = 200, 50
 	t.Parallel()
+	tried := uint64(seedsPerServer)
+	if testing.Short() { // as under the race detector, where a seed takes ten times as long
+		tried = 10
+	}
 	// The syncs make gigabytes of garbage over a small heap, which would be collected all the time.
 	usual := debug.SetGCPercent(800)
 	t.Cleanup(func() { debug.SetGCPercent(usual) })
@@ -161,7 +165,7 @@ func TestBadNetworkInSimulatedTime(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				s := unlisted(t)
 				admin := dialOver(t, pathTo(s, nil))
-				for seed := first; seed < first+seedsPerServer && !t.Failed(); seed++ {
+				for seed := first; seed < first+tried && !t.Failed(); seed++ {
 					endureSeed(t, s, admin, seed)
 				}
 			})
