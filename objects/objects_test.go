@@ -7,16 +7,16 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/isicpud/isicpud/bus"
-	"github.com/isicpud/isicpud/devices/speaker"
-
 	"github.com/stretchr/testify/require"
 
+	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/devices/speaker"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/testkit/await"
 	"github.com/isicpud/isicpud/internal/testkit/guest"
+	"github.com/isicpud/isicpud/internal/testkit/registrytest"
 	"github.com/isicpud/isicpud/objects"
 )
 
@@ -174,19 +174,19 @@ func (d *fragileDevice) State(*bus.Bus, *bus.Codec) {
 func TestAPanicStopsOnlyItsMachine(t *testing.T) {
 	var last *fragileDevice
 	class := devices.Class{ID: 0x05ffffff, Name: "fragile", New: func(bool) bus.Device { last = new(fragileDevice); return last }}
-	r := newRegistry(t, objects.Options{Workers: 1, Classes: []devices.Class{class}})
+	r := registrytest.New(t, objects.Options{Workers: 1, Classes: []devices.Class{class}})
 	build := func(source string) uint32 {
-		return ok(r.Build(objects.Blueprint{Rate: bus.DefaultHz, ROM: guest.Assemble(t, source), Devices: []string{"fragile"}}))
+		return registrytest.Must(r.Build(objects.Blueprint{Rate: bus.DefaultHz, ROM: guest.Assemble(t, source), Devices: []string{"fragile"}}))
 	}
-	device := func(id uint32) uint32 { return ok(r.At(id, 1)).ID }
+	device := func(id uint32) uint32 { return registrytest.Must(r.At(id, 1)).ID }
 	healthy, commanded, poked, read := build("l: ADD A, 1 \n SET PC, l"), build("HWI 0"), build("HLT"), build("HLT")
 	last.breaks.Store(true)
 	require.ErrorContains(t, r.Input(device(poked), bus.Event{1}), "panic")
 	_, err := r.Save(read, nil)
 	require.ErrorContains(t, err, "panic")
 	for id, cause := range map[uint32]string{commanded: "command", poked: "input", read: "state"} {
-		await.Until(t, "it faults", func() bool { return strings.Contains(ok(r.Machine(id)).Fault, cause) })
+		await.Until(t, "it faults", func() bool { return strings.Contains(registrytest.Must(r.Machine(id)).Fault, cause) })
 	}
-	before := ok(r.Machine(healthy)).Cycles
-	await.Until(t, "the other runs on", func() bool { return ok(r.Machine(healthy)).Cycles > before })
+	before := registrytest.Must(r.Machine(healthy)).Cycles
+	await.Until(t, "the other runs on", func() bool { return registrytest.Must(r.Machine(healthy)).Cycles > before })
 }

@@ -9,9 +9,11 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/storage/store"
 	"github.com/isicpud/isicpud/internal/testkit/guest"
+	"github.com/isicpud/isicpud/internal/testkit/registrytest"
 	"github.com/isicpud/isicpud/objects"
 )
 
@@ -22,47 +24,37 @@ const (
 
 // A checkpointed machine runs only when it is told to.
 type checkpointed struct {
-	*objects.Registry
+	registrytest.Registry
 	t     *testing.T
-	store *fragile
+	store *registrytest.Store
 	plan  objects.Blueprint
 }
 
 func newCheckpointed(t *testing.T, source string, devices ...string) *checkpointed {
-	c := &checkpointed{t: t, store: newFragile(0)}
-	c.plan = objects.Blueprint{Name: "a", Rate: bus.DefaultHz, ROM: guest.Assemble(t, source), Devices: devices}
-	c.Registry = newRegistry(t, objects.Options{Store: c.store})
-	require.NoError(t, c.Open([]objects.Blueprint{c.plan}))
-	return c
+	plan := objects.Blueprint{Name: "a", Rate: bus.DefaultHz, ROM: guest.Assemble(t, source), Devices: devices}
+	return open(t, registrytest.NewStore(), plan)
 }
 
-func (c *checkpointed) drive(use func(*machine.Machine)) {
-	require.NoError(c.t, c.Drive(ok(c.FindMachine("a")).ID, func(m *machine.Machine) error { use(m); return nil }))
-}
-
-func (c *checkpointed) digest() (digest uint64) {
-	c.drive(func(m *machine.Machine) { digest = m.Digest() })
-	return digest
+func open(t *testing.T, saved *registrytest.Store, plan objects.Blueprint) *checkpointed {
+	return &checkpointed{Registry: saved.Open(t, plan), t: t, store: saved, plan: plan}
 }
 
 func (c *checkpointed) record() []byte {
-	return c.store.records[store.Key{Kind: store.Trees, UUID: objects.UUIDOf("a")}]
+	return c.store.Records[store.Key{Kind: store.Trees, UUID: reconcile.MachineUUID("a")}]
 }
 
 // runAndCheckpoint reports whether the machine's record was written again.
 func (c *checkpointed) runAndCheckpoint(cycles uint64) (rewritten bool) {
 	before := c.record()
-	c.drive(func(m *machine.Machine) { guest.RunTo(m, m.Bus.Cycles+cycles) })
-	require.NoError(c.t, c.CheckpointPaced(func(float64) {}))
+	c.Use(c.ID("a"), func(m *machine.Machine) { guest.RunTo(m, m.Bus.Cycles+cycles) })
+	require.NoError(c.t, c.Checkpointer().CheckpointPaced(func(float64) {}))
 	return !slices.Equal(before, c.record())
 }
 
 // crash checks that nothing is lost, and returns the machine as it is revived.
 func (c *checkpointed) crash() *checkpointed {
-	revived := &checkpointed{t: c.t, store: c.store.copy(), plan: c.plan}
-	revived.Registry = newRegistry(c.t, objects.Options{Store: revived.store})
-	require.NoError(c.t, revived.Open([]objects.Blueprint{c.plan}))
-	require.Equal(c.t, c.digest(), revived.digest())
+	revived := open(c.t, c.store.Copy(), c.plan)
+	require.Equal(c.t, c.Digest(c.ID("a")), revived.Digest(revived.ID("a")))
 	return revived
 }
 
@@ -73,13 +65,13 @@ func TestAWaitingMachineIsSavedAsItsTimeAlone(t *testing.T) {
 			require.False(t, c.runAndCheckpoint(3_000_001), source)
 			c = c.crash()
 		}
-		progress := ok(store.Join(c.store, store.Progress, 0))
+		progress := registrytest.Must(store.Join(c.store, store.Progress, 0))
 		require.Len(t, progress, 16)
-		require.Equal(t, cyclesOf(c.Registry, "a"), binary.LittleEndian.Uint64(progress[8:]))
+		require.Equal(t, c.Named("a").Cycles, binary.LittleEndian.Uint64(progress[8:]))
 
-		require.NoError(t, c.Input(partOf(c.Registry, "a", "keyboard"), bus.Event{bus.EventKeyDown, 'k'}))
+		require.NoError(t, c.Input(c.Part("a", "keyboard"), bus.Event{bus.EventKeyDown, 'k'}))
 		require.True(t, c.runAndCheckpoint(1000), "an input cannot be worked out")
-		require.Empty(t, ok(store.Join(c.store, store.Progress, 0)))
+		require.Empty(t, registrytest.Must(store.Join(c.store, store.Progress, 0)))
 		require.False(t, c.runAndCheckpoint(3_000_000))
 		c.crash()
 	}
@@ -109,16 +101,16 @@ func TestWorkThatIsLeftToBeRunAgainIsBounded(t *testing.T) {
 func TestAThoroughCheckpointLeavesOnlyWaitingToBeRunAgain(t *testing.T) {
 	c := newCheckpointed(t, ticking)
 	require.False(t, c.runAndCheckpoint(3_000_000))
-	require.NoError(t, c.Checkpoint())
-	require.Empty(t, ok(store.Join(c.store, store.Progress, 0)))
+	require.NoError(t, c.Checkpointer().Checkpoint())
+	require.Empty(t, registrytest.Must(store.Join(c.store, store.Progress, 0)))
 	c.crash()
 }
 
 func TestAClientsWriteToTheDiskOfAWaitingMachineDoesNotRebootIt(t *testing.T) {
 	c := newCheckpointed(t, prompting, "lem", "keyboard", "harddisk")
 	c.runAndCheckpoint(3_000_000)
-	require.NoError(t, c.Checkpoint())
-	require.NoError(t, fill(c.Registry, partOf(c.Registry, "a", "disk"), 0, 1))
+	require.NoError(t, c.Checkpointer().Checkpoint())
+	require.NoError(t, c.Fill(c.Part("a", "disk"), 0, 1))
 	require.True(t, c.runAndCheckpoint(1000))
 	c.crash()
 }
@@ -127,12 +119,12 @@ func TestBadProgressCostsOnlyTime(t *testing.T) {
 	c := newCheckpointed(t, "ADD A, 1 \n ADD B, EX \n SET PC, 0")
 	require.False(t, c.runAndCheckpoint(1000))
 	key := store.Key{Kind: store.Progress}
-	progress := ok(store.Join(c.store, store.Progress, 0))
+	progress := registrytest.Must(store.Join(c.store, store.Progress, 0))
 
-	c.store.records[key][3]++
-	require.Zero(t, cyclesOf(c.store.afterCrash(t, c.plan), "a"))
+	c.store.Records[key][3]++
+	require.Zero(t, c.store.AfterCrash(t, c.plan).Named("a").Cycles)
 
 	binary.LittleEndian.PutUint64(progress[8:], 1<<63)
 	require.NoError(t, c.store.Put(store.Entry{Key: key, Value: append(progress, 1, 2, 3)}))
-	require.InEpsilon(t, limits.RepeatedWork, cyclesOf(c.store.afterCrash(t, c.plan), "a"), 0.01)
+	require.InEpsilon(t, limits.RepeatedWork, c.store.AfterCrash(t, c.plan).Named("a").Cycles, 0.01)
 }

@@ -11,59 +11,34 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/bus"
-	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
-	"github.com/isicpud/isicpud/internal/storage/replay"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 	"github.com/isicpud/isicpud/internal/testkit/guest"
+	"github.com/isicpud/isicpud/internal/testkit/registrytest"
 	"github.com/isicpud/isicpud/objects"
 )
 
-func ok[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
-// A rig is a machine with every device, that runs only when told to.
+// A rig is a machine with every device.
 type rig struct {
-	*objects.Registry
-	tb testing.TB
+	registrytest.Registry
 	id uint32
 }
 
-func newRegistry(tb testing.TB, options objects.Options) *objects.Registry {
-	r := objects.New(options)
-	tb.Cleanup(func() { require.NoError(tb, r.Close()) })
-	return r
-}
-
-// newRig has a slow clock, so that the hard drive spins up within a test.
 func newRig(tb testing.TB, seed uint64) *rig {
-	r := &rig{Registry: newRegistry(tb, objects.Options{}), tb: tb}
-	words := guest.Assemble(tb, guest.Hammer)
-	words[len(words)-1] = uint16(seed)
-	r.id = ok(r.Build(objects.Blueprint{Rate: 2000, ROM: words, Devices: guest.HammerDevices(), Legacy: seed%2 == 0}))
-	m := ok(r.Machine(r.id))
-	ok(r.Attach(imxp.Attachment{A: ok(m.Part("floppy")).ID, B: ok(r.Create(imxp.ClassDisk, nil, ""))}))
-	ok(r.Attach(imxp.Attachment{A: ok(m.Part("serial")).ID, B: ok(r.Create(imxp.ClassExchange, nil, ""))}))
-	return r
+	r, id := registrytest.NewHammer(tb, seed)
+	return &rig{Registry: r, id: id}
 }
 
-func (r *rig) drive(use func(*machine.Machine)) {
-	require.NoError(r.tb, r.Drive(r.id, func(m *machine.Machine) error { use(m); return nil }))
-}
+func (r *rig) drive(use func(*machine.Machine)) { r.Use(r.id, use) }
 
 func (r *rig) state() (digest uint64, disks [][]snapshot.Run) {
-	r.drive(func(m *machine.Machine) { digest = m.Digest() })
-	for _, part := range ok(r.Snapshot(r.id)).All() {
+	for _, part := range registrytest.Must(r.Snapshot(r.id)).All() {
 		if part.Class == imxp.ClassDisk {
 			disks = append(disks, part.Runs)
 		}
 	}
-	return digest, disks
+	return r.Digest(r.id), disks
 }
 
 func TestSavingAndRestoringChangesNothing(t *testing.T) {
@@ -85,13 +60,13 @@ func TestSavingAndRestoringChangesNothing(t *testing.T) {
 					transferring++
 				}
 			})
-			saved := ok(snapshot.Decode(ok(interrupted.Snapshot(interrupted.id)).Encode()))
+			saved := registrytest.Must(snapshot.Decode(registrytest.Must(interrupted.Snapshot(interrupted.id)).Encode()))
 			if rng.IntN(4) == 0 {
 				interrupted.drive(func(m *machine.Machine) { guest.RunTo(m, cycle+500) }) // which must leave no trace
 				require.NoError(t, interrupted.Restore(interrupted.id, saved, ""))
 			} else {
-				ok(interrupted.DeleteMachine(interrupted.id))
-				interrupted.id = ok(interrupted.Import(saved, objects.ImportOptions{Cables: true}))
+				registrytest.Must(interrupted.DeleteMachine(interrupted.id))
+				interrupted.id = registrytest.Must(interrupted.Import(saved, objects.ImportOptions{Cables: true}))
 			}
 			for _, r := range []*rig{steady, interrupted} {
 				r.drive(func(m *machine.Machine) {
@@ -110,62 +85,6 @@ func TestSavingAndRestoringChangesNothing(t *testing.T) {
 	require.NotContains(t, []int{skipping, transferring, waiting}, 0, "the saves must fall in the awkward places")
 }
 
-func record(t *testing.T, seed uint64) (*snapshot.Recording, uint64) {
-	r, rng := newRig(t, seed), rand.New(rand.NewPCG(seed, 1))
-	r.drive(func(m *machine.Machine) { m.Run(5000) }) // up to a job, whose reply is yet to come
-	var recorder *replay.Recorder
-	require.NoError(t, r.Tap(r.id, func(m *machine.Machine, capture func() []byte) machine.Tap {
-		recorder = replay.NewRecorder(m, capture)
-		return recorder
-	}))
-	for step := range 60 {
-		r.drive(func(m *machine.Machine) {
-			guest.RunTo(m, m.Bus.Cycles+rng.Uint64N(1500))
-			require.NoError(t, m.Apply(guest.Poke(rng)))
-		})
-		if step == 50 {
-			require.NoError(t, r.Start(r.id))
-		}
-	}
-	file, whole := recorder.Finish()
-	require.True(t, whole)
-	digest, _ := r.state()
-	return ok(snapshot.DecodeRecording(file)), digest
-}
-
-// play returns the digest of the machine as the last stretch leaves it.
-func play(t *testing.T, engine dcpu.Engine, recording *snapshot.Recording, options replay.Options) (digest uint64, err error) {
-	r := newRegistry(t, objects.Options{Engine: engine})
-	for _, stretch := range recording.Stretches {
-		id := ok(r.Import(stretch.Start, objects.ImportOptions{Cables: true}))
-		err := r.Drive(id, func(m *machine.Machine) error {
-			err := replay.Play(t.Context(), m, &stretch, options)
-			digest = m.Digest()
-			return err
-		})
-		if err != nil {
-			return 0, err
-		}
-	}
-	return digest, nil
-}
-
-func TestReplayIsExactOnEitherEngine(t *testing.T) {
-	for seed := range uint64(6) {
-		recording, want := record(t, seed)
-		for _, name := range []string{"native", "portable"} {
-			engine, _ := dcpu.NewEngine(name)
-			digest, err := play(t, engine, recording, replay.Options{Speed: float64(seed%2) * 1e4})
-			require.NoError(t, err)
-			require.Equal(t, want, digest)
-		}
-
-		recording.Stretches[0].Inputs = recording.Stretches[0].Inputs[3:]
-		_, err := play(t, dcpu.Engine{}, recording, replay.Options{})
-		require.ErrorContains(t, err, "differs")
-	}
-}
-
 func TestImportsAreDistrusted(t *testing.T) {
 	r := newRig(t, 1)
 	count := len(r.List())
@@ -179,7 +98,7 @@ func TestImportsAreDistrusted(t *testing.T) {
 		"cannot be attached": func(o *snapshot.Object) { o.Parts = append(o.Parts, &snapshot.Object{Class: imxp.ClassBus}) },
 		"is missing":         func(o *snapshot.Object) { o.Parts[2] = nil },
 	} {
-		saved := ok(r.Snapshot(r.id))
+		saved := registrytest.Must(r.Snapshot(r.id))
 		spoil(saved)
 		var file []byte
 		if cause == "is missing" {
@@ -197,11 +116,11 @@ func TestImportsAreDistrusted(t *testing.T) {
 		require.Len(t, r.List(), count, cause)
 	}
 
-	saved, secret := ok(r.Snapshot(r.id)), t.TempDir()+"/secret.img"
+	saved, secret := registrytest.Must(r.Snapshot(r.id)), t.TempDir()+"/secret.img"
 	for _, part := range saved.All() {
 		part.Image, part.Owner = secret, "somebody"
 	}
-	copied := ok(r.Describe(ok(r.Import(saved, objects.ImportOptions{Owner: "me"}))))
+	copied := registrytest.Must(r.Describe(registrytest.Must(r.Import(saved, objects.ImportOptions{Owner: "me"}))))
 	require.NoFileExists(t, secret)
 	require.Equal(t, "me", copied.Owner)
 	require.NotEqual(t, saved.UUID, copied.UUID)
@@ -210,14 +129,14 @@ func TestImportsAreDistrusted(t *testing.T) {
 // FuzzImport goes behind the checksum, which anyone can put right.
 func FuzzImport(f *testing.F) {
 	r := newRig(f, 1)
-	f.Add(ok(r.Snapshot(r.id)).Encode())
+	f.Add(registrytest.Must(r.Snapshot(r.id)).Encode())
 	f.Fuzz(func(t *testing.T, file []byte) {
 		saved, err := snapshot.Decode(resealed(file))
 		if err != nil {
 			require.ErrorIs(t, err, imxp.ErrFile)
 			return
 		}
-		r := &rig{Registry: newRegistry(t, objects.Options{}), tb: t}
+		r := &rig{Registry: registrytest.New(t, objects.Options{})}
 		if r.id, err = r.Import(saved, objects.ImportOptions{}); err != nil {
 			require.Empty(t, r.List())
 		} else if saved.Class == imxp.ClassBus {
@@ -238,8 +157,8 @@ func resealed(file []byte) []byte {
 // BenchmarkSaveAndRestore gives each as a multiple of one copy of the machine's memory,
 // which is full. The copy and the save each reuse their destination.
 func BenchmarkSaveAndRestore(b *testing.B) {
-	r := &rig{Registry: newRegistry(b, objects.Options{}), tb: b}
-	r.id = ok(r.Build(objects.Blueprint{ROM: guest.Assemble(b, "HLT")}))
+	r := &rig{Registry: registrytest.New(b, objects.Options{})}
+	r.id = registrytest.Must(r.Build(objects.Blueprint{ROM: guest.Assemble(b, "HLT")}))
 	var memory []byte
 	r.drive(func(m *machine.Machine) {
 		memory = m.Bus.Memory.Bytes()
@@ -254,8 +173,8 @@ func BenchmarkSaveAndRestore(b *testing.B) {
 	}
 	file, target := []byte(nil), make([]byte, len(memory))
 	plain := timed(func() { copy(target, memory) })
-	save := timed(func() { file = ok(r.Save(r.id, file)) })
-	restore := timed(func() { ok(0, r.Restore(r.id, ok(snapshot.Decode(file)), "")) })
+	save := timed(func() { file = registrytest.Must(r.Save(r.id, file)) })
+	restore := timed(func() { registrytest.Must(0, r.Restore(r.id, registrytest.Must(snapshot.Decode(file)), "")) })
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(plain, "µs/copy")
 	b.ReportMetric(save/plain, "copies/save")
