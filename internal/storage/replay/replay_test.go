@@ -1,4 +1,4 @@
-package objects_test
+package replay_test
 
 import (
 	"math/rand/v2"

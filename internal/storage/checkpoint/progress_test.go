@@ -1,4 +1,4 @@
-package objects_test
+package checkpoint_test
 
 import (
 	"encoding/binary"

@@ -1,4 +1,4 @@
-package objects_test
+package reconcile_test
 
 import (
 	"os"
