@@ -97,12 +97,21 @@ func (m *Machine) deliverEvent(device bus.Device, data []byte) error {
 	}
 	switch {
 	case errors.Is(err, bus.ErrUnknownEvent):
-		return imxp.Errorf(imxp.ErrUnsupported, "%v", err)
+		return refusal{errno: imxp.ErrUnsupported, cause: err}
 	case errors.Is(err, bus.ErrInputFull):
-		return imxp.Errorf(imxp.ErrBusy, "%v", err)
+		return refusal{errno: imxp.ErrBusy, cause: err}
 	}
 	return err
 }
+
+// A refusal is a device's error with the code that clients get. errors.Is finds both.
+type refusal struct {
+	errno imxp.Errno
+	cause error
+}
+
+func (r refusal) Error() string   { return r.cause.Error() }
+func (r refusal) Unwrap() []error { return []error{r.errno, r.cause} }
 
 // Fits says why data cannot be stored at an offset, if it cannot.
 func Fits(storage bus.Storage, offset int, data []byte) error {
