@@ -5,20 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"log"
-	"log/slog"
+	"os"
 
 	"github.com/isicpud/isicpud/client"
-	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/daemon/server"
 )
-
-// serve stands in for a daemon that is already running the demo.
-func serve() (address string, stop func()) {
-	s, err := server.Start(config.Config{Listen: "127.0.0.1:0"}, slog.New(slog.DiscardHandler))
-	check(err)
-	return s.Addresses.IMXP, func() { check(s.Close()) }
-}
 
 func check(err error) {
 	if err != nil {
@@ -26,10 +17,9 @@ func check(err error) {
 	}
 }
 
-// Type on a machine, and watch its screen over UDP.
+// Type on the demo, which isicpud runs when it is given no program, and watch its screen over UDP.
 func Example() {
-	address, stop := serve()
-	defer stop()
+	address := os.Getenv("ISICPUD_SERVER") // a host and a port, or "" for this host's usual port
 	ctx := context.Background()
 
 	c, err := client.Dial(ctx, "udp://"+address, client.Options{})
@@ -49,10 +39,8 @@ func Example() {
 }
 
 func ExampleClient_CreateMachine() {
-	address, stop := serve()
-	defer stop()
 	ctx := context.Background()
-	c, err := client.Dial(ctx, address, client.Options{})
+	c, err := client.Dial(ctx, os.Getenv("ISICPUD_SERVER"), client.Options{})
 	check(err)
 	defer c.Close()
 

@@ -10,7 +10,8 @@ import (
 )
 
 // Type gives text to the first keyboard, which hands it out as the program takes it, during later
-// runs. A newline is Return. Up to 4,096 keys can wait. If there is no room for all, none is typed.
+// runs. A newline is Return. Up to 4,096 keys can wait. If there is no room for all, none is typed,
+// and the error is bus.ErrInputFull.
 func (m *Machine) Type(text string) error {
 	event, err := keyboard.TypeEvent(text)
 	if err != nil {
