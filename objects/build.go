@@ -7,6 +7,7 @@ import (
 	"github.com/isicpud/isicpud/devices/rom"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/emulation/serial"
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/internal/storage/diskimage"
 )
@@ -166,7 +167,7 @@ func (b *builder) addDevices(root *object) error {
 
 func (b *builder) plugCables(card *object) {
 	for _, c := range b.plan.Cables {
-		far := Plug{UUID: reconcile.CardUUID(c.To), Port: c.ToPort}
+		far := serial.Plug{UUID: reconcile.CardUUID(c.To), Port: c.ToPort}
 		b.registry.cables.Preplug(&card.ports, c.Port, far)
 	}
 }

@@ -1,6 +1,7 @@
 package objects
 
 import (
+	"github.com/isicpud/isicpud/internal/emulation/serial"
 	"github.com/isicpud/isicpud/internal/fleet/migration"
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/internal/names"
@@ -106,20 +107,24 @@ func (r *Registry) Send(id uint32, channel int32, words []uint16) error {
 //
 // Deprecated: Carrying serial words is the server's job.
 func (r *Registry) Receive(to Plug, kind uint32, words []uint16) error {
-	return r.cables.Receive(to, kind, words)
+	return r.cables.Receive(serial.Plug(to), kind, words)
 }
 
 // FreePort checks a port, or for a negative one picks the first that is free.
 //
 // Deprecated: Carrying serial words is the server's job.
-func (r *Registry) FreePort(at Plug) (int32, error) { return r.cables.FreePort(at) }
+func (r *Registry) FreePort(at Plug) (int32, error) { return r.cables.FreePort(serial.Plug(at)) }
 
 // PlugIn is FreePort, and then puts in one end of a cable to another server.
 //
 // Deprecated: Carrying serial words is the server's job.
-func (r *Registry) PlugIn(at, far Plug) (int32, error) { return r.cables.PlugIn(at, far) }
+func (r *Registry) PlugIn(at, far Plug) (int32, error) {
+	return r.cables.PlugIn(serial.Plug(at), serial.Plug(far))
+}
 
 // PullOut undoes PlugIn.
 //
 // Deprecated: Carrying serial words is the server's job.
-func (r *Registry) PullOut(at, far Plug) error { return r.cables.PullOut(at, far) }
+func (r *Registry) PullOut(at, far Plug) error {
+	return r.cables.PullOut(serial.Plug(at), serial.Plug(far))
+}

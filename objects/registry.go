@@ -60,8 +60,11 @@ type Cluster interface {
 	Deleted(uuid uint64)
 }
 
-// A Plug is an end of a cable: the UUID of an object, and a Port of it.
-type Plug = serial.Plug
+// A Plug is an end of a cable. It has no id, since it may be on another server.
+type Plug struct {
+	UUID uint64
+	Port int32
+}
 
 // A Registry holds objects, and runs the machines among them.
 type Registry struct {
@@ -99,14 +102,16 @@ func New(options Options) *Registry {
 	}
 	r.empty()
 
+	var remote serial.Remote
 	saving := checkpoint.Options{Store: options.Store, Log: options.Log, Clustered: r.clustered()}
 	if r.clustered() {
 		r.lastID = uint32(options.Cluster.Number()) << IDBits
 		saving.DiskDeleted = options.Cluster.Deleted
+		remote = remotePorts{options.Cluster}
 	}
 	shared := tree{RWMutex: &r.mu, registry: r}
 	r.ledger = quota.NewLedger(quota.Allowance(options.Allowance), r.allowanceOf)
-	r.cables = serial.NewNetwork(serialTree{shared}, options.Cluster)
+	r.cables = serial.NewNetwork(serialTree{shared}, remote)
 	r.checkpointer = checkpoint.New(checkpointTree{shared}, saving)
 	r.reconciler = reconcile.New(reconcileTree{shared}, reconcile.Options{Log: options.Log, Clustered: r.clustered()})
 	r.mover = migration.NewMover(migrationTree{shared}, r.checkpointer)

@@ -13,6 +13,7 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/external"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/emulation/serial"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 )
@@ -210,7 +211,7 @@ func (v *revival) loadCables(o *object, cables []snapshot.Cable) {
 		if noSuchPort || sessionEnded {
 			continue
 		}
-		v.registry.cables.Preplug(&o.ports, c.Port, Plug{UUID: c.To, Port: c.ToPort})
+		v.registry.cables.Preplug(&o.ports, c.Port, serial.Plug{UUID: c.To, Port: c.ToPort})
 	}
 }
 

@@ -31,6 +31,15 @@ func (t serialTree) ByUUID(uuid uint64) serial.Endpoint {
 
 func (t serialTree) Input(id uint32, event bus.Event) error { return t.registry.Input(id, event) }
 
+// remotePorts is a serial.Remote. Cluster cannot be one itself, since its Plug is public.
+type remotePorts struct{ cluster Cluster }
+
+func (r remotePorts) Deliver(to serial.Plug, kind uint32, words []uint16) error {
+	return r.cluster.Deliver(Plug(to), kind, words)
+}
+
+func (r remotePorts) Unplug(at, from serial.Plug) { r.cluster.Unplug(Plug(at), Plug(from)) }
+
 func (o *object) Ports() *serial.Ports { return &o.ports }
 
 func (o *object) Rewire(change func()) {

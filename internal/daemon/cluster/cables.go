@@ -19,12 +19,12 @@ const (
 
 // cableEnds are as the node that is called sees them.
 type cableEnds struct {
-	Near objects.Plug
-	Far  objects.Plug
+	Near serial.Plug
+	Far  serial.Plug
 }
 
 // Link runs a cable from a serial port here to one on another node, and returns the ports.
-func (n *Node) Link(ctx context.Context, near objects.Plug, farID uint32, far objects.Plug) (nearPort, farPort int32, err error) {
+func (n *Node) Link(ctx context.Context, near serial.Plug, farID uint32, far serial.Plug) (nearPort, farPort int32, err error) {
 	near.Port, err = n.host.Registry.Cables().FreePort(near)
 	if err != nil {
 		return 0, 0, err
@@ -35,7 +35,7 @@ func (n *Node) Link(ctx context.Context, near objects.Plug, farID uint32, far ob
 	}
 	_, err = n.host.Registry.Cables().PlugIn(near, far)
 	if err != nil {
-		n.Unplug(far, near)
+		n.Unplug(objects.Plug(far), objects.Plug(near))
 	}
 	return near.Port, far.Port, err
 }
@@ -46,8 +46,9 @@ func (n *Node) plug(_ context.Context, e cableEnds) (int32, error) {
 
 // Unplug implements objects.Cluster.
 func (n *Node) Unplug(at, from objects.Plug) {
+	ends := cableEnds{Near: serial.Plug(at), Far: serial.Plug(from)}
 	go func() {
-		_, err := toCard(n, at.UUID, unplugMethod, cableEnds{Near: at, Far: from})
+		_, err := toCard(n, at.UUID, unplugMethod, ends)
 		if err != nil {
 			return // a card that cannot be reached keeps its end
 		}
@@ -60,14 +61,14 @@ func (n *Node) unplug(_ context.Context, e cableEnds) (bool, error) {
 }
 
 type delivery struct {
-	To    objects.Plug
+	To    serial.Plug
 	Kind  uint32
 	Words []uint16
 }
 
 // Deliver implements objects.Cluster.
 func (n *Node) Deliver(to objects.Plug, kind uint32, words []uint16) error {
-	number, err := toCard(n, to.UUID, deliverMethod, delivery{To: to, Kind: kind, Words: words})
+	number, err := toCard(n, to.UUID, deliverMethod, delivery{To: serial.Plug(to), Kind: kind, Words: words})
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/emulation/serial"
 	"github.com/isicpud/isicpud/internal/storage/store"
 	"github.com/isicpud/isicpud/internal/testkit/natstest"
 	"github.com/isicpud/isicpud/objects"
@@ -60,11 +61,11 @@ func TestTheFieldsOfCallsKeepTheirNames(t *testing.T) {
 			want:    `{"Exists": true, "State": h'01', "MemoryID": 2, "Regions": [{"Start": 3, "Words": 1}], "Words": h'0405'}`,
 		},
 		{
-			message: cableEnds{Near: objects.Plug{UUID: 1, Port: 2}, Far: objects.Plug{UUID: 3, Port: -1}},
+			message: cableEnds{Near: serial.Plug{UUID: 1, Port: 2}, Far: serial.Plug{UUID: 3, Port: -1}},
 			want:    `{"Near": {"UUID": 1, "Port": 2}, "Far": {"UUID": 3, "Port": -1}}`,
 		},
 		{
-			message: delivery{To: objects.Plug{UUID: 1, Port: 2}, Kind: 3, Words: []uint16{4}},
+			message: delivery{To: serial.Plug{UUID: 1, Port: 2}, Kind: 3, Words: []uint16{4}},
 			want:    `{"To": {"UUID": 1, "Port": 2}, "Kind": 3, "Words": [4]}`,
 		},
 	} {

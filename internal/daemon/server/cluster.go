@@ -13,6 +13,7 @@ import (
 	"github.com/isicpud/isicpud/internal/daemon/access"
 	"github.com/isicpud/isicpud/internal/daemon/cluster"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/emulation/serial"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/objects"
 	"github.com/isicpud/isicpud/session"
@@ -107,8 +108,8 @@ func (c *clustered) attach(p *peer, request imxp.Attachment) (imxp.Attachment, e
 	}
 	ctx := p.session.Context()
 	if a.Ports > 0 && b.Ports > 0 {
-		near := objects.Plug{UUID: a.UUID, Port: request.PointA}
-		far := objects.Plug{UUID: b.UUID, Port: request.PointB}
+		near := serial.Plug{UUID: a.UUID, Port: request.PointA}
+		far := serial.Plug{UUID: b.UUID, Port: request.PointB}
 		request.PointA, request.PointB, err = c.node.Link(ctx, near, b.ID, far)
 		return request, err
 	}
