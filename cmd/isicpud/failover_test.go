@@ -264,7 +264,8 @@ func (o *ordeal) audit() {
 		o.move(name, "a")
 		o.move(name, "b") // so that the disk is read from the store
 		id := st.Part(t, st.Find(t, o.client, name), "disk")
-		disk := must(o.client.ReadState(o.ctx, id, imxp.NonVolatile, 0, 0))
+		disk, err := o.client.ReadState(o.ctx, id, imxp.NonVolatile, 0, 0)
+		require.NoError(t, err, name)
 		for sector, value := range o.confirmed[name] {
 			require.Equal(t, value, binary.LittleEndian.Uint16(disk[1024*int(sector):]), "%s, sector %d", name, sector)
 		}

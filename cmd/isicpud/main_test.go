@@ -93,7 +93,12 @@ func startDaemon(tb testing.TB, args ...string) *daemon {
 	stderr, err := d.StderrPipe()
 	require.NoError(tb, err)
 	require.NoError(tb, d.Start())
-	tb.Cleanup(func() { d.end(os.Kill) })
+	tb.Cleanup(func() {
+		d.end(os.Kill)
+		if tb.Failed() {
+			tb.Logf("the log of isicpud %q:\n%s", args, d.log)
+		}
+	})
 	go func() {
 		defer close(d.drained)
 		for lines := bufio.NewScanner(stderr); lines.Scan(); {
