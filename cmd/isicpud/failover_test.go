@@ -263,14 +263,26 @@ func (o *ordeal) audit() {
 	for _, name := range ordealMachines {
 		o.move(name, "a")
 		o.move(name, "b") // so that the disk is read from the store
-		id := st.Part(t, st.Find(t, o.client, name), "disk")
-		disk, err := o.client.ReadState(o.ctx, id, imxp.NonVolatile, 0, 0)
-		require.NoError(t, err, name)
+		disk := o.readDisk(name)
 		for sector, value := range o.confirmed[name] {
 			require.Equal(t, value, binary.LittleEndian.Uint16(disk[1024*int(sector):]), "%s, sector %d", name, sector)
 		}
 		t.Logf("%s has all its %d confirmed writes", name, len(o.confirmed[name]))
 	}
+}
+
+// readDisk may have to wait. An election can take just so long that node a's lease lapses after it, for
+// the moment until the next renewal, and meanwhile that node knows only its own objects.
+func (o *ordeal) readDisk(name string) (contents []byte) {
+	await.Until(o.t, "the disk of "+name+" is read", func() bool {
+		m, err := o.client.Machine(o.ctx, name)
+		if err != nil {
+			return false
+		}
+		contents, err = o.client.ReadState(o.ctx, st.Part(o.t, m, "disk"), imxp.NonVolatile, 0, 0)
+		return err == nil
+	})
+	return contents
 }
 
 func leaderOf(t *testing.T, servers []*natstest.Server) (index int) {
