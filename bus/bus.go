@@ -112,14 +112,16 @@ func (b *Bus) Command(index int, r *Registers) {
 
 // Read is how a device fills dst from memory.
 func (b *Bus) Read(addr uint16, dst []uint16) {
-	if b.Memory.Read(addr, dst); b.Watch != nil {
+	b.Memory.Read(addr, dst)
+	if b.Watch != nil {
 		b.Watch(Region{addr, len(dst)}, false)
 	}
 }
 
 // Write is how a device stores src in memory.
 func (b *Bus) Write(addr uint16, src []uint16) {
-	if b.Memory.Write(addr, src); b.Watch != nil {
+	b.Memory.Write(addr, src)
+	if b.Watch != nil {
 		b.Watch(Region{addr, len(src)}, true)
 	}
 }

@@ -49,7 +49,8 @@ func (b *Bus) Job() *Job {
 func (b *Bus) Finish(client Device, r *Registers, reply []uint16) error {
 	for i, job := range b.jobs {
 		if attached := b.Index(job.Client) >= 0; Device(job.Client) == client || client == nil && !attached {
-			if b.jobs = slices.Delete(b.jobs, i, i+1); attached {
+			b.jobs = slices.Delete(b.jobs, i, i+1)
+			if attached {
 				return job.Client.Reply(b, r, reply)
 			}
 			break

@@ -109,7 +109,8 @@ func checkMachines(top checker, machines []Machine, links []Link, classes device
 			_, err := classes.ByName(name, false)
 			c.check("devices", err)
 		}
-		if m.check(c); len(*top.errs) > before {
+		m.check(c)
+		if len(*top.errs) > before {
 			continue
 		}
 		for _, name := range m.Names() {

@@ -110,7 +110,8 @@ func (e *blockEncoder) extend(block Block) int {
 	payload := e.payloads[len(e.payloads)-1]
 	gap, hops := block.Address-e.end, 0
 	if isDelta(e.code) && gap > 0 {
-		if hops = (gap - 1) / 255; e.gapAt == 0 {
+		hops = (gap - 1) / 255
+		if e.gapAt == 0 {
 			hops++ // there is no earlier block to carry the first delta
 		}
 	}

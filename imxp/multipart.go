@@ -113,7 +113,8 @@ func (a *Assembler) join(f *Frame, key messageKey, now time.Time) (payload []byt
 	}
 	cost := len(f.Payload) + partOverhead
 	p.parts[index], p.bytes, p.touched = bytes.Clone(f.Payload), p.bytes+cost, now
-	if a.bytes += cost; a.bytes > a.MaxBytes {
+	a.bytes += cost
+	if a.bytes > a.MaxBytes {
 		return nil, false, FramingError("multipart messages are too large")
 	}
 	if len(p.parts) <= int(p.final) {

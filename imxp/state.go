@@ -78,7 +78,8 @@ func (q StateRequest) Message() Message {
 func ParseStateRequest(m Message) (StateRequest, error) {
 	r := reader{data: m.Payload}
 	q := StateRequest{ID: r.uint32(), Kind: Kind(m.Code & 3), Length: r.uint32()}
-	if q.AtOffset = r.more(); q.AtOffset {
+	q.AtOffset = r.more()
+	if q.AtOffset {
 		q.Offset = r.uint32()
 	}
 	return q, r.err

@@ -19,8 +19,9 @@ import (
 )
 
 // A revival makes objects from saved ones, which it does not trust. It opens no file. Importing,
-// restoring and loading from the store each supply some objects, and then call makeMissing and
-// assemble.
+// restoring and loading from the store take its steps in this order, each calling those that it needs:
+// makeBus, fillDisks, makeMissing and assemble. Only fillDisks, which can be slow, is called without the
+// registry's lock.
 type revival struct {
 	transaction
 	objects map[*snapshot.Object]*object

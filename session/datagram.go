@@ -130,7 +130,8 @@ func (d *Datagram) wakeBy(deadline time.Time) {
 func (d *Datagram) tick() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.alarm = (time.Time{}); d.err != nil {
+	d.alarm = time.Time{}
+	if d.err != nil {
 		return
 	}
 	now := time.Now()

@@ -53,7 +53,8 @@ func (s *Session) answerHello(r *Request) error {
 		s.refusals++
 		exhausted := s.refusals >= limits.HelloAttempts
 		s.mu.Unlock()
-		if nonce = 0; exhausted {
+		nonce = 0
+		if exhausted {
 			return refusal{hello.HelloNonce}
 		}
 	}

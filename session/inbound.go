@@ -81,7 +81,8 @@ func (d *Datagram) take(f *imxp.Frame, now time.Time) error {
 	}
 	if f.Flags&imxp.Acknowledge != 0 {
 		d.persistent = true
-		if d.acks = append(d.acks, f.Sequence); len(d.acks) == ackBatch {
+		d.acks = append(d.acks, f.Sequence)
+		if len(d.acks) == ackBatch {
 			d.flushAcks()
 		}
 		d.wakeBy(now.Add(ackDelay))

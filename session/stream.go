@@ -92,7 +92,8 @@ func (s *stream) Send(messages ...imxp.Message) error {
 	defer s.sending.Unlock()
 	for _, m := range messages {
 		for f := range m.Frames(imxp.MaxPayload) {
-			if s.out = f.Append(s.out, imxp.Stream); len(s.out) >= flushSize {
+			s.out = f.Append(s.out, imxp.Stream)
+			if len(s.out) >= flushSize {
 				s.flush()
 			}
 		}
@@ -107,15 +108,22 @@ func (s *stream) Offer(messages []imxp.Message, _ func(imxp.Message)) error {
 
 func (s *stream) flush() {
 	if s.broken == nil && len(s.out) > 0 {
-		_ = s.conn.SetWriteDeadline(time.Now().Add(limits.WriteTimeout))
-		if s.closed.Load() {
-			s.broken = net.ErrClosed
-		} else if _, s.broken = s.conn.Write(s.out); s.broken != nil {
-			s.stalled.Store(errors.Is(s.broken, os.ErrDeadlineExceeded))
-			_ = s.conn.Close() // so that the receiver finds out too
-		}
+		s.broken = s.write(s.out)
 	}
 	s.out = s.out[:0]
+}
+
+func (s *stream) write(data []byte) error {
+	_ = s.conn.SetWriteDeadline(time.Now().Add(limits.WriteTimeout))
+	if s.closed.Load() {
+		return net.ErrClosed
+	}
+	_, err := s.conn.Write(data)
+	if err != nil {
+		s.stalled.Store(errors.Is(err, os.ErrDeadlineExceeded))
+		_ = s.conn.Close() // so that the receiver finds out too
+	}
+	return err
 }
 
 func (s *stream) Close(last *imxp.Message) {

@@ -84,7 +84,8 @@ func (h *Hub) acquire(id uint32) *feed {
 func (h *Hub) release(f *feed) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if f.watchers--; f.watchers == 0 {
+	f.watchers--
+	if f.watchers == 0 {
 		delete(h.feeds, f.id)
 	}
 }

@@ -109,7 +109,8 @@ func (v *Viewer) send(w *watch, asOf time.Time, format Format) error {
 	w.mu.Unlock()
 
 	var messages []imxp.Message
-	if w.have, messages = w.feed.update(v.hub, asOf, w.have, owed, format); w.have == nil {
+	w.have, messages = w.feed.update(v.hub, asOf, w.have, owed, format)
+	if w.have == nil {
 		v.remove(w)
 	}
 	if len(messages) == 0 {

@@ -58,7 +58,8 @@ func (o *serialOptions) run(cmd *cobra.Command, c *client.Client, m imxp.Machine
 	for ended := false; err == nil; {
 		var silence <-chan time.Time
 		if len(port.Words()) == 0 {
-			if err = out.Flush(); ended {
+			err = out.Flush()
+			if ended {
 				silence = time.After(o.linger)
 			}
 		}

@@ -102,7 +102,8 @@ func (o *serveOptions) load(cmd *cobra.Command, args []string) (config.Config, e
 		}
 	}
 	c, err := config.Load(*o.configPath, overrides)
-	if o.machine.ROM = strings.Join(args, ""); err == nil {
+	o.machine.ROM = strings.Join(args, "")
+	if err == nil {
 		err = o.original.apply(&c, &o.machine)
 	}
 	if err != nil || o.machine.ROM == "" {

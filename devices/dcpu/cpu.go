@@ -80,7 +80,8 @@ func (c *CPU) Fault() *Fault { return c.fault }
 // Fail stops the CPU with a fault at its present address, or clears the fault if
 // cause is empty.
 func (c *CPU) Fail(cause string) {
-	if c.fault = nil; cause != "" {
+	c.fault = nil
+	if cause != "" {
 		c.fault = &Fault{cause, c.Reg[bus.PC]}
 	}
 }

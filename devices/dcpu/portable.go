@@ -215,7 +215,8 @@ func (c *core) skip(mem *bus.Memory, pc uint16, budget int) (uint16, int) {
 		d := &decodings[mem[pc]]
 		pc += uint16(d.words)
 		budget--
-		if c.skipping = d.op.Test(); !c.skipping || budget <= 0 {
+		c.skipping = d.op.Test()
+		if !c.skipping || budget <= 0 {
 			return pc, budget
 		}
 	}

@@ -140,7 +140,8 @@ func (d *Disk) Write(sectors Sectors) (err error) {
 			return err
 		}
 	}
-	if d.overlay(sectors); d.Journal == nil {
+	d.overlay(sectors)
+	if d.Journal == nil {
 		return d.flush()
 	}
 	return d.writeThrough(sectors)

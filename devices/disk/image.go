@@ -109,7 +109,8 @@ func ReadImage(path string) (sectors Sectors, size int, err error) {
 	sectors = Sectors{}
 	for index := 0; index < d.Sectors && err == nil; index++ {
 		var sector Sector
-		if err = d.ReadSector(index, &sector); sector != (Sector{}) {
+		err = d.ReadSector(index, &sector)
+		if sector != (Sector{}) {
 			sectors[index] = new(sector)
 		}
 	}

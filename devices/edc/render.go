@@ -35,7 +35,8 @@ type BuiltIn struct {
 func Defaults() BuiltIn {
 	b := BuiltIn{Runes: string(graphics)}
 	for character, glyph := range font {
-		if b.Font[character] = glyph; ' ' <= character && character < 0x7f {
+		b.Font[character] = glyph
+		if ' ' <= character && character < 0x7f {
 			b.Runes += string(rune(character))
 		}
 	}

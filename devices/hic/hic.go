@@ -226,7 +226,9 @@ func (c *Card) Due(*bus.Bus) uint64 {
 func (c *Card) Fire(b *bus.Bus, due uint64) {
 	if len(c.outgoing) > 0 && c.sent <= due {
 		b.Emit(c, int(c.outPort), c.outgoing[0])
-		if c.outgoing, c.sent = slices.Delete(c.outgoing, 0, 1), b.After(wordTime); len(c.outgoing) == 0 {
+		c.outgoing = slices.Delete(c.outgoing, 0, 1)
+		c.sent = b.After(wordTime)
+		if len(c.outgoing) == 0 {
 			b.Notify(c.onSent)
 		}
 	}

@@ -91,7 +91,8 @@ func (k *Keyboard) Command(b *bus.Bus, r *bus.Registers) int {
 		r[bus.C] = 0
 		if len(k.buffer) > 0 {
 			r[bus.C] = k.buffer[0]
-			if k.buffer = slices.Delete(k.buffer, 0, 1); len(k.buffer) == 0 {
+			k.buffer = slices.Delete(k.buffer, 0, 1)
+			if len(k.buffer) == 0 {
 				k.typist.taken(b)
 			}
 		}

@@ -41,12 +41,14 @@ func (r *ring) put(b *bus.Bus, key uint16) {
 		return
 	}
 	r.learn(b)
-	if r.placed = slot(b, r.next) == 0; !r.placed {
+	r.placed = slot(b, r.next) == 0
+	if !r.placed {
 		return
 	}
 	r.last, r.next = r.next, (r.next+1)%ringSize
 	setSlot(b, r.last, key)
-	if r.copied = !r.whole && slot(b, 0) == 0; r.copied {
+	r.copied = !r.whole && slot(b, 0) == 0
+	if r.copied {
 		setSlot(b, 0, key)
 	}
 }

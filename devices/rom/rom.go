@@ -43,7 +43,8 @@ func (r *ROM) Command(b *bus.Bus, registers *bus.Registers) int {
 		b.Write(0, r.words)
 	case flash:
 		before := slices.Clone(r.words)
-		if b.Read(registers[bus.B], r.writable()); !slices.Equal(before, r.words) {
+		b.Read(registers[bus.B], r.writable())
+		if !slices.Equal(before, r.words) {
 			b.Submit(&bus.Job{Client: r, Do: r.keep})
 		}
 	}

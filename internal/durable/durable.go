@@ -30,7 +30,8 @@ func Create(path string, fill func(io.Writer) error) error {
 	}
 	if old, err := os.Open(path); err == nil {
 		free := Lock(old, true)
-		if _ = old.Close(); !free { // its user would go on writing to a file with no name
+		_ = old.Close()
+		if !free { // its user would go on writing to a file with no name
 			return &fs.PathError{Op: "write", Path: path, Err: errors.New("it is in use as a disk or a store")}
 		}
 	}

@@ -14,7 +14,8 @@ var pagemap = sync.OnceValue(func() *os.File {
 		return nil
 	}
 	probe := reserve(Size)
-	if probe[0] = 1; os.Getpagesize() != pageSize || backed(file, probe)&1 == 0 {
+	probe[0] = 1
+	if os.Getpagesize() != pageSize || backed(file, probe)&1 == 0 {
 		_ = file.Close()
 		return nil
 	}

@@ -51,7 +51,8 @@ func (g *Grant) CoversName(name string) bool {
 // Within is what both the grant and another allow.
 func (g *Grant) Within(other imxp.Grant) *Grant {
 	both := *g
-	if both.within = other.Machines; g.Require(other.Role) == nil {
+	both.within = other.Machines
+	if g.Require(other.Role) == nil {
 		both.Role = other.Role
 	}
 	return &both

@@ -59,7 +59,8 @@ func (d *Debugger) searchSegment(r *run) stop {
 
 	start, sampled := d.segmentBefore(r.searchEnd, r.emptySample)
 	start = max(start, floor)
-	firstTryOfStep := r.Mode == imxp.StepBack && r.searchEnd == r.checkedAt
+	nothingSearchedYet := r.searchEnd == r.checkedAt // since the run began, or last found a stop
+	firstTryOfStep := r.Mode == imxp.StepBack && nothingSearchedYet
 	if firstTryOfStep && r.searchEnd-start > stepBackWindow {
 		start = r.searchEnd - stepBackWindow
 		sampled = false

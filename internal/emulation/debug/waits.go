@@ -48,7 +48,8 @@ func (d *Debugger) skipLaps(laps, lapCycles uint64) {
 	}
 	d.runAtFullSpeed(from + laps*lapCycles)
 
-	// It stands where it stood, even if that is just inside a handler, which it has entered again.
+	// Whole laps leave the same calls open. If a lap starts just inside an interrupt handler, entering
+	// that again has added a frame, which is dropped here.
 	if len(d.calls.frames) > depth {
 		d.calls.frames = d.calls.frames[:depth]
 	}

@@ -46,7 +46,8 @@ func (d *Device) Identity() bus.Identity { return d.identity }
 
 // Reset implements bus.Device.
 func (d *Device) Reset(*bus.Bus) {
-	if *d = (Device{UUID: d.UUID, process: d.process, identity: d.identity}); d.process != nil {
+	*d = Device{UUID: d.UUID, process: d.process, identity: d.identity}
+	if d.process != nil {
 		d.identity = d.process.Identity
 	}
 }
@@ -72,7 +73,8 @@ func decimal(words []uint16) string { return strings.Trim(fmt.Sprint(words), "[]
 func (d *Device) Fire(b *bus.Bus, _ uint64) {
 	d.submitted = true
 	request := fasticue.NewExec("", "hwi", fmt.Sprintf("%016x", d.UUID), strings.Fields(decimal(d.registers[:])))
-	if request.Headers["Cycles"] = strconv.FormatUint(b.Cycles, 10); len(d.state) > 0 {
+	request.Headers["Cycles"] = strconv.FormatUint(b.Cycles, 10)
+	if len(d.state) > 0 {
 		request.Headers["State"] = decimal(d.state)
 	}
 	for i := 0; i+1 < len(d.wanted); i += 2 {
@@ -107,7 +109,8 @@ func (d *Device) Reply(b *bus.Bus, r *bus.Registers, reply []uint16) error {
 		for _, a := range reads {
 			d.wanted = append(d.wanted, a.values...)
 		}
-		if d.pending = len(reads) == len(actions) && len(d.wanted) <= 2*limits.DeviceReads; !d.pending {
+		d.pending = len(reads) == len(actions) && len(d.wanted) <= 2*limits.DeviceReads
+		if !d.pending {
 			err = fmt.Errorf("an HWI takes at most %d reads, in replies that do nothing else", limits.DeviceReads)
 		}
 	}

@@ -43,7 +43,8 @@ func parse(reply string) (actions []action, err error) {
 
 func parseAction(verb string, fields []string) (a action, valid bool) {
 	counts, known := arity[verb]
-	if a.verb = verb; !known || len(fields) < counts[0] || len(fields) > counts[1] {
+	a.verb = verb
+	if !known || len(fields) < counts[0] || len(fields) > counts[1] {
 		return a, false
 	}
 	if verb == "set" { // only the general registers, so a device cannot jump
@@ -54,7 +55,8 @@ func parseAction(verb string, fields []string) (a action, valid bool) {
 		if hex, isHex := strings.CutPrefix(field, "0x"); isHex {
 			value, err = strconv.ParseUint(hex, 16, 16)
 		}
-		if a.values = append(a.values, uint16(value)); err != nil {
+		a.values = append(a.values, uint16(value))
+		if err != nil {
 			return a, false
 		}
 	}

@@ -80,7 +80,8 @@ var oneLine = strings.NewReplacer("\r", " ", "\n", " ")
 
 // Append encodes the frame. No data can make it more than one.
 func (f Frame) Append(dst []byte) []byte {
-	if dst = fmt.Appendf(dst, "%s %c |", f.Digits, f.Type); f.Type != End {
+	dst = fmt.Appendf(dst, "%s %c |", f.Digits, f.Type)
+	if f.Type != End {
 		dst = append(append(dst, ' '), oneLine.Replace(strings.ToValidUTF8(f.Data, "\ufffd"))...)
 	}
 	return append(dst, '\r', '\n')

@@ -95,7 +95,8 @@ func Run(ctx context.Context, m *machine.Machine, options Options) (Result, erro
 		}
 	}
 
-	if r.endless = options.Cycles == bus.Never; r.endless {
+	r.endless = options.Cycles == bus.Never
+	if r.endless {
 		options.Cycles = cmp.Or(options.Ceiling, bus.Never)
 	}
 	limit := m.Bus.Cycles + min(options.Cycles, bus.Never-m.Bus.Cycles)
@@ -110,7 +111,8 @@ func Run(ctx context.Context, m *machine.Machine, options Options) (Result, erro
 			}
 		}
 		r.feedKeys()
-		if r.Stop = r.stopReason(ctx, limit); r.Stop == "" {
+		r.Stop = r.stopReason(ctx, limit)
+		if r.Stop == "" {
 			m.Run(min(limit, r.nextLook()))
 		}
 		if options.Progress != nil {

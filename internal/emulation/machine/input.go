@@ -40,7 +40,8 @@ func EventInput(index int, event bus.Event) Input {
 // Apply carries out an input at the present cycle, or changes nothing and says
 // why not. It checks everything, since a recording may hold any input at all.
 func (m *Machine) Apply(in Input) error {
-	if in.Cycle = m.Bus.Cycles; m.Tap != nil {
+	in.Cycle = m.Bus.Cycles
+	if m.Tap != nil {
 		return m.Tap.Apply(in)
 	}
 	return m.Take(in)

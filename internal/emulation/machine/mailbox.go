@@ -62,7 +62,8 @@ func (m *Machine) startJob() {
 				reply = nil // which devices take for a failure
 			}
 			m.Post(func() {
-				if m.working = nil; m.Bus.Job() == job { // or all state has been replaced since
+				m.working = nil
+				if m.Bus.Job() == job { // or all state has been replaced since
 					_ = m.Apply(Input{Kind: Reply, Index: m.Bus.Index(job.Client), Data: bus.Bytes(reply)})
 				}
 			})

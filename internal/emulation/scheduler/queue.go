@@ -14,7 +14,9 @@ type line struct {
 }
 
 func (l *line) push(t *Task) {
-	if t.line, t.before = l, l.last; l.last == nil {
+	t.line = l
+	t.before = l.last
+	if l.last == nil {
 		l.first = t
 	} else {
 		l.last.after = t

@@ -63,7 +63,8 @@ func (b *bench) capacity() {
 		d := b.start(life(n, hz))
 		slowest, _ := b.rates(d, func() { b.wait(2 * b.Window) }) // long enough to tell lost time from a moment's lag
 		d.stop()
-		if b.report("%d machines at 100 kHz: the slowest has %.4f of its rate", n, slowest/hz); slowest >= holding*hz {
+		b.report("%d machines at 100 kHz: the slowest has %.4f of its rate", n, slowest/hz)
+		if slowest >= holding*hz {
 			holds = n
 		} else {
 			fails = n

@@ -102,7 +102,8 @@ func Serve(ctx context.Context, in io.Reader, out io.Writer, dial Dialer) (err e
 		}
 		select {
 		case r := <-requests:
-			if a.answer(ctx, r); r.Command == "disconnect" {
+			a.answer(ctx, r)
+			if r.Command == "disconnect" {
 				return nil
 			}
 		case <-changed:
@@ -138,7 +139,9 @@ func read(ctx context.Context, in *bufio.Reader, requests chan<- request) error 
 
 func (a *adapter) close() error {
 	target := a.target
-	if a.target, a.debugger = nil, nil; target == nil {
+	a.target = nil
+	a.debugger = nil
+	if target == nil {
 		return nil
 	}
 	return target.Close()
@@ -163,7 +166,8 @@ func (a *adapter) answer(ctx context.Context, r request) {
 		// The text is a variable, since braces in a format would be taken for one.
 		body = dap.ErrorResponseBody{Error: &dap.ErrorMessage{Id: int(imxp.ErrnoOf(err)), Format: "{_cause}", Variables: map[string]string{"_cause": err.Error()}}}
 	}
-	if a.send(response, body); a.after != nil {
+	a.send(response, body)
+	if a.after != nil {
 		a.after()
 		a.after = nil
 	}
@@ -173,7 +177,8 @@ func (a *adapter) send(message map[string]any, body any) {
 	a.sending.Lock()
 	defer a.sending.Unlock()
 	a.seq++
-	if message["seq"] = a.seq; body != nil {
+	message["seq"] = a.seq
+	if body != nil {
 		message["body"] = body
 	}
 	_ = dap.WriteBaseMessage(a.out, imxp.JSON(message)) // if the editor has gone, the input ends too

@@ -27,7 +27,8 @@ func breakpoint(trigger imxp.Trigger, at, condition, hits string) imxp.Breakpoin
 		return b
 	}
 	n, err := strconv.ParseUint(strings.TrimPrefix(strings.TrimPrefix(hits, ">"), "="), 10, 31)
-	if b.Skip = int(n) - 1; hits[0] == '>' && !strings.HasPrefix(hits, ">=") {
+	b.Skip = int(n) - 1
+	if hits[0] == '>' && !strings.HasPrefix(hits, ">=") {
 		b.Skip++
 	}
 	if err != nil {

@@ -85,7 +85,8 @@ func (a *adapter) disassemble(ctx context.Context, arguments dap.DisassembleArgu
 	body := dap.DisassembleResponseBody{Instructions: []dap.DisassembledInstruction{}}
 	for _, l := range answer.Code[min(skipped, len(answer.Code)):] {
 		in := dap.DisassembledInstruction{Address: reference(l.Address), Instruction: l.Code, InstructionBytes: strings.Trim(fmt.Sprintf("%04x", l.Words), "[]")}
-		if in.Location, in.Line = a.source(l); l.Offset == 0 {
+		in.Location, in.Line = a.source(l)
+		if l.Offset == 0 {
 			in.Symbol = l.Label
 		}
 		body.Instructions = append(body.Instructions, in)

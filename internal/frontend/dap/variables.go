@@ -43,7 +43,8 @@ func (a *adapter) stackTrace(ctx context.Context, arguments dap.StackTraceArgume
 	for depth, l := range state.Stack {
 		if depth >= arguments.StartFrame && (arguments.Levels == 0 || len(body.StackFrames) < arguments.Levels) {
 			frame := dap.StackFrame{Id: depth + 1, Name: l.Name(), InstructionPointerReference: reference(l.Address)}
-			if frame.Source, frame.Line = a.source(l); frame.Source != nil {
+			frame.Source, frame.Line = a.source(l)
+			if frame.Source != nil {
 				frame.Column = 1
 			}
 			body.StackFrames = append(body.StackFrames, frame)

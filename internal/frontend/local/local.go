@@ -65,7 +65,8 @@ func Find(ctx context.Context, session *client.Client, machine string) (*Target,
 
 // Close ends the session, and a server from Start.
 func (t *Target) Close() error {
-	if t.Client.Close(); t.server == nil {
+	t.Client.Close()
+	if t.server == nil {
 		return nil
 	}
 	return t.server.Close()

@@ -89,7 +89,8 @@ func (p *Prompt) condition(ctx context.Context, arguments string) error {
 
 func (p *Prompt) ignore(ctx context.Context, arguments string) error {
 	return p.edit(ctx, arguments, func(b *imxp.Breakpoint, text string) (err error) {
-		if b.Skip = 0; text != "0" {
+		b.Skip = 0
+		if text != "0" {
 			b.Skip, err = count(text)
 		}
 		b.Skip += b.Hits

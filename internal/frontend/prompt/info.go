@@ -58,13 +58,15 @@ func (p *Prompt) showBreakpoints(s imxp.DebugState) {
 		p.printf("There are no breakpoints.\n")
 	}
 	for _, b := range s.Breakpoints {
-		if p.printf("%-3d %-8s %s", b.ID, b.Trigger, where(b.Location)); b.Words > 1 {
+		p.printf("%-3d %-8s %s", b.ID, b.Trigger, where(b.Location))
+		if b.Words > 1 {
 			p.printf(", %d words", b.Words)
 		}
 		if b.Condition != "" {
 			p.printf(", if %s", b.Condition)
 		}
-		if p.printf(", hit %d times", b.Hits); b.Skip > b.Hits {
+		p.printf(", hit %d times", b.Hits)
+		if b.Skip > b.Hits {
 			p.printf(", ignoring %d more", b.Skip-b.Hits)
 		}
 		p.printf("\n")
@@ -78,7 +80,8 @@ func (p *Prompt) showInterrupts(s imxp.DebugState) {
 func (p *Prompt) showDevices(s imxp.DebugState) {
 	const shown = 16
 	for _, device := range s.Devices {
-		if p.printf("%-3d %-9s %04x", device.Index, p.Machine.DeviceKind(device.Index), device.State[:min(len(device.State), shown)]); len(device.State) > shown {
+		p.printf("%-3d %-9s %04x", device.Index, p.Machine.DeviceKind(device.Index), device.State[:min(len(device.State), shown)])
+		if len(device.State) > shown {
 			p.printf(" and %d more", len(device.State)-shown)
 		}
 		if device.Due != 0 {

@@ -145,7 +145,8 @@ func (p *Prompt) list(ctx context.Context, at string) error {
 	texts, current := map[int]string{}, 0
 	for _, line := range p.program.Lines {
 		if line.File == code[0].File {
-			if texts[line.Line] = line.Text; int(pc-line.Address) < line.Words {
+			texts[line.Line] = line.Text
+			if int(pc-line.Address) < line.Words {
 				current = line.Line
 			}
 		}

@@ -77,7 +77,8 @@ func (p *Prompt) showStop(s imxp.DebugState) {
 	}
 	if len(s.Stack) > 0 {
 		here := s.Stack[0]
-		if p.printf("%s: %s\n", where(here), here.Code); here.Source != "" {
+		p.printf("%s: %s\n", where(here), here.Code)
+		if here.Source != "" {
 			p.printf("%d\t%s\n", here.Line, here.Source)
 		}
 	}

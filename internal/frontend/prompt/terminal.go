@@ -47,7 +47,8 @@ func (p *Prompt) Interact(ctx context.Context, historyFile string) error {
 		again = repeatable(line)
 		command, done := signal.NotifyContext(ctx, os.Interrupt)
 		err = p.Execute(command, line)
-		if done(); errors.Is(err, ErrQuit) {
+		done()
+		if errors.Is(err, ErrQuit) {
 			return nil
 		} else if err != nil {
 			p.printf("%v\n", err)

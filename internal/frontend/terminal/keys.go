@@ -55,13 +55,15 @@ type hand struct {
 
 func (h *hand) send(ctx context.Context, event, key uint32) {
 	part, err := h.machine.Part("keyboard")
-	if h.refused = err; err == nil {
+	h.refused = err
+	if err == nil {
 		h.refused = h.client.Send(ctx, part.ID, event, key)
 	}
 }
 
 func (h *hand) strike(ctx context.Context, k keystroke) {
-	if h.release(ctx); k.pasted {
+	h.release(ctx)
+	if k.pasted {
 		h.send(ctx, bus.EventType, k.key)
 		return
 	}

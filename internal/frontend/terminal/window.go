@@ -35,7 +35,8 @@ func (w *window) run(ctx context.Context, events <-chan tcell.Event, updates <-c
 				return
 			}
 		case u := <-updates:
-			if w.status = u.status; u.connection != nil {
+			w.status = u.status
+			if u.connection != nil {
 				w.shown = u.connection
 			}
 		case <-changed:

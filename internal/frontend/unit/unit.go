@@ -69,7 +69,8 @@ func (w *Worker) Serve(ctx context.Context, in io.Reader, out io.Writer) error {
 	w.mu.Unlock()
 	w.farewell.Lock()
 	defer w.farewell.Unlock()
-	if w.executing.Wait(); errors.Is(err, io.EOF) {
+	w.executing.Wait()
+	if errors.Is(err, io.EOF) {
 		return nil
 	}
 	return err
@@ -178,7 +179,8 @@ func (w *Worker) exec(ctx context.Context, r *fasticue.Request) {
 		_, _ = w.out.Write(fasticue.StatusFrame(r.ID, fasticue.Accepted).Append(nil))
 		w.executing.Go(func() { w.finish(r.ID, capture(ctx, command, args).frames(r)) })
 	}
-	if w.mu.Unlock(); err != nil {
+	w.mu.Unlock()
+	if err != nil {
 		w.refuse(r.ID, fasticue.Unavailable, err)
 	}
 }

@@ -17,7 +17,8 @@ func CheckStore(s store.Store) (map[store.Kind]int, error) {
 	var faults []error
 	for _, kind := range store.Kinds() {
 		faults = append(faults, s.Scan(kind, 0, func(e store.Entry) error {
-			if counts[kind]++; checkRecord(e) != nil {
+			counts[kind]++
+			if checkRecord(e) != nil {
 				faults = append(faults, fmt.Errorf("%s: %w", e.Key, checkRecord(e)))
 			}
 			return nil

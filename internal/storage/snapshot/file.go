@@ -144,7 +144,8 @@ func (o *Object) check() error {
 		if o == nil || o.Size < 0 || o.Size%2 != 0 || o.Size > disk.HardSectors*disk.SectorBytes || o.Class != imxp.ClassDisk && o.Size > bus.MemoryBytes {
 			return errors.New("has a part that is missing, or of an impossible size")
 		}
-		if total += 1024; o.Class != imxp.ClassDisk {
+		total += 1024
+		if o.Class != imxp.ClassDisk {
 			total += o.Size
 		}
 		if total > limits.SnapshotBytes {

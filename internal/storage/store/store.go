@@ -91,7 +91,8 @@ func Chunks(kind Kind, uuid uint64, value []byte) (entries []Entry) {
 func Join(s Store, kind Kind, uuid uint64) (value []byte, err error) {
 	chunks := map[uint32][]byte{}
 	err = s.Scan(kind, uuid, func(e Entry) error {
-		if chunks[e.Index] = slices.Clone(e.Value); e.Damaged {
+		chunks[e.Index] = slices.Clone(e.Value)
+		if e.Damaged {
 			return fmt.Errorf("the record %s is damaged", e.Key)
 		}
 		return nil

@@ -64,7 +64,8 @@ func (g *Guest) For(cycles uint64) *Guest {
 // RunTo runs a machine that no scheduler is running, and waits for its jobs.
 func RunTo(m *machine.Machine, until uint64) {
 	for m.Deliver(); m.Status == machine.Running; m.Deliver() {
-		if m.Run(until); m.Working() != nil {
+		m.Run(until)
+		if m.Working() != nil {
 			<-m.Working()
 		} else if m.Bus.Cycles >= until {
 			return

@@ -48,7 +48,7 @@ func (u *unit) layOut(dialect Dialect) *layout {
 		if moved == nil && !grown {
 			return l
 		}
-		if pass == lastPass {
+		if pass == lastPass { // no literal has been left to grow since relaxationPasses, so moved is set
 			l.errors.add(moved.at.errorf("this address depends on itself, and never settles"))
 			return l
 		}

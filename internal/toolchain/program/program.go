@@ -119,7 +119,8 @@ func isText(content string) bool {
 		if unicode.IsControl(r) && !unicode.IsSpace(r) {
 			return false
 		}
-		if all++; r < unicode.MaxASCII {
+		all++
+		if r < unicode.MaxASCII {
 			ascii++
 		}
 	}
