@@ -4,6 +4,7 @@
 package bus
 
 import (
+	"fmt"
 	"math/bits"
 	"slices"
 	"time"
@@ -101,6 +102,9 @@ func (b *Bus) Command(index int, r *Registers) {
 	}
 	b.FireDue() // the HWI's own cycles may have passed an event
 	cost := device.Command(b, r)
+	if cost < 0 {
+		panic(fmt.Sprintf("the device at hardware index %d charged %d cycles", index, cost))
+	}
 	if s := &b.slots[index]; s.timed != nil {
 		if due := s.timed.Due(b); due != s.due {
 			s.due = due
@@ -175,8 +179,25 @@ func (b *Bus) NextEvent() uint64 { return b.next }
 // FireDue runs every event whose time has come: the earliest first, and by
 // hardware index among equals.
 func (b *Bus) FireDue() {
+	if b.next <= b.Cycles {
+		b.fireAll()
+	}
+}
+
+// fireAll panics if a device is due for ever, which would otherwise hang its machine.
+func (b *Bus) fireAll() {
+	const mostAtOneCycle = 1 << 20
+	repeats := 0
 	for b.next <= b.Cycles {
+		due := b.next
 		b.fireNext()
+		repeats++
+		if b.next > due {
+			repeats = 0
+		}
+		if repeats == mostAtOneCycle {
+			panic(fmt.Sprintf("the device at hardware index %d is still due however often it fires", b.nextSlot))
+		}
 	}
 }
 

@@ -56,7 +56,7 @@ func (c *Codec) Array(words []uint16) {
 	}
 }
 
-// List saves or loads a count and then that many words, at most limit.
+// List saves or loads a count and then that many words. Loading drops any past limit.
 func (c *Codec) List(words *[]uint16, limit int) {
 	count := uint16(len(*words))
 	c.Words(&count)
@@ -64,6 +64,9 @@ func (c *Codec) List(words *[]uint16, limit int) {
 		*words = make([]uint16, min(int(count), limit))
 	}
 	c.Array(*words)
+	if dropped := int(count) - len(*words); dropped > 0 {
+		c.Array(make([]uint16, dropped)) // so that the next field is read from its own place
+	}
 }
 
 // Uint64 saves or loads four words, the lowest first.

@@ -8,7 +8,8 @@ import "slices"
 // other: a replay takes it from the recording, and does not do the work again.
 type Job struct {
 	Client Client
-	// Do runs on a goroutine of its own, and must not touch the machine.
+	// Do runs on a goroutine of its own, and must not touch the machine. If it panics, the
+	// reply is empty.
 	Do func() (reply []uint16)
 	// Effect is what the job changes outside the machine, if anything.
 	Effect string
