@@ -82,7 +82,7 @@ func checkSavedCustom(saved *snapshot.Object, custom []bus.Device) error {
 		}
 	}
 	if len(parts) != len(custom) {
-		return fmt.Errorf("the machine was saved with %d of an embedding program's own devices, and Options.Custom has %d", len(parts), len(custom))
+		return fmt.Errorf("the machine was saved with custom devices, which a Go program supplies: it had %d, and is given %d", len(parts), len(custom))
 	}
 	for place, device := range custom {
 		if uint32(parts[place].Class) != customClassID(place, device) {

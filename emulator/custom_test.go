@@ -65,6 +65,16 @@ type broken struct{ plain }
 
 func (broken) Command(*bus.Bus, *bus.Registers) int { panic("a loose wire") }
 
+// stuck is always due.
+type stuck struct{ plain }
+
+func (stuck) Due(*bus.Bus) uint64   { return 10 }
+func (stuck) Fire(*bus.Bus, uint64) {}
+
+type refunding struct{ plain }
+
+func (refunding) Command(*bus.Bus, *bus.Registers) int { return -100 }
+
 func only(custom ...bus.Device) emulator.Options {
 	return emulator.Options{Devices: []string{}, Custom: custom}
 }
@@ -107,10 +117,16 @@ func TestAnEventThatIsSetBetweenRunsComesOnTime(t *testing.T) {
 	require.EqualValues(t, 9, m.Registers()[bus.X])
 }
 
-func TestAPanicInADeviceIsAFault(t *testing.T) {
-	m := build(t, "HWI 0", only(broken{}))
-	require.ErrorContains(t, m.Run(100), "a loose wire")
-	require.ErrorContains(t, m.Run(100), "a loose wire")
+func TestAMistakeInADeviceIsAFault(t *testing.T) {
+	for cause, device := range map[string]bus.Device{
+		"a loose wire":                broken{},
+		"index 0 is still due":        stuck{},
+		"index 0 charged -100 cycles": refunding{},
+	} {
+		m := build(t, "HWI 0 \n HLT", only(device))
+		require.ErrorContains(t, m.Run(100), cause)
+		require.ErrorContains(t, m.Run(100), cause)
+	}
 }
 
 func TestCustomDevicesAreSaved(t *testing.T) {
@@ -125,7 +141,7 @@ func TestCustomDevicesAreSaved(t *testing.T) {
 	require.Equal(t, "gold", string(safe.contents))
 
 	for cause, options := range map[string]emulator.Options{
-		"saved with 2 of":                          {},
+		"it had 2, and is given 0":                 {},
 		"Custom[0] has the hardware id 0x12345678": only(safe, thruster),
 		"Custom[1] stores 2 bytes":                 only(thruster, &vault{contents: make([]byte, 2)}),
 	} {

@@ -21,7 +21,7 @@ func (m *Machine) Type(text string) error {
 }
 
 // Key presses or releases a key on the first keyboard. key is an ASCII character, or a constant of
-// package keyboard, such as keyboard.Backspace.
+// package keyboard, such as keyboard.Return or keyboard.Backspace. The program gets it as it is.
 func (m *Machine) Key(key uint16, down bool) error {
 	if down {
 		return m.sendToKeyboard(bus.Event{bus.EventKeyDown, uint32(key)})

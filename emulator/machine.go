@@ -14,10 +14,16 @@ import (
 	"github.com/isicpud/isicpud/objects"
 )
 
-var errClosed = errors.New("the machine is closed")
+var (
+	errClosed = errors.New("the machine is closed")
+	errInside = errors.New("a machine cannot be changed from inside its own device, Log or Update: do it once that call has returned")
+)
 
-// A Machine is a DCPU-16 with its memory and its devices. One goroutine may use it at a time, and its
-// devices must not call its methods. Different machines can run in parallel.
+// A Machine is a DCPU-16 with its memory and its devices. One goroutine may use it at a time.
+// Different machines can run in parallel.
+//
+// Code that the machine calls, such as a device or Options.Log, may look at it with Cycles, Registers,
+// Read, Screen and Draw. Its other methods return an error there.
 type Machine struct {
 	// The registry has no workers, and holds only this machine. It builds and saves it just as a
 	// server's does, so the two can exchange snapshots.
@@ -28,6 +34,7 @@ type Machine struct {
 	options      Options
 	engineChosen bool
 	recorder     *replay.Recorder
+	inside       bool // the registry has the machine, and may be calling the user's code
 }
 
 // New builds a machine at power-on, with the program at address 0. Close it when you are done.
@@ -104,18 +111,40 @@ func (m *Machine) Close() error {
 	if m.core == nil {
 		return nil
 	}
-	m.core = nil
-	return m.registry.Close()
+	return m.enter(func() error {
+		m.core = nil
+		return m.registry.Close()
+	})
+}
+
+func (m *Machine) checkUsable() error {
+	switch {
+	case m.core == nil:
+		return errClosed
+	case m.inside:
+		return errInside
+	}
+	return nil
+}
+
+// enter calls use, which goes into the registry. A second call from inside would wait for ever for
+// the lock that the first holds, so it is refused.
+func (m *Machine) enter(use func() error) error {
+	if err := m.checkUsable(); err != nil {
+		return err
+	}
+	m.inside = true
+	defer func() { m.inside = false }()
+	return use()
 }
 
 // drive calls use as the machine's owner. A panic there, such as a device's, becomes a fault.
 func (m *Machine) drive(use func(*machine.Machine) error) error {
-	if m.core == nil {
-		return errClosed
-	}
-	return m.registry.Drive(m.id, func(core *machine.Machine) error {
-		core.Deliver() // such as the end of the hold that Save takes
-		return use(core)
+	return m.enter(func() error {
+		return m.registry.Drive(m.id, func(core *machine.Machine) error {
+			core.Deliver() // such as the end of the hold that Save takes
+			return use(core)
+		})
 	})
 }
 
@@ -132,10 +161,7 @@ func (m *Machine) chooseEngine() dcpu.Engine {
 
 // Reset restarts the machine from power-on, even after a fault. Its disks keep their contents.
 func (m *Machine) Reset() error {
-	if m.core == nil {
-		return errClosed
-	}
-	return m.registry.Start(m.id)
+	return m.enter(func() error { return m.registry.Start(m.id) })
 }
 
 // Cycles is the machine's time: the cycles since it was reset.
@@ -166,7 +192,8 @@ func (m *Machine) Read(address uint16, count int) []uint16 {
 
 // Update lets change do whatever a device could: write to memory with b.Write, raise an interrupt
 // with b.Interrupt, or set registers. b.Device gives any of the machine's devices. change must not
-// keep its arguments.
+// keep its arguments. Nor may it change which devices and disks there are, since Save would not know:
+// InsertDisk and EjectDisk do that for disks.
 func (m *Machine) Update(change func(b *bus.Bus, r *bus.Registers)) error {
 	return m.drive(func(core *machine.Machine) error {
 		core.Rewire(func() { change(core.Bus, &core.CPU.Reg) })

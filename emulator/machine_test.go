@@ -106,6 +106,36 @@ func TestTimePassesForAProgramThatWaits(t *testing.T) {
 	}
 }
 
+func TestTimeHasAnEnd(t *testing.T) {
+	m := build(t, echo, emulator.Options{})
+	negative := -5
+	require.ErrorContains(t, m.Run(uint64(negative)), "time ends")
+	require.ErrorContains(t, m.RunTo(bus.Never), "time ends")
+	require.Zero(t, m.Cycles())
+
+	require.NoError(t, m.RunTo(1<<61))
+	saved, err := m.Save()
+	require.NoError(t, err)
+	requireSame(t, m, restore(t, saved, emulator.Options{}))
+}
+
+func TestACallFromInsideIsRefused(t *testing.T) {
+	var m *emulator.Machine
+	var errs []error
+	m = build(t, "SET X, 5 \n LOG 1 \n HLT", emulator.Options{Log: func(uint16) {
+		_, saveErr := m.Save()
+		_, ejectErr := m.EjectDisk(3)
+		errs = []error{m.Type("a"), m.Run(1), m.Reset(), m.Close(), m.StartRecording(), saveErr, ejectErr}
+		require.EqualValues(t, 5, m.Registers()[bus.X])
+	}})
+	require.NoError(t, m.Run(100))
+	require.NotEmpty(t, errs)
+	for _, err := range errs {
+		require.ErrorContains(t, err, "from inside")
+	}
+	require.NoError(t, m.Type("a"))
+}
+
 func TestAFaultLastsUntilReset(t *testing.T) {
 	m := build(t, "ADD [0x1000], 1 \n DAT 0", emulator.Options{})
 	for range 2 {
@@ -202,7 +232,7 @@ func TestLoadNeedsNoHostFiles(t *testing.T) {
 		"os/lib/data.dasm": {Data: []byte("Answer: DAT 42")},
 		"image.bin":        {Data: []byte{0x01, 0x7c, 0x2a, 0x00}},
 	}
-	program, err := emulator.Load("os/main.dasm", emulator.LoadOptions{ReadFile: files.ReadFile})
+	program, err := emulator.Load("./os/main.dasm", emulator.LoadOptions{ReadFile: files.ReadFile})
 	require.NoError(t, err)
 	require.EqualValues(t, 42, program.Words[program.Symbols["Answer"]])
 
@@ -219,6 +249,11 @@ func TestLoadNeedsNoHostFiles(t *testing.T) {
 func TestMistakesAreNamed(t *testing.T) {
 	_, err := emulator.Assemble("SET A, 1\nSET A, nowhere")
 	require.ErrorContains(t, err, "source.dasm:2:8")
+	mistakes := emulator.SourceErrors(err)
+	require.Len(t, mistakes, 1)
+	require.Equal(t, []int{2, 8}, []int{mistakes[0].Line, mistakes[0].Column})
+	require.Empty(t, emulator.SourceErrors(os.ErrNotExist))
+
 	_, err = emulator.Load("a.bin", emulator.LoadOptions{Endian: "middle"})
 	require.ErrorContains(t, err, `"middle" is not big or little`)
 	_, err = emulator.New(nil, emulator.Options{})

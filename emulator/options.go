@@ -28,7 +28,8 @@ type Options struct {
 	// slow Run down.
 	Rate uint32
 	// Disk and HardDisk are image files for the first drive and the first hard drive. The guest's
-	// writes go to the file, which is made if it is missing.
+	// writes go to the file, which is made if it is missing. Without a file, a floppy drive is empty
+	// until InsertDisk, and a hard drive has a blank disk in memory.
 	Disk, HardDisk string
 	// TC gives the display, the keyboard and the clock the hardware ids of TC-Specs.
 	TC bool

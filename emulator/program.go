@@ -1,8 +1,11 @@
 package emulator
 
 import (
+	"errors"
 	"fmt"
+	"path/filepath"
 
+	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
 )
@@ -12,7 +15,7 @@ import (
 type Program struct {
 	// Words are copied to address 0 at each reset. Do not change them once a machine has them.
 	Words []uint16
-	// Symbols are the labels and constants of source, spelled as it spells them.
+	// Symbols are the addresses of the source's labels, spelled as it spells them.
 	Symbols map[string]uint16
 	// Notes are warnings, and the choices that were made where a file could be read in two ways.
 	Notes []string
@@ -45,11 +48,25 @@ func Load(path string, options LoadOptions) (*Program, error) {
 	default:
 		return nil, fmt.Errorf("endian: %q is not big or little", options.Endian)
 	}
+	if options.ReadFile != nil {
+		path = filepath.ToSlash(filepath.Clean(path)) // the only form that an fs.FS takes
+	}
 	return newProgram(program.Load(path, program.Options{
 		Endian:   options.Endian,
 		Dialect:  options.Dialect,
 		ReadFile: options.ReadFile,
 	}))
+}
+
+// SourceErrors lists the mistakes in an error from Assemble or Load, for an editor to show. It returns
+// nil for an error of any other kind.
+func SourceErrors(err error) []imxp.SourceError {
+	mistakes, _ := errors.AsType[asm.Errors](err)
+	var listed []imxp.SourceError
+	for _, e := range mistakes {
+		listed = append(listed, imxp.SourceError{File: e.File, Line: e.Line, Column: e.Column, Cause: e.Cause})
+	}
+	return listed
 }
 
 func newProgram(p *asm.Program, err error) (*Program, error) {

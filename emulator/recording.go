@@ -15,27 +15,26 @@ import (
 // StartRecording notes the machine as it is, and then all that is done to it through its methods,
 // so that Replay can repeat the run. Meanwhile, change a custom device only by Send or inside Update.
 func (m *Machine) StartRecording() error {
-	if m.core == nil {
-		return errClosed
-	}
-	return m.registry.Tap(m.id, func(core *machine.Machine, capture func() []byte) machine.Tap {
-		m.recorder = replay.NewRecorder(core, capture)
-		return m.recorder
+	return m.enter(func() error {
+		return m.registry.Tap(m.id, func(core *machine.Machine, capture func() []byte) machine.Tap {
+			m.recorder = replay.NewRecorder(core, capture)
+			return m.recorder
+		})
 	})
 }
 
 // FinishRecording returns the recording. If that reached its limit of size sooner, it has only the
 // start of the run, and whole is false.
 func (m *Machine) FinishRecording() (recording []byte, whole bool, err error) {
-	if m.core == nil {
-		return nil, false, errClosed
-	}
-	if m.recorder == nil {
-		return nil, false, errors.New("the machine is not being recorded")
-	}
-	recording, whole = m.recorder.Finish()
-	m.recorder = nil
-	return recording, whole, nil
+	err = m.enter(func() error {
+		if m.recorder == nil {
+			return errors.New("the machine is not being recorded")
+		}
+		recording, whole = m.recorder.Finish()
+		m.recorder = nil
+		return nil
+	})
+	return recording, whole, err
 }
 
 // Replay repeats a recording, and returns the machine as it ended. It fails if the run differs at

@@ -1,10 +1,11 @@
 package emulator
 
 import (
+	"fmt"
 	"slices"
 
-	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/limits"
 )
 
 // Run lets a number of cycles pass. It finishes the instruction that is under way, so it may run a
@@ -12,14 +13,22 @@ import (
 // costs next to nothing. BRK does nothing.
 //
 // If the machine faults, as at an undefined opcode, Run returns a *dcpu.Fault, and goes on doing so
-// until Reset. A panic in a device is a fault too.
+// until Reset. A panic in one of a device's methods during the run is a fault too.
 func (m *Machine) Run(cycles uint64) error {
-	now := m.Cycles()
-	return m.RunTo(now + min(cycles, bus.Never-now))
+	if cycles > lastCycle { // as a negative number is, once it has been converted
+		return fmt.Errorf("cannot run for %d cycles: a machine's time ends at %d", cycles, uint64(lastCycle))
+	}
+	return m.RunTo(m.Cycles() + cycles)
 }
 
-// RunTo is Run up to a cycle. It does nothing if that has passed.
+// lastCycle leaves room for a run to go a few cycles over, and still be saved.
+const lastCycle = limits.SavedCycles / 2
+
+// RunTo is Run up to a cycle. It does nothing if that has passed. A machine's time ends at 2^61 cycles.
 func (m *Machine) RunTo(cycle uint64) error {
+	if cycle > lastCycle {
+		return fmt.Errorf("cannot run to cycle %d: a machine's time ends at %d", cycle, uint64(lastCycle))
+	}
 	err := m.drive(func(core *machine.Machine) error {
 		if !m.engineChosen {
 			core.CPU.Engine = m.chooseEngine()

@@ -12,11 +12,12 @@ import (
 // Save returns a snapshot of the whole machine: its memory, its registers, what is on its disks, and
 // the State of every device, yours too. Unless the machine has custom devices, the snapshot also
 // works with "isicpud run --from" and "isicpud snapshot import".
-func (m *Machine) Save() ([]byte, error) {
-	if m.core == nil {
-		return nil, errClosed
-	}
-	return m.registry.Save(m.id, nil)
+func (m *Machine) Save() (saved []byte, err error) {
+	err = m.enter(func() (err error) {
+		saved, err = m.registry.Save(m.id, nil)
+		return err
+	})
+	return saved, err
 }
 
 // Restore builds a machine from a snapshot. It goes on exactly as the one that was saved would have.
