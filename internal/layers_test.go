@@ -38,15 +38,19 @@ var layers = [][]string{
 }
 
 // independence lists what a folder must not need, even by way of others, though the layers would allow it.
-var independence = map[string][]string{
-	"client":                   {"objects", "internal/storage"},
-	"config":                   {"objects", "internal/storage"},
-	"emulator":                 {"session", "config"},
-	"session":                  {"bus"},
-	"internal/storage/replay":  {"internal/emulation/scheduler"},
-	"internal/emulation/debug": {"internal/emulation/scheduler"},
-	"devices":                  {"imxp", "net"},
-	"imxp":                     {"bus", "net"},
+var independence = []struct {
+	folder   string
+	unwanted []string
+	why      string
+}{
+	{"client", []string{"objects", "internal/storage"}, "a client should not have to build the server"},
+	{"config", []string{"objects", "internal/storage"}, "settings are checked without a registry"},
+	{"emulator", []string{"session", "config"}, "an embedded machine has no server"},
+	{"session", []string{"bus"}, "a conversation knows nothing of machines"},
+	{"imxp", []string{"bus", "net"}, "messages are only bytes"},
+	{"devices", []string{"imxp", "net"}, "a device knows nothing of the network"},
+	{"internal/storage/replay", []string{"internal/emulation/scheduler"}, "the recorder needs only a machine"},
+	{"internal/emulation/debug", []string{"internal/emulation/scheduler"}, "the debugger needs only a machine"},
 }
 
 func within(pkg, folder string) bool { return pkg == folder || strings.HasPrefix(pkg, folder+"/") }
@@ -125,13 +129,13 @@ func TestImportsPointDown(t *testing.T) {
 
 func TestIndependentPackagesStaySo(t *testing.T) {
 	g := readGraph(t)
-	for folder, unwanted := range independence {
+	for _, rule := range independence {
 		packages := slices.Collect(maps.Keys(g))
-		packages = slices.DeleteFunc(packages, func(pkg string) bool { return !within(pkg, folder) })
-		require.NotEmpty(t, packages, "%s has no packages", folder)
+		packages = slices.DeleteFunc(packages, func(pkg string) bool { return !within(pkg, rule.folder) })
+		require.NotEmpty(t, packages, "%s has no packages", rule.folder)
 		for _, pkg := range packages {
-			for _, other := range unwanted {
-				assert.Empty(t, g.chain(pkg, other, map[string]bool{}), "%s must not need %s", pkg, other)
+			for _, other := range rule.unwanted {
+				assert.Empty(t, g.chain(pkg, other, map[string]bool{}), "%s must not need %s: %s", pkg, other, rule.why)
 			}
 		}
 	}
