@@ -96,13 +96,24 @@ func (e *blockEncoder) add(block Block) int {
 			return n
 		}
 	}
-	payload := append(make([]byte, 0, min(e.size, 256)), e.prefix...)
+	payload := append(make([]byte, 0, e.likelySize()), e.prefix...)
 	if isDelta(e.code) {
 		e.end, e.gapAt = min(block.Address, highest), 0
 		payload = appendUint(payload, e.end, addressSize(e.code))
 	}
 	e.payloads = append(e.payloads, payload)
 	return e.extend(block)
+}
+
+// likelySize is the room to give a new payload. Most updates are small, but one that has filled a
+// payload will probably fill the next.
+func (e *blockEncoder) likelySize() int {
+	likely := 256
+	if len(e.payloads) > 0 {
+		previous := e.payloads[len(e.payloads)-1]
+		likely = max(likely, 2*len(previous))
+	}
+	return min(likely, e.size)
 }
 
 // extend adds to the latest payload if there is room.
