@@ -2,8 +2,11 @@ package objects_test
 
 import (
 	"encoding/binary"
+	"fmt"
 	"math/rand/v2"
+	"runtime/debug"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -41,48 +44,65 @@ func (r *rig) state() (digest uint64, disks [][]snapshot.Run) {
 	return r.Digest(r.id), disks
 }
 
+// coverage counts the saves that fell in each awkward place, and the runs that were written to disks.
+type coverage struct{ skipping, transferring, waiting, written atomic.Int64 }
+
 func TestSavingAndRestoringChangesNothing(t *testing.T) {
-	var skipping, transferring, waiting, written int
-	for seed := range uint64(6) {
-		rng := rand.New(rand.NewPCG(seed, 0))
-		steady, interrupted := newRig(t, seed), newRig(t, seed)
-		for cycle := uint64(0); cycle < 60_000; {
-			cycle += rng.Uint64N(1500)
-			input := guest.Poke(rng)
-			interrupted.drive(func(m *machine.Machine) {
-				if m.Run(cycle - rng.Uint64N(cycle-min(cycle, m.Bus.Cycles)+1)); m.Waiting() {
-					waiting++
-				}
-				if m.CPU.Skipping() {
-					skipping++
-				}
-				if bus.Save(nil, m.Bus, m.Bus.Device(7))[0] == 3 {
-					transferring++
-				}
+	// Each save and each restore copies a whole hard disk, and the heap is otherwise small.
+	defer debug.SetGCPercent(debug.SetGCPercent(1000))
+	var seen coverage
+	t.Run("seed", func(t *testing.T) {
+		for seed := range uint64(6) {
+			t.Run(fmt.Sprint(seed), func(t *testing.T) {
+				t.Parallel()
+				compareWithInterruptions(t, seed, &seen)
 			})
-			saved := registrytest.Must(snapshot.Decode(registrytest.Must(interrupted.Snapshot(interrupted.id)).Encode()))
-			if rng.IntN(4) == 0 {
-				interrupted.drive(func(m *machine.Machine) { guest.RunTo(m, cycle+500) }) // which must leave no trace
-				require.NoError(t, interrupted.Restore(interrupted.id, saved, ""))
-			} else {
-				registrytest.Must(interrupted.DeleteMachine(interrupted.id))
-				interrupted.id = registrytest.Must(interrupted.Import(saved, objects.ImportOptions{Cables: true}))
-			}
-			for _, r := range []*rig{steady, interrupted} {
-				r.drive(func(m *machine.Machine) {
-					guest.RunTo(m, cycle)
-					require.NoError(t, m.Apply(input))
-				})
-			}
 		}
-		wantDigest, wantDisks := steady.state()
-		digest, disks := interrupted.state()
-		require.Equal(t, wantDigest, digest, "seed %d", seed)
-		require.Equal(t, wantDisks, disks, "seed %d", seed)
-		written += len(disks[0])
+	})
+	require.Positive(t, seen.written.Load(), "the guests must write to their disks")
+	places := []int64{seen.skipping.Load(), seen.transferring.Load(), seen.waiting.Load()}
+	require.NotContains(t, places, int64(0), "the saves must fall in the awkward places")
+}
+
+// compareWithInterruptions runs two machines alike, but keeps saving and restoring one.
+func compareWithInterruptions(t *testing.T, seed uint64, seen *coverage) {
+	rng := rand.New(rand.NewPCG(seed, 0))
+	steady, interrupted := newRig(t, seed), newRig(t, seed)
+	for cycle := uint64(0); cycle < 60_000; {
+		cycle += rng.Uint64N(1500)
+		input := guest.Poke(rng)
+		interrupted.drive(func(m *machine.Machine) {
+			m.Run(cycle - rng.Uint64N(cycle-min(cycle, m.Bus.Cycles)+1))
+			if m.Waiting() {
+				seen.waiting.Add(1)
+			}
+			if m.CPU.Skipping() {
+				seen.skipping.Add(1)
+			}
+			if bus.Save(nil, m.Bus, m.Bus.Device(7))[0] == 3 {
+				seen.transferring.Add(1)
+			}
+		})
+		saved := registrytest.Must(snapshot.Decode(registrytest.Must(interrupted.Snapshot(interrupted.id)).Encode()))
+		if rng.IntN(4) == 0 {
+			interrupted.drive(func(m *machine.Machine) { guest.RunTo(m, cycle+500) }) // which must leave no trace
+			require.NoError(t, interrupted.Restore(interrupted.id, saved, ""))
+		} else {
+			registrytest.Must(interrupted.DeleteMachine(interrupted.id))
+			interrupted.id = registrytest.Must(interrupted.Import(saved, objects.ImportOptions{Cables: true}))
+		}
+		for _, r := range []*rig{steady, interrupted} {
+			r.drive(func(m *machine.Machine) {
+				guest.RunTo(m, cycle)
+				require.NoError(t, m.Apply(input))
+			})
+		}
 	}
-	require.Positive(t, written, "the guests must write to their disks")
-	require.NotContains(t, []int{skipping, transferring, waiting}, 0, "the saves must fall in the awkward places")
+	wantDigest, wantDisks := steady.state()
+	digest, disks := interrupted.state()
+	require.Equal(t, wantDigest, digest)
+	require.Equal(t, wantDisks, disks)
+	seen.written.Add(int64(len(disks[0])))
 }
 
 func TestImportsAreDistrusted(t *testing.T) {
