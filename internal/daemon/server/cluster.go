@@ -23,7 +23,7 @@ import (
 var errCutOff = imxp.Errorf(imxp.ErrBusy, "this node has lost touch with the cluster, and has stopped its machines: use another")
 
 // clustered is the deployment of a node. It passes on what is for other nodes, and leaves the rest
-// to local. Only the cluster*.go files know that there is a cluster.
+// to local.
 type clustered struct {
 	server *Server
 	local  standalone
