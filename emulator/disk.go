@@ -9,9 +9,6 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 )
 
-// tagHardDisk is the parameter that gives a blank disk the hard disk's size. See docs/protocol.md.
-const tagHardDisk = 2
-
 // InsertDisk puts a disk in the empty drive at a hardware index. The disk starts with a copy of the
 // words, 512 to a sector, and the rest of it is blank. It lives in memory, and Save keeps it.
 func (m *Machine) InsertDisk(index int, words []uint16) error {
@@ -23,32 +20,29 @@ func (m *Machine) InsertDisk(index int, words []uint16) error {
 		return fmt.Errorf("the drive at hardware index %d already has a disk", index)
 	}
 	sectors := disk.FloppySectors
-	var params imxp.Params
 	if _, hard := m.core.Bus.Device(index).(*disk.M525HD); hard {
 		sectors = disk.HardSectors
-		params = imxp.Params{tagHardDisk: nil}
 	}
 	if len(words) > sectors*disk.SectorWords {
 		return fmt.Errorf("%d words is more than the drive's %d sectors hold", len(words), sectors)
 	}
 
-	diskID, err = m.registry.Create(imxp.ClassDisk, params, "")
+	diskID, err = m.registry.Create(imxp.ClassDisk, nil, "")
 	if err != nil {
 		return err
 	}
-	if err := m.fillAndInsert(diskID, words, driveID); err != nil {
+	if err := m.insertAndFill(driveID, diskID, words); err != nil {
 		return errors.Join(err, m.registry.Delete(diskID))
 	}
 	return nil
 }
 
-func (m *Machine) fillAndInsert(diskID uint32, words []uint16, driveID uint32) error {
-	contents := imxp.StatePart{ID: diskID, Kind: imxp.NonVolatile, Data: bus.Bytes(words)}
-	if err := m.registry.WriteState(contents); err != nil {
+// insertAndFill goes in that order, since a blank disk grows to fit its drive.
+func (m *Machine) insertAndFill(driveID, diskID uint32, words []uint16) error {
+	if _, err := m.registry.Attach(imxp.Attachment{A: driveID, B: diskID}); err != nil {
 		return err
 	}
-	_, err := m.registry.Attach(imxp.Attachment{A: driveID, B: diskID})
-	return err
+	return m.registry.WriteState(imxp.StatePart{ID: diskID, Kind: imxp.NonVolatile, Data: bus.Bytes(words)})
 }
 
 // EjectDisk takes the disk out of the drive at a hardware index, and returns all its words. A transfer
