@@ -8,6 +8,8 @@ import (
 	"math/bits"
 	"slices"
 	"time"
+
+	"github.com/isicpud/isicpud/internal/limits"
 )
 
 const (
@@ -186,7 +188,6 @@ func (b *Bus) FireDue() {
 
 // fireAll panics if a device is due for ever, which would otherwise hang its machine.
 func (b *Bus) fireAll() {
-	const mostAtOneCycle = 1 << 20
 	repeats := 0
 	for b.next <= b.Cycles {
 		due := b.next
@@ -195,7 +196,7 @@ func (b *Bus) fireAll() {
 		if b.next > due {
 			repeats = 0
 		}
-		if repeats == mostAtOneCycle {
+		if repeats == limits.EventsAtOneCycle {
 			panic(fmt.Sprintf("the device at hardware index %d is still due however often it fires", b.nextSlot))
 		}
 	}

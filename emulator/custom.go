@@ -82,14 +82,17 @@ func checkSavedCustom(saved *snapshot.Object, custom []bus.Device) error {
 		}
 	}
 	if len(parts) != len(custom) {
-		return fmt.Errorf("the machine was saved with custom devices, which a Go program supplies: it had %d, and is given %d", len(parts), len(custom))
+		return fmt.Errorf("the machine was saved with custom devices, which a Go program supplies: it had %d, and is given %d",
+			len(parts), len(custom))
 	}
 	for place, device := range custom {
 		if uint32(parts[place].Class) != customClassID(place, device) {
-			return fmt.Errorf("the device Custom[%d] has the hardware id 0x%08x, and the one that was saved in its place had another", place, device.Identity().ID)
+			return fmt.Errorf("the device Custom[%d] has the hardware id 0x%08x, and the one that was saved in its place had another",
+				place, device.Identity().ID)
 		}
 		if storage, has := device.(bus.Storage); has && storage.Size() != parts[place].Size {
-			return fmt.Errorf("the device Custom[%d] stores %d bytes, and the one that was saved in its place stored %d", place, storage.Size(), parts[place].Size)
+			return fmt.Errorf("the device Custom[%d] stores %d bytes, and the one that was saved in its place stored %d",
+				place, storage.Size(), parts[place].Size)
 		}
 	}
 	return nil

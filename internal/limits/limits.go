@@ -34,6 +34,8 @@ const (
 	NameBytes    = 64
 	TypeAhead    = 4096 // keys that wait to be typed
 	SerialWords  = 4096 // that wait on the lines of one card, or in one cable
+	// EventsAtOneCycle is how often devices may fire with no time between, before that is a fault.
+	EventsAtOneCycle = 1 << 20
 	// Backlog is how far a machine may fall behind its rate and still catch up.
 	Backlog = 250 * time.Millisecond
 )

@@ -187,7 +187,8 @@ func (c *Checkpointer) resume(revived Revived, name string, reached uint64, reco
 	record.counters.changes++
 
 	if revived.DiskIsNewer && m.Status != machine.Stopped {
-		c.options.Log.Warn("rebooting a machine whose disk is newer than its checkpoint", "machine", name, "id", revived.Root.ID())
+		c.options.Log.Warn("rebooting a machine whose disk is newer than its checkpoint",
+			"machine", name, "id", revived.Root.ID())
 		revived.Reboot()
 		return
 	}

@@ -18,8 +18,8 @@ func CheckStore(s store.Store) (map[store.Kind]int, error) {
 	for _, kind := range store.Kinds() {
 		faults = append(faults, s.Scan(kind, 0, func(e store.Entry) error {
 			counts[kind]++
-			if checkRecord(e) != nil {
-				faults = append(faults, fmt.Errorf("%s: %w", e.Key, checkRecord(e)))
+			if err := checkRecord(e); err != nil {
+				faults = append(faults, fmt.Errorf("%s: %w", e.Key, err))
 			}
 			return nil
 		}))
