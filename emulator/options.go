@@ -2,11 +2,11 @@ package emulator
 
 import (
 	"cmp"
-	"path/filepath"
 	"slices"
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/internal/durable"
 	"github.com/isicpud/isicpud/objects"
 )
 
@@ -58,8 +58,8 @@ func (o *Options) blueprint(p *Program, custom []devices.Class) objects.Blueprin
 		ROM:      p.Words,
 		Map:      p.sourceMap,
 		Devices:  o.builtInDevices(),
-		Disk:     imageAt(o.Disk),
-		HardDisk: imageAt(o.HardDisk),
+		Disk:     objects.Image{Path: durable.Absolute(o.Disk)},
+		HardDisk: objects.Image{Path: durable.Absolute(o.HardDisk)},
 		TC:       o.TC,
 		Legacy:   o.Legacy,
 		Lenient:  o.Lenient,
@@ -81,13 +81,4 @@ func (o *Options) builtInDevices() []string {
 		return append(devices.Defaults(), "harddisk")
 	}
 	return devices.Defaults()
-}
-
-// imageAt gives a path that outlasts a change of the working folder.
-func imageAt(path string) objects.Image {
-	absolute, err := filepath.Abs(path)
-	if err != nil || path == "" {
-		return objects.Image{Path: path}
-	}
-	return objects.Image{Path: absolute}
 }

@@ -62,11 +62,7 @@ func Load(path string, options LoadOptions) (*Program, error) {
 // nil for an error of any other kind.
 func SourceErrors(err error) []imxp.SourceError {
 	mistakes, _ := errors.AsType[asm.Errors](err)
-	var listed []imxp.SourceError
-	for _, e := range mistakes {
-		listed = append(listed, imxp.SourceError{File: e.File, Line: e.Line, Column: e.Column, Cause: e.Cause})
-	}
-	return listed
+	return mistakes.Public()
 }
 
 func newProgram(p *asm.Program, err error) (*Program, error) {

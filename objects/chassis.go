@@ -40,7 +40,7 @@ func (r *Registry) newChassis(name string) (*chassis, error) {
 			return nil, err
 		}
 		if r.names[name] != nil {
-			return nil, imxp.Errorf(imxp.ErrLoaded, "there is already a machine called %q", name)
+			return nil, names.Taken(name)
 		}
 	}
 	return &chassis{task: r.scheduler.NewTask(), name: name, points: make([]*object, cpuPoint+1)}, nil

@@ -24,4 +24,9 @@ func Check(name string) error {
 	return nil
 }
 
+// Taken is the refusal of a name that a machine has, on this server or in its cluster.
+func Taken(name string) error {
+	return imxp.Errorf(imxp.ErrLoaded, "there is already a machine called %q", name)
+}
+
 func isUnprintable(r rune) bool { return !unicode.IsPrint(r) }

@@ -1,8 +1,6 @@
 package cluster
 
 import (
-	"fmt"
-
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/objects"
 )
@@ -30,7 +28,7 @@ func (n *Node) applyConfiguration(configured []objects.Blueprint) error {
 	for _, plan := range configured {
 		uuid := reconcile.MachineUUID(plan.Name)
 		if holder := n.table.named(plan.Name); holder != 0 && holder != uuid {
-			return fmt.Errorf("%s: a client made a machine with that name; rename this one, or delete that", plan.Name)
+			return reconcile.ClientHasName(plan.Name)
 		}
 		plans[uuid] = plan
 		unstarted[uuid] = true

@@ -7,6 +7,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/names"
 )
 
 // reservationTTL frees a name if the node that reserved it dies.
@@ -35,7 +36,7 @@ func (n *Node) Reserve(ctx context.Context, name string) (release func(), err er
 	subject := nameSubject(name)
 	sequence, err := n.stream.create(ctx, subject, []byte(n.Name), reservationTTL)
 	if isFenced(err) {
-		return nil, nameTaken(name)
+		return nil, names.Taken(name)
 	}
 	if err != nil {
 		return nil, err
@@ -55,11 +56,7 @@ func (n *Node) checkUnused(ctx context.Context, name string) error {
 		return err
 	}
 	if n.table.named(name) != 0 {
-		return nameTaken(name)
+		return names.Taken(name)
 	}
 	return nil
-}
-
-func nameTaken(name string) error {
-	return imxp.Errorf(imxp.ErrLoaded, "there is already a machine called %q", name)
 }

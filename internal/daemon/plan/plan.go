@@ -3,9 +3,9 @@ package plan
 
 import (
 	"fmt"
-	"path/filepath"
 
 	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/internal/durable"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 	"github.com/isicpud/isicpud/internal/toolchain/demo"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
@@ -18,10 +18,7 @@ func Blueprint(entry *config.Machine, p *asm.Program) objects.Blueprint {
 		if path == "" {
 			return objects.Image{}
 		}
-		if absolute, err := filepath.Abs(path); err == nil { // it outlasts the working folder
-			path = absolute
-		}
-		return objects.Image{Path: path, Shared: entry.Count > 1}
+		return objects.Image{Path: durable.Absolute(path), Shared: entry.Count > 1}
 	}
 	return objects.Blueprint{
 		Name: entry.BaseName(), Rate: entry.Rate, ROM: p.Words, Map: p.Map(), Devices: entry.AllDevices(),

@@ -12,6 +12,7 @@ import (
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/internal/daemon/plan"
+	"github.com/isicpud/isicpud/internal/durable"
 	"github.com/isicpud/isicpud/internal/emulation/external"
 	"github.com/isicpud/isicpud/internal/storage/store"
 	"github.com/isicpud/isicpud/objects"
@@ -34,7 +35,7 @@ func (s *Server) boot() error {
 	options := objects.Options{
 		Engine:      s.engine,
 		Workers:     runtime.GOMAXPROCS(0),
-		Media:       absolute(s.config.Media),
+		Media:       durable.Absolute(s.config.Media),
 		Log:         s.log,
 		Store:       s.store,
 		Allowance:   allowance(s.config.Limits),
@@ -78,15 +79,6 @@ func (s *Server) openStore() error {
 	return nil
 }
 
-// absolute leaves a path as it is if it is empty, or cannot be resolved.
-func absolute(path string) string {
-	resolved, err := filepath.Abs(path)
-	if err != nil || path == "" {
-		return path
-	}
-	return resolved
-}
-
 func allowance(l config.Limits) objects.Allowance {
 	return objects.Allowance{Objects: l.Objects, CycleRate: l.CycleRate}
 }
@@ -112,7 +104,7 @@ func (s *Server) externalClasses() ([]devices.Class, error) {
 	for i, d := range s.config.Devices {
 		program := d.Command[0]
 		if filepath.Base(program) != program && !filepath.IsAbs(program) {
-			program = absolute(filepath.Join(d.Folder, program))
+			program = durable.Absolute(filepath.Join(d.Folder, program))
 		}
 		if _, err := exec.LookPath(program); err != nil {
 			return nil, &config.KeyError{Key: fmt.Sprintf("devices[%d].command", i), Err: err}

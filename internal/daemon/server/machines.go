@@ -27,7 +27,8 @@ func (p *peer) createMachine(r request) error {
 	}
 	assembled, err := p.server.parseProgram(&entry, spec.Program)
 	if mistakes, inSource := errors.AsType[asm.Errors](err); inSource {
-		return r.Respond(imxp.MachineList, imxp.JSON(listingOfMistakes(mistakes)))
+		listing := imxp.Listing{Machines: []imxp.Machine{}, Errors: mistakes.Public()}
+		return r.Respond(imxp.MachineList, imxp.JSON(listing))
 	}
 	if err != nil {
 		return imxp.Errorf(imxp.ErrInvalid, "%v", err)
@@ -75,14 +76,6 @@ func (s *Server) parseProgram(entry *config.Machine, data []byte) (*asm.Program,
 	s.assemblerMu.Lock()
 	defer s.assemblerMu.Unlock()
 	return program.Parse(entry.ROM, data, program.Options{Endian: entry.Endian, Dialect: entry.Dialect})
-}
-
-func listingOfMistakes(mistakes asm.Errors) imxp.Listing {
-	listing := imxp.Listing{Machines: []imxp.Machine{}}
-	for _, e := range mistakes {
-		listing.Errors = append(listing.Errors, imxp.SourceError{File: e.File, Line: e.Line, Column: e.Column, Cause: e.Cause})
-	}
-	return listing
 }
 
 func (p *peer) build(blueprint objects.Blueprint) (uint32, error) {

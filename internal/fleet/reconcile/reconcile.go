@@ -119,7 +119,7 @@ func (r *Reconciler[Blueprint]) compare(blueprints []Blueprint) (changes []chang
 		plan := r.tree.Plan(&blueprints[i])
 		existing := r.tree.ByName(plan.Name)
 		if existing != nil && existing.Definition() == ByClient {
-			return nil, nil, fmt.Errorf("%s: a client made a machine with that name; rename this one, or delete that", plan.Name)
+			return nil, nil, ClientHasName(plan.Name)
 		}
 		upToDate[plan.Name] = existing != nil && r.matches(existing, plan)
 		if upToDate[plan.Name] {
@@ -129,6 +129,11 @@ func (r *Reconciler[Blueprint]) compare(blueprints []Blueprint) (changes []chang
 		}
 	}
 	return changes, upToDate, nil
+}
+
+// ClientHasName is the refusal to configure a machine in place of one that a client made.
+func ClientHasName(name string) error {
+	return fmt.Errorf("%s: a client made a machine with that name; rename this one, or delete that", name)
 }
 
 func (r *Reconciler[Blueprint]) matches(existing Machine, plan Plan) bool {

@@ -6,6 +6,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
@@ -77,6 +78,15 @@ func (errs Errors) Error() string {
 		lines = append(lines, "too many errors")
 	}
 	return strings.Join(lines, "\n")
+}
+
+// Public is the form in which clients and embedders get them.
+func (errs Errors) Public() []imxp.SourceError {
+	var public []imxp.SourceError
+	for _, e := range errs {
+		public = append(public, imxp.SourceError{File: e.File, Line: e.Line, Column: e.Column, Cause: e.Cause})
+	}
+	return public
 }
 
 func (errs Errors) full() bool { return len(errs) >= limits.SourceErrors }
