@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 	"time"
 
@@ -15,6 +14,9 @@ import (
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/internal/storage/store"
 )
+
+// streamVersion is the oldest version of the store whose nodes can share a stream with this one.
+const streamVersion = "1"
 
 // connect opens the cluster's stream, and creates it if there is none.
 func connect(ctx context.Context, c config.Cluster) (*stream, error) {
@@ -91,7 +93,7 @@ func (s *stream) config(replicas int) jetstream.StreamConfig {
 		MaxMsgsPerSubject: 1,
 		AllowMsgTTL:       true,
 		Duplicates:        2 * retryTimeout,
-		Metadata:          map[string]string{"version": strconv.Itoa(store.Version)},
+		Metadata:          map[string]string{"version": streamVersion},
 	}
 }
 

@@ -118,13 +118,21 @@ func (b *Bolt) checkVersion() error {
 	} else if found != "" || b.db.IsReadOnly() {
 		return CheckVersion(found)
 	}
-	return b.db.Update(func(tx *bbolt.Tx) error {
-		meta, err := tx.CreateBucketIfNotExists(metaBucket)
-		if err != nil {
-			return err
-		}
-		return meta.Put(versionKey, []byte(strconv.Itoa(Version)))
-	})
+	return b.db.Update(stampVersion)
+}
+
+// stampVersion comes with every write. Older records are read as they are, but an older isicpud
+// would drop the fields that new ones have, and so must be kept out.
+func stampVersion(tx *bbolt.Tx) error {
+	meta, err := tx.CreateBucketIfNotExists(metaBucket)
+	if err != nil {
+		return err
+	}
+	current := []byte(strconv.Itoa(Version))
+	if bytes.Equal(meta.Get(versionKey), current) {
+		return nil
+	}
+	return meta.Put(versionKey, current)
 }
 
 // CheckVersion says why a store whose version reads so cannot be used, if it cannot.
@@ -186,7 +194,7 @@ func (b *batch) write(tx *bbolt.Tx) error {
 			return err
 		}
 	}
-	return nil
+	return stampVersion(tx)
 }
 
 // Scan implements Store.

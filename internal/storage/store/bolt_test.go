@@ -118,7 +118,7 @@ func TestOnlyItsOwnerMayReadAStore(t *testing.T) {
 func TestTheFileIsLaidOutAsDocumented(t *testing.T) {
 	e := entry(store.Sectors, 0x0102030405060708, 0x090a0b0c, "value")
 	withBolt(t, folderWith(t, fileWith(t, e)), func(tx *bbolt.Tx) error {
-		assert.Equal(t, "1", string(tx.Bucket([]byte("meta")).Get([]byte("version"))))
+		assert.Equal(t, "2", string(tx.Bucket([]byte("meta")).Get([]byte("version"))))
 		assert.Equal(t, e.Seal(), tx.Bucket([]byte("sectors")).Get([]byte{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12}))
 		return nil
 	})
@@ -255,7 +255,7 @@ func TestOpenFileMakesNothing(t *testing.T) {
 
 func TestAnotherVersionIsRefusedAndLeftAsItWas(t *testing.T) {
 	for version, cause := range map[string]string{
-		"2":   "the store has format 2, from a newer isicpud; this one reads up to 1",
+		"3":   "the store has format 3, from a newer isicpud; this one reads up to 2",
 		"one": "it is not an isicpud store",
 	} {
 		folder := folderWith(t, fileWith(t))

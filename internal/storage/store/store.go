@@ -10,7 +10,7 @@ import (
 )
 
 // Version is the format of the records.
-const Version = 1
+const Version = 2
 
 // A Kind says what a record holds.
 type Kind string
@@ -23,10 +23,14 @@ const (
 	Progress  Kind = "progress"  // how far machines have run since their trees were saved, in chunks
 	Snapshots Kind = "snapshots" // in chunks
 	Labels    Kind = "labels"    // what a snapshot is of
+	Memories  Kind = "memories"  // a machine as it was before a change rebooted it, in chunks
+	Access    Kind = "access"    // who was let in when the store was last served
 )
 
 // Kinds lists every Kind, each after those that it refers to.
-func Kinds() []Kind { return []Kind{Sectors, Maps, Trees, Progress, Snapshots, Labels} }
+func Kinds() []Kind {
+	return []Kind{Sectors, Maps, Memories, Trees, Progress, Snapshots, Labels, Access}
+}
 
 // A Key names a record.
 type Key struct {

@@ -31,10 +31,11 @@ func TestAKeyReadsAsItsThreeFields(t *testing.T) {
 
 func TestKindsComeAfterThoseThatTheyReferTo(t *testing.T) {
 	kinds := store.Kinds()
-	require.ElementsMatch(t, []store.Kind{"trees", "sectors", "maps", "progress", "snapshots", "labels"}, kinds)
+	require.ElementsMatch(t, []store.Kind{"trees", "sectors", "maps", "progress", "snapshots", "labels", "memories", "access"}, kinds)
 	for _, pair := range [][2]store.Kind{
 		{store.Sectors, store.Trees},
 		{store.Maps, store.Trees},
+		{store.Memories, store.Trees},
 		{store.Trees, store.Progress},
 		{store.Snapshots, store.Labels},
 	} {
