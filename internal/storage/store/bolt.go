@@ -33,7 +33,8 @@ var ErrInUse = errors.New("another isicpud is using it")
 
 // A Bolt is a Store in one file.
 type Bolt struct {
-	db *bbolt.DB
+	db        *bbolt.DB
+	temporary string // a file to remove at Close
 
 	committing sync.Mutex
 	written    int // bytes, since pages were last evicted
@@ -245,4 +246,10 @@ func (b *Bolt) CheckPages() error {
 }
 
 // Close implements Store.
-func (b *Bolt) Close() error { return b.db.Close() }
+func (b *Bolt) Close() error {
+	err := b.db.Close()
+	if b.temporary != "" {
+		_ = os.Remove(b.temporary) // an earlier Close may have
+	}
+	return err
+}

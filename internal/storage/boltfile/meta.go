@@ -1,0 +1,67 @@
+// Package boltfile reads bbolt's file format without trusting it.
+package boltfile
+
+import (
+	"encoding/binary"
+	"hash/fnv"
+	"io"
+	"os"
+)
+
+// bbolt writes its structures as they lie in memory.
+var native = binary.NativeEndian
+
+const (
+	magic         = 0xed0cdaed
+	formatVersion = 2
+
+	headerBytes = 16 // of every page
+	metaBytes   = 64
+
+	minPageBytes = 1 << 10
+	maxPageBytes = 1 << 20
+)
+
+// A meta follows the header of page 0 and of page 1. Commits write the two in turn.
+type meta [metaBytes]byte
+
+func (m *meta) pageBytes() int64 { return int64(native.Uint32(m[8:])) }
+func (m *meta) commit() uint64   { return native.Uint64(m[48:]) }
+
+func (m *meta) valid() bool {
+	if native.Uint32(m[0:]) != magic || native.Uint32(m[4:]) != formatVersion {
+		return false
+	}
+	digest := fnv.New64a()
+	_, _ = digest.Write(m[:56]) // a digest takes every write
+	return digest.Sum64() == native.Uint64(m[56:])
+}
+
+// readMeta returns zeros for what cannot be read, and those are not valid.
+func readMeta(r io.ReaderAt, pageOffset int64) *meta {
+	m := new(meta)
+	_, _ = r.ReadAt(m[:], pageOffset+headerBytes)
+	return m
+}
+
+// findPageBytes asks the first meta page, and failing that looks for the second.
+func findPageBytes(r io.ReaderAt) int64 {
+	first := readMeta(r, 0)
+	for size := int64(minPageBytes); size <= maxPageBytes; size *= 2 {
+		if first.valid() && first.pageBytes() == size {
+			return size
+		}
+		second := readMeta(r, size)
+		if second.valid() && second.pageBytes() == size {
+			return size
+		}
+	}
+	return int64(os.Getpagesize())
+}
+
+// Commits returns the transaction ids in the two meta pages. Every commit changes one of them.
+func Commits(r io.ReaderAt) [2]uint64 {
+	first := readMeta(r, 0)
+	second := readMeta(r, findPageBytes(r))
+	return [2]uint64{first.commit(), second.commit()}
+}
