@@ -39,6 +39,11 @@ type Config struct {
 	Machines []Machine `mapstructure:"machines"`
 	Devices  []Device  `mapstructure:"devices"`
 	Links    []Link    `mapstructure:"links"`
+
+	// Blank is true if Load was given a file that has no keys at all.
+	Blank bool `mapstructure:"-"`
+	// Notes are Load's remarks on the file, for the log.
+	Notes []string `mapstructure:"-"`
 }
 
 // Default is the configuration when nothing is set.

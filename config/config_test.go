@@ -76,3 +76,29 @@ func TestErrorsNameTheKey(t *testing.T) {
 		require.ErrorContains(t, err, want)
 	}
 }
+
+func TestAFileWithNoKeysIsBlank(t *testing.T) {
+	for name, contents := range map[string][]string{
+		"c.yaml": {"", " \n", "# nothing", "{}", "null", "---\n"},
+		"c.toml": {"", " \n", "# nothing"},
+		"c.json": {"{}", "null"},
+	} {
+		for _, content := range contents {
+			c, _, err := load(t, name, content)
+			require.NoError(t, err, "%s: %q", name, content)
+			require.True(t, c.Blank, "%s: %q", name, content)
+		}
+	}
+	for _, content := range []string{"links:", "tls: {}", "machines: []"} {
+		c, _, err := load(t, "c.yaml", content)
+		require.NoError(t, err, content)
+		require.False(t, c.Blank, content)
+	}
+	for _, content := range []string{"blank: true", "notes: [a]", `"-": true`} {
+		_, _, err := load(t, "c.yaml", content)
+		require.ErrorContains(t, err, "there is no such key", content)
+	}
+	c, err := config.Load("", nil)
+	require.NoError(t, err)
+	require.False(t, c.Blank)
+}

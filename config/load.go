@@ -61,14 +61,25 @@ func (c *Config) readFile(path string) error {
 	if err != nil {
 		return err
 	}
+	codec, err := viper.NewCodecRegistry().Decoder(format)
+	if err != nil {
+		return err
+	}
+	settings := map[string]any{}
+	if err := codec.Decode([]byte(text.Decode(data)), settings); err != nil {
+		return err
+	}
+	if _, found := settings["-"]; found { // the decoder takes that tag for a key
+		return &KeyError{"-", errors.New("there is no such key")}
+	}
 	v := viper.New()
-	v.SetConfigType(format)
-	if err := v.ReadConfig(strings.NewReader(text.Decode(data))); err != nil {
-		return errors.Unwrap(err)
+	if err := v.MergeConfigMap(settings); err != nil {
+		return err
 	}
 	if err := decode(v.AllSettings(), c, machineDefaults); err != nil {
 		return err
 	}
+	c.Blank = len(settings) == 0
 	for i := range c.Devices {
 		c.Devices[i].Folder = cmp.Or(c.Devices[i].Folder, ".")
 	}
