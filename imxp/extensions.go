@@ -73,6 +73,17 @@ type Machine struct {
 	Cycles     uint64  `json:"cycles"`
 	Parts      []Part  `json:"parts"`
 	Links      []Link  `json:"links,omitempty"`
+	// Cause says why the configuration has stopped the machine, or could not be applied to it.
+	Cause string `json:"cause,omitempty"`
+	Kept  []Kept `json:"kept,omitempty"` // oldest first
+}
+
+// Kept is a disk or a memory that a change to the configuration has displaced from its machine.
+// It comes back when the change is undone, and its id can be deleted.
+type Kept struct {
+	Part
+	Since time.Time `json:"since"`
+	Why   string    `json:"why"`
 }
 
 // A Link is a serial cable from a card's port.
@@ -91,6 +102,7 @@ type Part struct {
 	Kind  string  `json:"kind"` // such as memory, cpu, lem or disk
 	Up    uint32  `json:"up,omitempty"`
 	Point int32   `json:"point"`
+	Image string  `json:"image,omitempty"` // the name of a disk's file, if it has one
 }
 
 // Part returns the machine's first part of one of these kinds.

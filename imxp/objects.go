@@ -12,6 +12,10 @@ const (
 	ClassBus      ClassID = 0x04000000
 )
 
+// ClassKeptMemory is a machine as it was before a change to the configuration rebooted it. Only the
+// server makes one.
+const ClassKeptMemory ClassID = 0x0200ff01
+
 // Attach points other than the numbered ones. On a bus the CPU is point 0, and
 // point n is hardware index n-1.
 const (

@@ -8,6 +8,12 @@ import (
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
+// deviceRecordBytes is the most that a part needs in a record, besides its contents.
+const deviceRecordBytes = 16 << 10
+
+var errRecordTooLarge = imxp.Errorf(imxp.ErrNoMemory,
+	"in a cluster, a machine's memory, ROMs and devices must fit in %d KiB", limits.ClusterRecordBytes>>10)
+
 // Attach joins B to A, and returns the points that they took. If PointA is AtUp,
 // it is A that joins B. Two objects with serial ports are joined by a cable.
 func (r *Registry) Attach(request imxp.Attachment) (imxp.Attachment, error) {
@@ -52,11 +58,11 @@ func (o *object) attachPoints() (ofParent, own int32) {
 }
 
 func (r *Registry) attach(parent, child *object, point int32) error {
-	if child.parent != nil {
+	if child.parent != nil && !child.isKept() {
 		return imxp.Errorf(imxp.ErrPointInUse, "object %d is already attached to object %d", child.id, child.parent.id)
 	}
 	if r.clustered() && recordBytes(parent)+recordBytes(child) > limits.ClusterRecordBytes {
-		return imxp.Errorf(imxp.ErrNoMemory, "in a cluster, a machine's memory, ROMs and devices must fit in %d KiB", limits.ClusterRecordBytes>>10)
+		return errRecordTooLarge
 	}
 	h, holds := parent.part.(holder)
 	if !holds {
@@ -68,6 +74,9 @@ func (r *Registry) attach(parent, child *object, point int32) error {
 	if err != nil {
 		return err
 	}
+	if child.isKept() {
+		r.detach(child)
+	}
 	child.parent = parent
 	r.changed(child)
 	return nil
@@ -75,11 +84,10 @@ func (r *Registry) attach(parent, child *object, point int32) error {
 
 // recordBytes is the most that an object and its parts could need in one record of the store.
 func recordBytes(root *object) int64 {
-	const deviceBytes = 16 << 10
 	var total int64
 	for _, o := range root.subtree() {
 		if o.class != imxp.ClassDisk { // whose sectors have records of their own
-			total += deviceBytes + o.charge.Cost.Bytes
+			total += deviceRecordBytes + o.charge.Cost.Bytes
 		}
 	}
 	return total
@@ -130,6 +138,9 @@ func (r *Registry) Detach(id uint32, owner string) error {
 	if o.parent == nil {
 		return imxp.Errorf(imxp.ErrNotFound, "object %d is not attached", id)
 	}
+	if o.class == imxp.ClassKeptMemory {
+		return imxp.Errorf(imxp.ErrIncompatible, "a kept memory cannot leave its machine")
+	}
 	r.detach(o)
 	for _, detached := range o.subtree() {
 		detached.owner = owner
@@ -139,10 +150,14 @@ func (r *Registry) Detach(id uint32, owner string) error {
 
 func (r *Registry) detach(child *object) {
 	parent := child.parent
-	_ = parent.own(forRewiring, func(_ *machine.Machine, b *bus.Bus) error {
-		parent.part.(holder).detach(b, child)
-		return nil
-	})
+	if child.isKept() {
+		parent.machine().stopKeeping(child)
+	} else {
+		_ = parent.own(forRewiring, func(_ *machine.Machine, b *bus.Bus) error {
+			parent.part.(holder).detach(b, child)
+			return nil
+		})
+	}
 	if hardware := child.part.device(); hardware != nil {
 		resetLoose(hardware) // its deadlines were in the old machine's time
 	}

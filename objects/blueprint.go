@@ -38,6 +38,8 @@ type Image struct {
 	Shared bool
 }
 
+func (i Image) internal() diskimage.Image { return diskimage.Image{Path: i.Path, Shared: i.Shared} }
+
 // A Cable runs from the first serial card of a configured machine to that of another.
 type Cable struct {
 	Port   int32
@@ -50,7 +52,7 @@ type Cable struct {
 func (p *Blueprint) definition() reconcile.Definition {
 	text := fmt.Sprintf("%d %x %q", p.Rate, xxhash.Sum64(bus.Bytes(p.ROM)), p.Devices)
 	for _, image := range []Image{p.Disk, p.HardDisk} {
-		text += fmt.Sprintf(" %q %t", diskimage.Image(image).Name(), image.Shared)
+		text += fmt.Sprintf(" %q %t", image.internal().Name(), image.Shared)
 	}
 	text += fmt.Sprintf(" %t %t %t %t", p.TC, p.Legacy, p.Lenient, p.Debug)
 	for _, c := range p.Cables {

@@ -3,13 +3,10 @@ package objects
 import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
-	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/devices/rom"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
-	"github.com/isicpud/isicpud/internal/emulation/serial"
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
-	"github.com/isicpud/isicpud/internal/storage/diskimage"
 )
 
 // Build makes a machine and starts it, and returns the id of its bus. The ROM is the
@@ -25,88 +22,52 @@ func (r *Registry) Build(plan Blueprint) (uint32, error) {
 	return b.build()
 }
 
-// A builder makes one machine from a blueprint, or nothing. openDisks comes first, and then build.
+// A builder makes one machine from a blueprint, or nothing.
 type builder struct {
 	transaction
 	plan  *Blueprint
 	owner string
+	disks []*object // one for each drive that is yet to be made, which is nil if that is to be empty
 
-	// Set for a configured machine.
+	// Set for a configured machine, for which a plan has found room.
 	configured bool
-	reuse      reconcile.Reuse
 	started    func(*machine.Machine) // gets the machine before it can run
-
-	slots []slot
 }
 
-// A slot is a device that the machine is to have.
-type slot struct {
-	class devices.Class
-	disk  *object // nil unless it is a drive that gets one
+func (b *builder) newObject(class imxp.ClassID) *object {
+	o := b.registry.newObject(class, b.owner)
+	o.charge.Exempt = b.configured
+	return o
 }
 
-// openDisks fills in the slots. New disks are added later, so that the bus has the lowest id.
+// openDisks makes new disks. They are added later, so that the bus has the lowest id.
 func (b *builder) openDisks() (err error) {
 	defer b.rollBackOn(&err)
-	classes, err := b.plan.classes(b.registry.classes)
+	hardware, err := b.plan.hardware(b.registry.classes)
 	if err != nil {
 		return err
 	}
-	images := unplacedImages{first: b.plan.Disk, firstHard: b.plan.HardDisk}
-	for _, class := range classes {
-		inserted, err := b.diskFor(class, &images)
-		if err != nil {
+	b.disks = make([]*object, len(hardware.drives))
+	for i, image := range hardware.images {
+		if image.Path == "" && !hardware.drives[i].Fixed {
+			continue
+		}
+		o := b.newObject(imxp.ClassDisk)
+		if err := b.registry.openDisk(o, image); err != nil {
 			return err
 		}
-		b.slots = append(b.slots, slot{class: class, disk: inserted})
-	}
-	if images.first.Path != "" || images.firstHard.Path != "" {
-		return imxp.Errorf(imxp.ErrPrerequisite, "the machine has no drive for its disk")
+		o.medium().pin()
+		b.made = append(b.made, o)
+		b.disks[i] = o
 	}
 	return nil
-}
-
-// unplacedImages are those of a blueprint that have yet to find a drive.
-type unplacedImages struct{ first, firstHard Image }
-
-func (u *unplacedImages) take(hardDrive bool) diskimage.Image {
-	source := &u.first
-	if hardDrive && u.firstHard.Path != "" {
-		source = &u.firstHard
-	}
-	image := *source
-	*source = Image{}
-	return diskimage.Image(image)
-}
-
-// diskFor returns nil for a device that is no drive, and for a floppy drive with no image.
-func (b *builder) diskFor(class devices.Class, images *unplacedImages) (*object, error) {
-	hardware := class.New(false)
-	if _, isDrive := hardware.(disk.Drive); !isDrive {
-		return nil, nil
-	}
-	_, hardDrive := hardware.(*disk.M525HD)
-	image := images.take(hardDrive)
-	if b.configured {
-		if existing := b.reuse(image, imxp.ClassID(class.ID)); existing != nil {
-			return existing.(*medium).object, nil
-		}
-	}
-	if !hardDrive && image.Path == "" {
-		return nil, nil
-	}
-	o := b.registry.newObject(imxp.ClassDisk, b.owner)
-	if err := b.registry.openDisk(o, image); err != nil {
-		return nil, err
-	}
-	b.made = append(b.made, o)
-	return o, nil
 }
 
 // build returns the id of the bus.
 func (b *builder) build() (id uint32, err error) {
 	defer b.rollBackOn(&err)
-	root := b.registry.newObject(imxp.ClassBus, b.owner)
+	defer b.endExemption()
+	root := b.newObject(imxp.ClassBus)
 	if b.configured {
 		root.uuid = reconcile.MachineUUID(b.plan.Name)
 	}
@@ -132,7 +93,7 @@ func (b *builder) build() (id uint32, err error) {
 }
 
 func (b *builder) addCore(root *object, class imxp.ClassID, params imxp.Params) error {
-	o := b.registry.newObject(class, b.owner)
+	o := b.newObject(class)
 	if err := b.create(o, params); err != nil {
 		return err
 	}
@@ -140,16 +101,20 @@ func (b *builder) addCore(root *object, class imxp.ClassID, params imxp.Params) 
 }
 
 func (b *builder) addDevices(root *object) error {
+	classes, err := b.plan.classes(b.registry.classes)
+	if err != nil {
+		return err
+	}
 	hasCard := false
-	for _, s := range b.slots {
-		firstCard := s.class.ID == devices.Serial && !hasCard
+	for _, class := range classes {
+		firstCard := class.ID == devices.Serial && !hasCard
 		hasCard = hasCard || firstCard
 
-		device := b.registry.newObject(imxp.ClassID(s.class.ID), b.owner)
+		device := b.newObject(imxp.ClassID(class.ID))
 		if firstCard && b.configured {
 			device.uuid = reconcile.CardUUID(b.plan.Name)
 		}
-		if err := b.create(device, b.plan.deviceParams(s.class)); err != nil {
+		if err := b.create(device, b.plan.deviceParams(class)); err != nil {
 			return err
 		}
 		if firstCard {
@@ -158,7 +123,7 @@ func (b *builder) addDevices(root *object) error {
 		if err := b.registry.attach(root, device, imxp.AtEnd); err != nil {
 			return err
 		}
-		if err := b.insert(device, s.disk); err != nil {
+		if err := b.insertNextDisk(device); err != nil {
 			return err
 		}
 	}
@@ -166,13 +131,18 @@ func (b *builder) addDevices(root *object) error {
 }
 
 func (b *builder) plugCables(card *object) {
-	for _, c := range b.plan.Cables {
-		far := serial.Plug{UUID: reconcile.CardUUID(c.To), Port: c.ToPort}
-		b.registry.cables.Preplug(&card.ports, c.Port, far)
+	for port, far := range plugsOf(b.plan.cables()) {
+		b.registry.cables.Preplug(&card.ports, port, far)
 	}
 }
 
-func (b *builder) insert(drive, inserted *object) error {
+// insertNextDisk does nothing for a device that is no drive.
+func (b *builder) insertNextDisk(device *object) error {
+	if _, isDrive := device.part.(*drive); !isDrive {
+		return nil
+	}
+	inserted := b.disks[0]
+	b.disks = b.disks[1:]
 	if inserted == nil {
 		return nil
 	}
@@ -181,11 +151,11 @@ func (b *builder) insert(drive, inserted *object) error {
 			return err
 		}
 	}
-	return b.registry.attach(drive, inserted, imxp.AtEnd)
+	return b.registry.attach(device, inserted, imxp.AtEnd)
 }
 
 func (b *builder) addROM(root *object) error {
-	o := b.registry.newObject(devices.ROM, b.owner)
+	o := b.newObject(devices.ROM)
 	if err := b.add(o, newPeripheral(rom.New(b.plan.ROM))); err != nil {
 		return err
 	}
@@ -194,9 +164,6 @@ func (b *builder) addROM(root *object) error {
 
 func (b *builder) start(c *chassis) error {
 	c.sourceMap = b.plan.Map
-	if b.configured {
-		c.definition = b.plan.definition()
-	}
 	return c.object.own(forRewiring, func(m *machine.Machine, _ *bus.Bus) error {
 		if b.configured {
 			b.started(m)

@@ -19,6 +19,8 @@ import (
 // cpuPoint is the attach point of the CPU. Those after it are the devices'.
 const cpuPoint = 0
 
+var errBusFull = imxp.Errorf(imxp.ErrNoMemory, "a bus takes at most %d devices", limits.AttachPoints)
+
 // A chassis is the part of a bus object: a machine, and the objects that are in it.
 type chassis struct {
 	basicPart
@@ -29,8 +31,12 @@ type chassis struct {
 	memory *object
 	cpu    *processor // the part of the object at cpuPoint
 	points []*object  // nil where a point is free
+	kept   []*object  // oldest first
 
 	definition reconcile.Definition
+	entry      *snapshot.Entry // never changed in place
+	standing   snapshot.Standing
+	rebooted   bool // by loading, and no plan has said so yet
 	sourceMap  []byte
 }
 
@@ -84,18 +90,23 @@ func (c *chassis) catchUp() { c.task.ViewCurrent(func(*machine.Machine) {}) }
 func (c *chassis) save(saved *snapshot.Object) {
 	m := c.task.Machine
 	saved.State = bus.Save(nil, m.Bus, m.Bus)
-	saved.Status = m.Status
-	switch {
-	case m.Status == machine.Faulted:
+	saved.Status = c.lastingStatus(m)
+	if m.Status == machine.Faulted {
 		saved.Fault = m.CPU.Fault().Cause
-	case m.Status == machine.Paused && !c.cpu.debug:
-		saved.Status = machine.Running // whoever paused it is not part of the machine
 	}
+}
+
+func (c *chassis) lastingStatus(m *machine.Machine) machine.Status {
+	if m.Status == machine.Paused && !c.cpu.debug {
+		return machine.Running // whoever paused it is not part of the machine
+	}
+	return m.Status
 }
 
 func (c *chassis) load(saved *snapshot.Object, _ bool) {
 	b := c.task.Machine.Bus
 	bus.Load(saved.State, b, b)
+	c.endSuspension()
 	if saved.Map != nil {
 		c.sourceMap = saved.Map
 		c.object.record.SourceMapSaved = false
@@ -144,7 +155,7 @@ func (c *chassis) place(device *object, point int32) error {
 	case point < imxp.AtStart || point > limits.AttachPoints:
 		return imxp.Errorf(imxp.ErrInvalid, "a bus has no point %d", point)
 	case point < 0 && full:
-		return imxp.Errorf(imxp.ErrNoMemory, "a bus takes at most %d devices", limits.AttachPoints)
+		return errBusFull
 	case point == imxp.AtEnd:
 		c.points = append(c.points, device)
 	case point == imxp.AtStart:

@@ -31,6 +31,7 @@ func (c *chassis) start(m *machine.Machine) error {
 		return imxp.Errorf(imxp.ErrPrerequisite, "the machine has no memory")
 	}
 	m.Reset()
+	c.endSuspension()
 	if c.cpu.debug {
 		m.Status = machine.Paused
 	}
@@ -43,15 +44,6 @@ func (r *Registry) Stop(id uint32) error {
 		m.Status = machine.Stopped
 		return nil
 	})
-}
-
-// SetStatus returns the status that the machine had.
-func (c *chassis) SetStatus(status machine.Status) (before machine.Status) {
-	forRewiring(c.task, func(m *machine.Machine) {
-		before = m.Status
-		m.Status = status
-	})
-	return before
 }
 
 // Drive gives the machine of a bus or a CPU to use, between its slices. use must

@@ -1,6 +1,7 @@
 package objects
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -127,6 +128,6 @@ func (r *Registry) admit(o *object) error {
 	if o.id == math.MaxUint32 || lastOfNode {
 		return imxp.Errorf(imxp.ErrNoMemory, "the server has run out of ids, and must be restarted")
 	}
-	o.charge.Maker = o.owner
+	o.charge.Maker = cmp.Or(o.charge.Maker, o.owner)
 	return r.ledger.Set(&o.charge, o.part.cost())
 }

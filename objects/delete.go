@@ -1,6 +1,10 @@
 package objects
 
-import "github.com/isicpud/isicpud/imxp"
+import (
+	"slices"
+
+	"github.com/isicpud/isicpud/imxp"
+)
 
 // Delete removes one object. Whatever was attached to it is left unattached.
 func (r *Registry) Delete(id uint32) error {
@@ -15,7 +19,8 @@ func (r *Registry) Delete(id uint32) error {
 	return nil
 }
 
-// DeleteMachine removes a bus and all its parts, and describes them as they were.
+// DeleteMachine removes a bus, all its parts and all that is kept for it. It describes the bus and
+// its parts as they were.
 func (r *Registry) DeleteMachine(id uint32) ([]Info, error) {
 	defer r.commit()
 	r.mu.Lock()
@@ -29,7 +34,7 @@ func (r *Registry) DeleteMachine(id uint32) ([]Info, error) {
 	for i, o := range all {
 		deleted[i] = o.info()
 	}
-	for _, o := range all {
+	for _, o := range slices.Concat(c.kept, all) {
 		r.remove(o)
 	}
 	return deleted, nil
@@ -50,6 +55,7 @@ func (r *Registry) drop(o *object) {
 		r.detach(o)
 	}
 	if o.class == imxp.ClassBus {
+		r.dropKept(o.machine())
 		o.machine().unregister()
 	}
 	delete(r.objects, o.id)

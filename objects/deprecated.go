@@ -27,13 +27,16 @@ func UUIDOf(name string) uint64 { return reconcile.MachineUUID(name) }
 // Configure makes these the configured machines.
 //
 // Deprecated: Reconciling the configuration is the server's job.
-func (r *Registry) Configure(plans []Blueprint) error { return r.reconciler.Configure(plans) }
+func (r *Registry) Configure(plans []Blueprint) error {
+	return r.reconciler.Apply(reconcile.Sound(plans), reconcile.Options{Check: (*reconcile.Plan).Err})
+}
 
 // Amend is Configure for only these machines, and those that are named as dropped.
 //
 // Deprecated: Reconciling the configuration is the server's job.
 func (r *Registry) Amend(plans []Blueprint, dropped []string) error {
-	return r.reconciler.Amend(plans, dropped)
+	options := reconcile.Options{Check: (*reconcile.Plan).Err, Partial: true, Dropped: dropped}
+	return r.reconciler.Apply(reconcile.Sound(plans), options)
 }
 
 // SetSourceMap gives a configured machine the symbols that the store does not keep.

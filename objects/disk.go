@@ -1,13 +1,10 @@
 package objects
 
 import (
-	"os"
-
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/fleet/quota"
-	"github.com/isicpud/isicpud/internal/storage/diskimage"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 )
 
@@ -17,24 +14,24 @@ type medium struct {
 	basicPart
 	object *object
 	disk   *disk.Disk
-	image  diskimage.Image
+	binding
 }
 
 func (d *medium) register(o *object) {
 	r := o.registry
 	d.object = o
 	d.disk.Failed = func(err error) { r.options.Log.Error("disk failed", "id", o.id, "cause", err) }
-	if d.disk.Journal == nil {
-		d.disk.Journal = r.checkpointer.Journal(o.uuid)
+	if journal := r.checkpointer.Journal(o.uuid); journal != nil {
+		d.disk.Journal = guardedJournal{Journal: journal, medium: d}
 	}
 }
 
 func (d *medium) close() error { return d.disk.Close() }
 
-// cost is that of the largest disk, since a disk grows to fit its drive.
-func (d *medium) cost() quota.Cost {
-	return quota.Cost{Objects: 1, Bytes: disk.HardSectors * disk.SectorBytes}
-}
+// diskCost is that of the largest disk, since a disk grows to fit its drive.
+var diskCost = quota.Cost{Objects: 1, Bytes: disk.HardSectors * disk.SectorBytes}
+
+func (d *medium) cost() quota.Cost { return diskCost }
 
 func (d *medium) fields(kind imxp.Kind) bus.Stateful {
 	if kind != imxp.SessionState {
@@ -57,42 +54,21 @@ func (d *medium) storage(kind imxp.Kind) bus.Storage {
 
 func (d *medium) save(saved *snapshot.Object) { saved.Size = d.disk.Size() }
 
-// openDisk gives a new disk object its part. In a cluster the image's contents are copied, to be
-// saved with the disk, since other nodes cannot be expected to have the file.
-func (r *Registry) openDisk(o *object, image diskimage.Image) error {
-	d := &medium{image: image}
-	var err error
-	if r.clustered() && image.Path != "" {
-		d.disk, o.record.UnsavedSectors, err = diskimage.Copy(image)
-	} else {
-		d.disk, err = r.images.Open(image, nil)
+// replaceContents writes only the sectors that differ, so that a disk over a shared file does not
+// get a copy of all of it.
+func (d *medium) replaceContents(contents []byte) error {
+	changed := disk.Sectors{}
+	for offset := 0; offset < len(contents); offset += disk.SectorBytes {
+		index := offset / disk.SectorBytes
+		var present disk.Sector
+		err := d.disk.ReadSector(index, &present)
+		wanted := present
+		copy(bus.Bytes(wanted[:]), contents[offset:])
+		if err != nil || wanted != present {
+			changed[index] = new(wanted)
+		}
 	}
-	if err != nil {
-		return err
-	}
-	o.part = d
-	return nil
-}
-
-// reopenDisk returns the part of a disk that was saved. journaled is what the store holds of it.
-// If its image cannot be had, the disk is there all the same, and fails when it is used.
-func (r *Registry) reopenDisk(image diskimage.Image, journaled disk.Sectors) *medium {
-	d, err := r.openSavedImage(image, journaled)
-	if err != nil {
-		r.options.Log.Error("disk image is unavailable", "cause", err)
-		d = diskimage.Offline(err)
-	}
-	return &medium{disk: d, image: image}
-}
-
-func (r *Registry) openSavedImage(image diskimage.Image, journaled disk.Sectors) (*disk.Disk, error) {
-	if r.clustered() || image.Path == "" {
-		return r.images.Open(diskimage.Image{}, journaled) // the store has all of it
-	}
-	if _, err := os.Stat(image.Path); err != nil {
-		return nil, err // since opening it would make a blank one
-	}
-	return r.images.Open(image, journaled)
+	return d.disk.Write(changed)
 }
 
 // diskError tells the operator the host's side of a failure, and not the client.

@@ -4,6 +4,7 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 )
 
 // A drive is a device that holds one disk.
@@ -47,4 +48,43 @@ func (d *drive) at(point int32) *object {
 		return nil
 	}
 	return d.inserted
+}
+
+// A placedDrive is a drive of a machine, and which of them it is.
+type placedDrive struct {
+	reconcile.Place
+	object   *object
+	inserted *object // nil if it is empty
+}
+
+// drives are in hardware order.
+func (c *chassis) drives() []placedDrive {
+	var drives []placedDrive
+	for _, o := range c.devices() {
+		if o == nil {
+			continue
+		}
+		d, isDrive := o.part.(*drive)
+		if !isDrive {
+			continue
+		}
+		place := reconcile.Place{Class: o.class}
+		for _, earlier := range drives {
+			if earlier.Class == o.class {
+				place.Nth++
+			}
+		}
+		drives = append(drives, placedDrive{Place: place, object: o, inserted: d.inserted})
+	}
+	return drives
+}
+
+// driveAt has a nil object if the machine has no such drive.
+func (c *chassis) driveAt(place reconcile.Place) placedDrive {
+	for _, d := range c.drives() {
+		if d.Place == place {
+			return d
+		}
+	}
+	return placedDrive{}
 }

@@ -22,6 +22,11 @@ type Info struct {
 	Memory      uint32 // of that machine
 	Ports       int    // for serial cables
 	Moving      bool   // to another node
+
+	// Image is the name of a disk's file.
+	Image string `cbor:",omitempty"`
+	// Kept says that a change to the configuration has displaced it, and that Up only keeps it.
+	Kept bool `cbor:",omitempty"`
 }
 
 // IsDevice reports whether the object is hardware that a guest can see.
@@ -35,6 +40,10 @@ func (o *object) info() Info {
 		Owner:  o.owner,
 		Ports:  o.ports.Count(),
 		Moving: o.Moving(),
+		Kept:   o.isKept(),
+	}
+	if d := o.medium(); d != nil {
+		info.Image = d.image.Name()
 	}
 	if o.parent != nil {
 		info.Up = o.parent.id
@@ -97,11 +106,12 @@ func (r *Registry) List() []Info {
 }
 
 var coreKinds = map[imxp.ClassID]string{
-	imxp.ClassMemory:   "memory",
-	imxp.ClassCPU:      "cpu",
-	imxp.ClassDisk:     "disk",
-	imxp.ClassBus:      "bus",
-	imxp.ClassExchange: "exchange",
+	imxp.ClassMemory:     "memory",
+	imxp.ClassCPU:        "cpu",
+	imxp.ClassDisk:       "disk",
+	imxp.ClassBus:        "bus",
+	imxp.ClassExchange:   "exchange",
+	imxp.ClassKeptMemory: "memory",
 }
 
 // Part describes an object as a listing does.
@@ -113,6 +123,7 @@ func (r *Registry) Part(info Info) imxp.Part {
 		Kind:  r.kindOf(info.Class),
 		Up:    info.Up,
 		Point: info.Point,
+		Image: info.Image,
 	}
 }
 

@@ -78,7 +78,9 @@ func (r *Registry) Machine(id uint32) (imxp.Machine, error) {
 		described.Parts = append(described.Parts, r.Part(o.info()))
 		described.Links = append(described.Links, r.linksOf(o)...)
 	}
+	described.Kept = r.describeKept(c)
 	err = root.own(forCurrentView, func(m *machine.Machine, b *bus.Bus) error {
+		described.Cause = c.cause()
 		described.State = m.Status.String()
 		described.Cycles = b.Cycles
 		described.Rate = m.Rate

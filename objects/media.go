@@ -133,7 +133,7 @@ func (r *Registry) createMediaDisk(o *object, params imxp.Params) error {
 			return imxp.Errorf(imxp.ErrFile, "the media folder cannot be made")
 		}
 	}
-	err = r.openDisk(o, diskimage.Image{Path: path})
+	err = r.openDisk(o, diskimage.Image{Path: path, Media: true})
 	switch {
 	case errors.Is(err, disk.ErrInUse):
 		return imxp.Errorf(imxp.ErrLoaded, "%s is already in use", filepath.Base(path))

@@ -7,6 +7,7 @@ import (
 	"github.com/isicpud/isicpud/internal/emulation/serial"
 	"github.com/isicpud/isicpud/internal/fleet/quota"
 	"github.com/isicpud/isicpud/internal/storage/checkpoint"
+	"github.com/isicpud/isicpud/internal/storage/snapshot"
 )
 
 // An object is a node of the tree. Whatever depends on its class is in its part.
@@ -21,6 +22,8 @@ type object struct {
 
 	parent *object
 	point  int32 // of the parent
+	// displacement is set while the parent is a bus that only keeps the object.
+	displacement *snapshot.Displacement
 
 	// What the other jobs keep for each object.
 	record checkpoint.Record

@@ -8,8 +8,8 @@ import (
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 )
 
-// A part is what an object is: a chassis, a memory, a processor, a medium, an exchange, or one of
-// the kinds of peripheral. Each embeds basicPart, and overrides what it needs.
+// A part is what an object is: a chassis, a memory, a processor, a medium, an exchange, a kept
+// memory, or one of the kinds of peripheral. Each embeds basicPart, and overrides what it needs.
 type part interface {
 	// register is called once the object has its id and uuid.
 	register(o *object)

@@ -32,8 +32,10 @@ func (r *Registry) newProcessor(params imxp.Params) (*processor, error) {
 	}, nil
 }
 
-func (p *processor) cost() quota.Cost {
-	return quota.Cost{Objects: 1, Hz: int64(cmp.Or(p.rate, limits.UnthrottledHz))}
+func (p *processor) cost() quota.Cost { return cpuCost(p.rate) }
+
+func cpuCost(rate uint32) quota.Cost {
+	return quota.Cost{Objects: 1, Hz: int64(cmp.Or(rate, limits.UnthrottledHz))}
 }
 
 func (p *processor) fields(kind imxp.Kind) bus.Stateful {
@@ -65,8 +67,8 @@ func (p *processor) applySettings(m *machine.Machine) {
 }
 
 // changeSettings leaves a CPU at its old rate if the new one would pass a limit. For any other
-// part it only calls change. m is nil if the object is in no machine.
-func (o *object) changeSettings(m *machine.Machine, change func() error) error {
+// part it only calls change. m is nil if the object is in no machine. token is whoever asks.
+func (o *object) changeSettings(m *machine.Machine, token string, change func() error) error {
 	p, isCPU := o.part.(*processor)
 	if !isCPU {
 		return change()
@@ -74,7 +76,7 @@ func (o *object) changeSettings(m *machine.Machine, change func() error) error {
 	oldRate := p.rate
 	err := change()
 	if err == nil {
-		err = o.registry.ledger.Set(&o.charge, p.cost())
+		err = o.registry.ledger.SetBy(&o.charge, p.cost(), token)
 	}
 	if err != nil {
 		p.rate = oldRate

@@ -30,6 +30,7 @@ type Options struct {
 	// the caller runs it.
 	Workers int
 	Media   string // the folder in which media ids are looked up
+	Data    string // the folder of the Store, from which it measures the paths of images
 	Log     *slog.Logger
 	// Store, if set, keeps every object. The caller closes it after the registry.
 	Store store.Store
@@ -113,7 +114,7 @@ func New(options Options) *Registry {
 	r.ledger = quota.NewLedger(quota.Allowance(options.Allowance), r.allowanceOf)
 	r.cables = serial.NewNetwork(serialTree{shared}, remote)
 	r.checkpointer = checkpoint.New(checkpointTree{shared}, saving)
-	r.reconciler = reconcile.New(reconcileTree{shared}, reconcile.Options{Log: options.Log, Clustered: r.clustered()})
+	r.reconciler = reconcile.New(reconcileTree{shared}, options.Log, r.clustered())
 	r.mover = migration.NewMover(migrationTree{shared}, r.checkpointer)
 	return r
 }
@@ -126,6 +127,10 @@ func (r *Registry) empty() {
 }
 
 func (r *Registry) clustered() bool { return r.options.Cluster != nil }
+
+func (r *Registry) folders() diskimage.Folders {
+	return diskimage.Folders{Data: r.options.Data, Media: r.options.Media}
+}
 
 func (r *Registry) allowanceOf(owner string) quota.Allowance {
 	if r.options.AllowanceOf == nil {
@@ -141,7 +146,8 @@ func (r *Registry) Open(configured []Blueprint) error {
 	if err != nil {
 		return err
 	}
-	if err := r.reconciler.Configure(configured); err != nil {
+	options := reconcile.Options{Check: (*reconcile.Plan).Err, Held: true}
+	if err := r.reconciler.Apply(reconcile.Sound(configured), options); err != nil {
 		return err
 	}
 	release()

@@ -35,7 +35,8 @@ func (r *Registry) Restore(id uint32, saved *snapshot.Object, owner string) (err
 		err = v.makeMissing(saved)
 	}
 	if err != nil {
-		v.objects[saved].machine().SetStatus(machine.Stopped) // its disks may no longer be what its memory says
+		// Its disks may no longer be what its memory says.
+		forRewiring(v.objects[saved].machine().task, func(m *machine.Machine) { m.Status = machine.Stopped })
 		return err
 	}
 	return v.reassemble(saved)

@@ -45,6 +45,7 @@ func (v *revival) newObject(saved *snapshot.Object) *object {
 	if v.fromStore {
 		o.uuid = saved.UUID
 		o.owner = saved.Owner
+		o.charge.Maker = saved.Payer
 		o.charge.Exempt = true
 	}
 	v.objects[saved] = o
@@ -126,8 +127,7 @@ func (v *revival) fillDisk(saved *snapshot.Object) error {
 	o := v.objects[saved]
 	contents := make([]byte, saved.Size)
 	saved.Fill(contents)
-	_, err := o.medium().disk.WriteAt(contents, 0)
-	return v.registry.diskError(o.id, err)
+	return v.registry.diskError(o.id, o.medium().replaceContents(contents))
 }
 
 // makeBlankDisk ignores the saved parameters, which could name a file.
@@ -190,7 +190,7 @@ func (v *revival) attachParts(saved *snapshot.Object) error {
 func (v *revival) load(saved *snapshot.Object, m *machine.Machine, b *bus.Bus) (err error) {
 	o := v.objects[saved]
 	if settings := o.part.fields(imxp.SessionState); settings != nil {
-		err = o.changeSettings(m, func() error {
+		err = o.changeSettings(m, v.owner, func() error {
 			bus.Load(saved.Settings, b, settings)
 			return nil
 		})
@@ -233,18 +233,18 @@ func checkResumable(saved *snapshot.Object) error {
 }
 
 func loadStatus(m *machine.Machine, saved *snapshot.Object) {
+	const longestFault = 200
 	m.Status = saved.Status
 	switch {
 	case m.Status == machine.Faulted:
-		m.CPU.Fail(cmp.Or(printable(saved.Fault), "fault"))
+		m.CPU.Fail(cmp.Or(printable(saved.Fault, longestFault), "fault"))
 	case m.CPU != nil:
 		m.CPU.Fail("") // which clears any fault
 	}
 }
 
 // printable makes text from outside fit to show.
-func printable(text string) string {
-	const longest = 200
+func printable(text string, longest int) string {
 	text = text[:min(len(text), longest)]
 	return strings.Map(func(r rune) rune {
 		if !unicode.IsPrint(r) {

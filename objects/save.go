@@ -45,8 +45,12 @@ func runsOf(storage bus.Storage, size int) ([]snapshot.Run, error) {
 }
 
 // Save returns the snapshot file of an object with its parts and their disks, as of
-// one moment. It uses buffer if that has room.
+// one moment. It uses buffer if that has room. Of a kept memory it returns the machine that
+// that was, with empty drives.
 func (r *Registry) Save(id uint32, buffer []byte) (file []byte, err error) {
+	if info, _ := r.Describe(id); info.Class == imxp.ClassKeptMemory { // hold reports a bad id
+		return r.saveKeptMemory(id, buffer)
+	}
 	release, err := r.hold(id)
 	defer release()
 	if err != nil {

@@ -74,7 +74,10 @@ func window(q imxp.StateRequest, size int) ([]byte, error) {
 }
 
 // WriteState stores a part of an object's state.
-func (r *Registry) WriteState(part imxp.StatePart) error {
+func (r *Registry) WriteState(part imxp.StatePart) error { return r.WriteStateAs(part, "") }
+
+// WriteStateAs is WriteState for an owner, whose Allowance bounds the rate that it gives a CPU.
+func (r *Registry) WriteStateAs(part imxp.StatePart, owner string) error {
 	offset := int(min(part.Offset, 1<<30)) // past the end of anything, and yet an int on any host
 	how := forUpdate
 	switch part.Kind {
@@ -94,6 +97,10 @@ func (r *Registry) WriteState(part imxp.StatePart) error {
 			slow = o.medium()
 			return slow.checkWrite(offset, part.Data)
 		}
+		// Settings are no input: they are changed by rewiring.
+		if fields := o.part.fields(part.Kind); fields != nil && part.Kind == imxp.SessionState {
+			return o.changeSettings(m, owner, func() error { return machine.Patch(b, fields, offset, part.Data) })
+		}
 		return o.writeState(m, b, part.Kind, offset, part.Data)
 	})
 	if err != nil || slow == nil {
@@ -111,7 +118,6 @@ func (d *medium) checkWrite(offset int, data []byte) error {
 }
 
 // writeState makes the write an input if the object is in a machine, so that it can be recorded.
-// Settings are no input: they are changed by rewiring.
 func (o *object) writeState(m *machine.Machine, b *bus.Bus, kind imxp.Kind, offset int, data []byte) error {
 	storage := o.part.storage(kind)
 	fields := o.part.fields(kind)
@@ -125,8 +131,8 @@ func (o *object) writeState(m *machine.Machine, b *bus.Bus, kind imxp.Kind, offs
 		input.Kind = machine.WriteStorage
 	case fields == nil:
 		return noState(o.id, kind)
-	case m == nil || kind == imxp.SessionState:
-		return o.changeSettings(m, func() error { return machine.Patch(b, fields, offset, data) })
+	case m == nil:
+		return machine.Patch(b, fields, offset, data)
 	default:
 		input.Kind = machine.WriteState
 	}

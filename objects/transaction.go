@@ -40,3 +40,10 @@ func (t *transaction) rollBackOn(err *error) {
 		}
 	}
 }
+
+// endExemption has limits apply again to the objects that were made.
+func (t *transaction) endExemption() {
+	for _, o := range t.made {
+		o.charge.Exempt = false
+	}
+}

@@ -47,11 +47,11 @@ func (t checkpointTree) Revive(saved *snapshot.Object, sectors checkpoint.Sector
 	v.fromStore = true
 	v.withCables = true
 	err := v.reviveRecord(saved, sectors, ready)
+	v.endExemption()
 
 	made := make([]checkpoint.Object, len(v.made))
 	for i, o := range v.made {
 		made[i] = o
-		o.charge.Exempt = false
 		if err != nil {
 			t.registry.drop(o)
 			o.Dispose() // since the checkpointer will not hear of its deletion
@@ -60,53 +60,8 @@ func (t checkpointTree) Revive(saved *snapshot.Object, sectors checkpoint.Sector
 	return v.objects[saved], made, err
 }
 
-func (v *revival) reviveRecord(saved *snapshot.Object, sectors checkpoint.SectorsByDisk, ready func(checkpoint.Revived)) error {
-	if err := v.makeBus(saved); err != nil {
-		return err
-	}
-	diskIsNewer, err := v.reopenDisks(saved, sectors)
-	if err != nil {
-		return err
-	}
-	if err := v.makeMissing(saved); err != nil {
-		return err
-	}
-	root := v.objects[saved]
-	return v.assemble(saved, func(m *machine.Machine) {
-		c := root.machine()
-		c.definition = reconcile.Definition(saved.Definition)
-		reboot := func() {
-			m.Rewire(func() { _ = c.start(m) }) // one that lacks its CPU or memory stays stopped
-		}
-		ready(checkpoint.Revived{Root: root, Machine: m, DiskIsNewer: diskIsNewer, Reboot: reboot})
-	})
-}
-
-// reopenDisks reports whether any disk has changed since the record was saved.
-func (v *revival) reopenDisks(root *snapshot.Object, sectors checkpoint.SectorsByDisk) (changed bool, err error) {
-	for _, saved := range root.All() {
-		if saved.Class != imxp.ClassDisk {
-			continue
-		}
-		image := diskimage.Image{Path: saved.Image, Shared: saved.Shared}
-		d := v.registry.reopenDisk(image, sectors[saved.UUID])
-		if err := v.add(v.newObject(saved), d); err != nil {
-			return false, err
-		}
-		delete(sectors, saved.UUID)
-		d.disk.Sectors = saved.Size / disk.SectorBytes
-		if d.disk.Protected {
-			saved.Settings = nil // which must not lift the protection of its file
-		}
-		if d.disk.Fingerprint() != saved.Fingerprint {
-			changed = true
-		}
-	}
-	return changed, nil
-}
-
 func (t checkpointTree) ReviveDisk(uuid uint64, sectors disk.Sectors) (uint32, error) {
-	d := t.registry.reopenDisk(diskimage.Image{}, sectors)
+	d := newMedium(diskimage.Blank(), sectors)
 	last := slices.Max(slices.Collect(maps.Keys(sectors)))
 	if last >= disk.FloppySectors {
 		d.disk.Sectors = disk.HardSectors
@@ -135,33 +90,6 @@ func (o *object) Capture() *snapshot.Object {
 		b = c.task.Machine.Bus
 	}
 	return o.capture(b, (*object).annotate)
-}
-
-// annotate adds what only a store holds.
-func (o *object) annotate(saved *snapshot.Object) {
-	saved.Owner = o.owner
-	if o.parent == nil {
-		saved.Order = o.id
-	}
-	switch o.class {
-	case imxp.ClassBus:
-		saved.Definition = uint64(o.machine().definition)
-	case imxp.ClassDisk:
-		o.medium().annotate(saved)
-	}
-}
-
-func (d *medium) annotate(saved *snapshot.Object) {
-	saved.Image = d.image.Path
-	saved.Shared = d.image.Shared
-	saved.Fingerprint = d.disk.Fingerprint()
-	if c := d.object.machine(); c != nil && c.task.Machine.Rewound {
-		saved.Fingerprint++ // the disk is newer than this memory
-	}
-	readOnlyFile := d.disk.Base != nil && !d.disk.Through && !d.image.Shared
-	if readOnlyFile {
-		saved.Settings = nil // the file protects it, for as long as that is so
-	}
 }
 
 func (o *object) SourceMap() []byte {

@@ -37,7 +37,7 @@ func (t migrationTree) Drop(id uint32) []checkpoint.Object {
 		return nil
 	}
 	var dropped []checkpoint.Object
-	for _, o := range root.subtree() {
+	for _, o := range root.subtreeWithKept() {
 		t.registry.drop(o)
 		dropped = append(dropped, o)
 	}
@@ -57,7 +57,7 @@ func (o *object) SetMoving(moving bool) bool { return o.moving.Swap(moving) }
 
 func (o *object) Endpoints() []serial.Endpoint {
 	var endpoints []serial.Endpoint
-	for _, part := range o.subtree() {
+	for _, part := range o.subtreeWithKept() {
 		endpoints = append(endpoints, part)
 	}
 	return endpoints

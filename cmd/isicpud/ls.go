@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -47,6 +48,7 @@ func newLs() *cobra.Command {
 			printMachine(table, m)
 			if !short {
 				printParts(table, m.Parts, m.Links, m.ID, "")
+				printKept(table, m, len(args) > 0)
 			}
 		}
 		if len(listing.Loose) > 0 && !short {
@@ -65,6 +67,12 @@ func printMachine(w io.Writer, m imxp.Machine) {
 	if m.State == "running" {
 		actual = hertz(m.ActualRate)
 	}
+	if m.Cause != "" {
+		actual = strings.TrimPrefix(actual+"; "+m.Cause, "; ")
+	}
+	if len(m.Parts) == 0 && m.Cause != "" {
+		rate = "" // it was never built
+	}
 	fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\n", m.ID, m.Name, strings.TrimSuffix(m.State+"@"+m.Node, "@"), rate, actual)
 }
 
@@ -75,7 +83,7 @@ func printParts(w io.Writer, parts []imxp.Part, links []imxp.Link, up uint32, in
 		if i == len(children)-1 {
 			branch, below = "└─ ", "   "
 		}
-		fmt.Fprintf(w, "%d\t%s%s%s\t\t\t\n", part.ID, indent, branch, part.Kind)
+		fmt.Fprintf(w, "%d\t%s%s%s\t\t\t%s\n", part.ID, indent, branch, part.Kind, imageName(part))
 		for _, link := range links {
 			if link.Card == part.ID && link.To == 0 {
 				fmt.Fprintf(w, "\t%s%s  port %d to another node\t\t\t\n", indent, below, link.Port)
@@ -84,6 +92,34 @@ func printParts(w io.Writer, parts []imxp.Part, links []imxp.Link, up uint32, in
 			}
 		}
 		printParts(w, parts, links, part.ID, indent+below)
+	}
+}
+
+// imageName quotes one that a terminal would not show as it is.
+func imageName(part imxp.Part) string {
+	if quoted := strconv.Quote(part.Image); quoted[1:len(quoted)-1] != part.Image {
+		return quoted
+	}
+	return part.Image
+}
+
+// printKept leaves out the older memories unless all are asked for, since every edit of a program leaves one.
+func printKept(w io.Writer, m imxp.Machine, all bool) {
+	const mostMemories = 3
+	memories := 0
+	for _, kept := range slices.Backward(m.Kept) {
+		if kept.Class == imxp.ClassKeptMemory {
+			memories++
+			if memories > mostMemories && !all {
+				continue
+			}
+		}
+		since := kept.Since.Local().Format(time.DateTime)
+		about := strings.TrimSpace(fmt.Sprintf("%s since %s, when %s", imageName(kept.Part), since, kept.Why))
+		fmt.Fprintf(w, "%d\t   %s\tkept\t\t%s\n", kept.ID, kept.Kind, about)
+	}
+	if memories > mostMemories && !all {
+		fmt.Fprintf(w, "\t   memory\tkept\t\t%d older, which isicpud ls %s shows\n", memories-mostMemories, label(m))
 	}
 }
 

@@ -51,7 +51,7 @@ func newRoot() *cobra.Command {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"On this computer:", []*cobra.Command{newRun(), newAsm(), newDisasm(), newReplay(), newUnit(), newBench()}},
+		{"On this computer:", []*cobra.Command{newCheck(), newRun(), newAsm(), newDisasm(), newReplay(), newUnit(), newBench()}},
 		{"On either:", []*cobra.Command{newDebug(), newDAP()}},
 		{"On a server:", []*cobra.Command{
 			newLs(), newCreate(), newView(), newStart(), newStop(), newRm(), newAttach(), newDetach(),

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/internal/daemon/plan"
 	"github.com/isicpud/isicpud/internal/daemon/server"
 )
 
@@ -65,17 +66,21 @@ assembly source. SIGHUP reloads the machines and tokens.`,
 		Args:    programOrCommand,
 		RunE:    o.run,
 	}
-	flags := cmd.Flags()
+	o.addFlags(cmd.Flags())
+	cmd.Flags().BoolVarP(&o.verbose, "verbose", "v", false, "log each session too")
+	return cmd
+}
+
+// addFlags adds those that go to make up the configuration.
+func (o *serveOptions) addFlags(flags *pflag.FlagSet) {
 	flags.SortFlags = false
 	o.configPath = configFlag(flags)
 	for _, f := range keyFlags {
 		flags.String(flagFor(f.key), "", f.usage)
 	}
-	flags.BoolVarP(&o.verbose, "verbose", "v", false, "log each session too")
 	machineFlags(flags, &o.machine)
 	flags.BoolVarP(&o.machine.Debug, "debug", "D", false, "wait before the first instruction, and pause at BRK")
 	o.original.add(flags)
-	return cmd
 }
 
 // programOrCommand tells a mistyped command from a missing file.
@@ -123,6 +128,12 @@ func (o *serveOptions) run(cmd *cobra.Command, args []string) error {
 	}
 	if done, err := o.original.errand(cmd, c.Media); done {
 		return err
+	}
+	// Whoever names a program here is waiting to hear of its mistakes.
+	if o.machine.ROM != "" {
+		if _, _, err := plan.Load(&o.machine); err != nil {
+			return err
+		}
 	}
 	log := o.logger(cmd.ErrOrStderr(), c.LogFormat)
 	hangups := make(chan os.Signal, 1)

@@ -106,7 +106,7 @@ changed or deleted here. Run again, it copies whatever the cluster lacks.`,
 		if err != nil {
 			return failure{err}
 		}
-		copied, left, err := node.Upload(from)
+		copied, left, err := node.Upload(cluster.Source{Store: from, Folders: foldersOf(c, optional(args, 0))})
 		if err = printLine(cmd, fmt.Sprintf("Moved %d machines and loose parts.", copied), errors.Join(err, node.Close())); err == nil && len(left) > 0 {
 			err = fmt.Errorf("left %d whose names other machines have; the first is %s", len(left), left[0])
 		}

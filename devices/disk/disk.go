@@ -60,6 +60,8 @@ type Disk struct {
 	writing         sync.Mutex
 	closed, suspect bool // after a failure, what is stored may not be what is read
 
+	rebasing sync.RWMutex // keeps the Base open while it is read
+
 	mu          sync.Mutex
 	written     Sectors // nil for one that is known to be lost
 	fingerprint uint64
@@ -100,6 +102,8 @@ func (d *Disk) Recover(base uint64, kept Sectors) {
 
 // ReadSector reads one sector.
 func (d *Disk) ReadSector(index int, dst *Sector) error {
+	d.rebasing.RLock()
+	defer d.rebasing.RUnlock()
 	d.mu.Lock()
 	sector, written := d.written[index]
 	d.mu.Unlock()
@@ -131,10 +135,7 @@ func (d *Disk) Write(sectors Sectors) (err error) {
 		return fs.ErrClosed
 	}
 	sectors = maps.Clone(sectors)
-	maps.DeleteFunc(sectors, func(index int, sector *Sector) bool {
-		var old Sector
-		return !d.suspect && d.ReadSector(index, &old) == nil && old == *sector
-	})
+	maps.DeleteFunc(sectors, d.alreadyHas)
 	if d.Journal != nil && len(sectors) > 0 {
 		if err := d.Journal.Keep(sectors); err != nil {
 			return err
@@ -145,6 +146,18 @@ func (d *Disk) Write(sectors Sectors) (err error) {
 		return d.flush()
 	}
 	return d.writeThrough(sectors)
+}
+
+// alreadyHas reports whether a write would be needless. What only a shared Base has does not
+// count, since that file may change under the disk.
+func (d *Disk) alreadyHas(index int, sector *Sector) bool {
+	_, written := d.written[index]
+	borrowed := d.Base != nil && !d.Through && !written
+	if d.suspect || borrowed {
+		return false
+	}
+	var old Sector
+	return d.ReadSector(index, &old) == nil && old == *sector
 }
 
 func (d *Disk) overlay(sectors Sectors) {

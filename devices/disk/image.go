@@ -18,6 +18,13 @@ import (
 // and reads as zeros past its end.
 type image struct{ *os.File }
 
+// Close does not leave the lock to the closing of the file, which a child process that is just
+// starting could delay.
+func (m image) Close() error {
+	durable.Unlock(m.File)
+	return m.File.Close()
+}
+
 // ErrInUse means that an image would have a second writer, or a writer and a reader.
 var ErrInUse = errors.New("another machine is using the image")
 
@@ -44,6 +51,19 @@ func OpenProtected(path string) (*Disk, error) {
 		return nil, err
 	}
 	return fromFile(file, false)
+}
+
+// OpenUnlocked is OpenProtected, but neither keeps a writer out nor is kept out by one.
+func OpenUnlocked(path string) (*Disk, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	sectors, err := sectorsOf(file)
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return &Disk{Base: image{file}, Sectors: sectors, Protected: true}, nil
 }
 
 func fromFile(file *os.File, writable bool) (*Disk, error) {

@@ -17,3 +17,6 @@ func Lock(file *os.File, exclusive bool) bool {
 	}
 	return !errors.Is(unix.Flock(int(file.Fd()), how|unix.LOCK_NB), unix.EWOULDBLOCK)
 }
+
+// Unlock undoes Lock at once. It does nothing to a file that has no lock.
+func Unlock(file *os.File) { _ = unix.Flock(int(file.Fd()), unix.LOCK_UN) }

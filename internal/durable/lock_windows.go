@@ -17,3 +17,8 @@ func Lock(file *os.File, exclusive bool) bool {
 	err := windows.LockFileEx(windows.Handle(file.Fd()), flags, 0, 1, 0, &windows.Overlapped{OffsetHigh: 1})
 	return !errors.Is(err, windows.ERROR_LOCK_VIOLATION)
 }
+
+// Unlock undoes Lock at once. It does nothing to a file that has no lock.
+func Unlock(file *os.File) {
+	_ = windows.UnlockFileEx(windows.Handle(file.Fd()), 0, 1, 0, &windows.Overlapped{OffsetHigh: 1})
+}

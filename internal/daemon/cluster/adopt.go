@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -9,9 +10,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/plan"
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/internal/storage/store"
-	"github.com/isicpud/isicpud/objects"
 )
 
 // An adoption is one call of adopt.
@@ -19,11 +20,11 @@ type adoption struct {
 	node       *Node
 	lease      *lease
 	from       handover // zero, unless another node is handing a machine over
-	configured map[uint64]objects.Blueprint
+	configured map[uint64]plan.Machine
 
-	mu      sync.Mutex          // guards the rest, while machines are loaded
-	resumes []func()            // each lets a loaded machine run
-	plans   []objects.Blueprint // to apply before that
+	mu      sync.Mutex     // guards the rest, while machines are loaded
+	resumes []func()       // each lets a loaded machine run
+	plans   []plan.Machine // to apply before that
 }
 
 // adopt runs the machines and loose parts that have no live owner, or which from is handing
@@ -56,8 +57,8 @@ func (n *Node) adopt(uuids []uint64, from handover) error {
 
 // add loads one machine or loose part, and notes what is left to do for it.
 func (a *adoption) add(uuid uint64) error {
-	plan, isConfigured := a.configured[uuid]
-	resume, err := a.claimAndLoad(uuid, plan.Name)
+	configured, isConfigured := a.configured[uuid]
+	resume, err := a.claimAndLoad(uuid, configured.Blueprint.Name)
 	if resume == nil {
 		return err
 	}
@@ -69,29 +70,28 @@ func (a *adoption) add(uuid uint64) error {
 		return nil
 	}
 	if a.from == (handover{}) {
-		a.plans = append(a.plans, plan)
+		a.plans = append(a.plans, configured)
 	} else {
 		// One that is handed over must go on exactly as it was.
-		a.node.host.Registry.Reconciler().SetSourceMap(plan.Name, plan.Map)
+		a.node.host.Registry.Reconciler().SetSourceMap(configured.Blueprint.Name, configured.Blueprint.Map)
 	}
 	return nil
 }
 
-// applyPlans builds or amends the configured machines. It releases the claim of any that
-// cannot be built. Some of the errors may be nil.
+// applyPlans builds or amends the configured machines. One that has a problem stays here, and is
+// listed with it. It releases the claim of any that is not even that. Some of the errors may be nil.
 func (a *adoption) applyPlans() []error {
 	if len(a.plans) == 0 {
 		return nil
 	}
 	n := a.node
-	if err := n.host.Registry.Reconciler().Amend(a.plans, nil); err == nil {
-		return nil
-	}
-	var errs []error
-	for _, plan := range a.plans { // one by one, to find which
-		errs = append(errs, n.host.Registry.Reconciler().Amend([]objects.Blueprint{plan}, nil))
-		if _, err := n.host.Registry.FindMachine(plan.Name); err != nil {
-			errs = append(errs, a.lease.release(reconcile.MachineUUID(plan.Name)))
+	slices.SortFunc(a.plans, func(x, y plan.Machine) int { // for the log, which shortens runs of names
+		return cmp.Or(len(x.Blueprint.Name)-len(y.Blueprint.Name), cmp.Compare(x.Blueprint.Name, y.Blueprint.Name))
+	})
+	errs := []error{n.host.Registry.Reconciler().Apply(a.plans, reconcile.Options{Partial: true, Held: true})}
+	for _, m := range a.plans {
+		if _, err := n.host.Registry.FindMachine(m.Blueprint.Name); err != nil {
+			errs = append(errs, a.lease.release(reconcile.MachineUUID(m.Blueprint.Name)))
 		}
 	}
 	return errs
@@ -152,9 +152,9 @@ func (a *adoption) availableClaim(uuid uint64, configuredAs string) (c claim, av
 func (a *adoption) load(uuid uint64) (resume func(), err error) {
 	n := a.node
 	taken := []uint64{uuid}
-	resume, err = n.host.Registry.Mover().Adopt(uuid, func(part uint64, isDisk bool) (bool, error) {
+	resume, err = n.host.Registry.Mover().Adopt(uuid, func(part uint64, hasContents bool) (bool, error) {
 		taken = append(taken, part)
-		return a.claimPart(uuid, part, isDisk)
+		return a.claimPart(uuid, part, hasContents)
 	})
 	if err != nil {
 		for _, each := range slices.Backward(taken) {
@@ -167,12 +167,12 @@ func (a *adoption) load(uuid uint64) (resume func(), err error) {
 
 // claimPart reports whether a part is still its machine's. A crash can have left it loose,
 // or in another machine, as well; and then whichever is adopted first has it.
-func (a *adoption) claimPart(root, part uint64, isDisk bool) (bool, error) {
+func (a *adoption) claimPart(root, part uint64, hasContents bool) (bool, error) {
 	n := a.node
 	for {
 		c, exists, orphaned := n.table.lookUp(part)
 		// A disk is claimed even if it has no sectors, so that the old owner cannot write the first.
-		if !exists && !isDisk {
+		if !exists && !hasContents {
 			return true, nil
 		}
 		if exists && !orphaned {
@@ -187,7 +187,7 @@ func (a *adoption) claimPart(root, part uint64, isDisk bool) (bool, error) {
 			}
 		}
 
-		err := a.lease.take(part, claim{Disk: isDisk, In: root, sequence: c.sequence})
+		err := a.lease.take(part, claim{Disk: hasContents, In: root, sequence: c.sequence})
 		if err == nil && c.Root {
 			err = a.lease.put(store.Entry{Key: treeKey(part)}) // it is no longer loose
 		}

@@ -1,60 +1,115 @@
 package cluster
 
 import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/isicpud/isicpud/internal/daemon/plan"
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
-	"github.com/isicpud/isicpud/objects"
 )
 
-// Configure makes these this node's configured machines. Each starts once in the cluster.
-// One that is here, and has changed or is no longer among them, is dealt with as on a
+// Configure makes these this node's configured machines, or refuses them all. Each starts once in
+// the cluster. One that is here, and has changed or is no longer among them, is dealt with as on a
 // single server.
-func (n *Node) Configure(configured []objects.Blueprint) error {
-	if err := n.applyConfiguration(configured); err != nil {
+func (n *Node) Configure(configured []plan.Machine) error {
+	return n.configure(configured, (*reconcile.Plan).Refusal)
+}
+
+// configure takes a nil check at a start, when a machine's problem is only listed.
+func (n *Node) configure(configured []plan.Machine, check func(*reconcile.Plan) error) error {
+	if err := n.applyConfiguration(configured, check); err != nil {
 		return err
 	}
 	return n.adoptOrphans(n.lease.Load().ctx)
 }
 
-func (n *Node) applyConfiguration(configured []objects.Blueprint) error {
+func (n *Node) applyConfiguration(configured []plan.Machine, check func(*reconcile.Plan) error) error {
 	a := &n.adopter
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	n.machinesMu.Lock() // so that none that is found here moves away meanwhile
 	defer n.machinesMu.Unlock()
 
-	plans := map[uint64]objects.Blueprint{}
-	unstarted := map[uint64]bool{}
-	var here []objects.Blueprint
-	for _, plan := range configured {
-		uuid := reconcile.MachineUUID(plan.Name)
-		if holder := n.table.named(plan.Name); holder != 0 && holder != uuid {
-			return reconcile.ClientHasName(plan.Name)
+	sorted := n.sortByPlace(configured)
+	reconciler := n.host.Registry.Reconciler()
+	options := reconcile.Options{Check: check, Partial: true, Dropped: a.droppedFrom(sorted.plans)}
+	if check != nil {
+		if err := a.newClash(sorted.clashing); err != nil {
+			return err
 		}
-		plans[uuid] = plan
-		unstarted[uuid] = true
-		if _, err := n.host.Registry.FindMachine(plan.Name); err == nil {
-			here = append(here, plan)
+		// Any node may get one that has yet to start, so this one must be able to run it.
+		all := reconciler.Plan(slices.Concat(sorted.here, sorted.nowhere), options)
+		all.Changes = slices.DeleteFunc(all.Changes, wantsRoom)
+		if err := check(all); err != nil {
+			return err
 		}
 	}
-	dropped := a.droppedFrom(plans)
-	if err := n.host.Registry.Reconciler().Amend(here, dropped); err != nil {
+	if err := reconciler.Apply(sorted.here, options); err != nil {
 		return err
 	}
-	a.plans.Store(&plans)
-	a.unstarted = unstarted
+
+	a.plans.Store(&sorted.plans)
+	a.clashing = sorted.clashing
+	a.unstarted = map[uint64]bool{}
+	for uuid := range sorted.plans {
+		a.unstarted[uuid] = true
+	}
+	for _, name := range sorted.clashing {
+		n.log.Error("plan", "machines", name, "action", reconcile.Skipped, "details", reconcile.ErrClientHasName)
+	}
+	return nil
+}
+
+// wantsRoom picks out the new machines that do not fit here, which other nodes may take.
+func wantsRoom(change *reconcile.Change) bool {
+	return change.Machine == nil && errors.Is(change.Problem, reconcile.ErrNoRoom)
+}
+
+// sortedMachines are the configured ones, by where they are.
+type sortedMachines struct {
+	plans    map[uint64]plan.Machine // by uuid, but for those that clash
+	here     []plan.Machine
+	nowhere  []plan.Machine
+	clashing []string // the names that clients' machines have
+}
+
+func (n *Node) sortByPlace(configured []plan.Machine) sortedMachines {
+	sorted := sortedMachines{plans: map[uint64]plan.Machine{}}
+	for _, m := range configured {
+		name := m.Blueprint.Name
+		uuid := reconcile.MachineUUID(name)
+		holder := n.table.named(name)
+		if holder != 0 && holder != uuid {
+			sorted.clashing = append(sorted.clashing, name)
+			continue
+		}
+		sorted.plans[uuid] = m
+		if _, err := n.host.Registry.FindMachine(name); err == nil {
+			sorted.here = append(sorted.here, m)
+		} else if holder == 0 {
+			sorted.nowhere = append(sorted.nowhere, m)
+		}
+	}
+	return sorted
+}
+
+// newClash refuses a name that a client's machine has, unless it had that at the last configuration too.
+func (a *adopter) newClash(clashing []string) error {
+	for _, name := range clashing {
+		if !slices.Contains(a.clashing, name) {
+			return fmt.Errorf("%s: %w", name, reconcile.ErrClientHasName)
+		}
+	}
 	return nil
 }
 
 // droppedFrom names the configured machines that are not among the new plans.
-func (a *adopter) droppedFrom(plans map[uint64]objects.Blueprint) []string {
-	before := a.plans.Load()
-	if before == nil {
-		return nil
-	}
+func (a *adopter) droppedFrom(plans map[uint64]plan.Machine) []string {
 	var names []string
-	for uuid, plan := range *before {
+	for uuid, m := range *a.plans.Load() {
 		if _, kept := plans[uuid]; !kept {
-			names = append(names, plan.Name)
+			names = append(names, m.Blueprint.Name)
 		}
 	}
 	return names

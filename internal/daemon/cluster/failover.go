@@ -12,7 +12,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"github.com/isicpud/isicpud/objects"
+	"github.com/isicpud/isicpud/internal/daemon/plan"
 )
 
 const (
@@ -28,12 +28,13 @@ const (
 
 // An adopter is what a node knows of the machines that it might take.
 type adopter struct {
-	running  atomic.Bool                                  // from Run until Retire
-	plans    atomic.Pointer[map[uint64]objects.Blueprint] // of the configured machines, by uuid
-	arriving sync.Map                                     // the uuids that are being adopted
+	running  atomic.Bool                             // from Run until Retire
+	plans    atomic.Pointer[map[uint64]plan.Machine] // of the configured machines, by uuid
+	arriving sync.Map                                // the uuids that are being adopted
 
 	mu        sync.Mutex           // guards the rest
 	unstarted map[uint64]bool      // configured, and not yet seen in the cluster
+	clashing  []string             // configured, but with the name of a client's machine
 	waiting   map[uint64]time.Time // with no owner, and when this node may take each
 }
 

@@ -50,6 +50,7 @@ import (
 
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/plan"
 	"github.com/isicpud/isicpud/objects"
 )
 
@@ -115,9 +116,9 @@ func Join(ctx context.Context, c config.Cluster, log *slog.Logger) (n *Node, err
 
 // Run answers other nodes, and starts to take machines: those configured, and any that
 // have no node.
-func (n *Node) Run(host Host, configured []objects.Blueprint) error {
+func (n *Node) Run(host Host, configured []plan.Machine) error {
 	n.host = host
-	n.adopter.plans.Store(new(map[uint64]objects.Blueprint))
+	n.adopter.plans.Store(new(map[uint64]plan.Machine))
 	n.adopter.running.Store(true)
 	if err := n.listen(); err != nil {
 		return err
@@ -125,7 +126,7 @@ func (n *Node) Run(host Host, configured []objects.Blueprint) error {
 	if err := n.setDraining(false); err != nil {
 		return err
 	}
-	if err := n.Configure(configured); err != nil {
+	if err := n.configure(configured, nil); err != nil {
 		return err
 	}
 	n.adopting.start(n.keepAdopting)

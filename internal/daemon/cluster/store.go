@@ -111,7 +111,7 @@ func (l *lease) put(e store.Entry) error {
 
 // claimFor adds to a claim what an entry shows of its uuid.
 func claimFor(e store.Entry, c claim) claim {
-	if e.Kind == store.Sectors {
+	if e.Kind == store.Sectors || e.Kind == store.Memories {
 		c.Disk = true
 	}
 	if e.Kind == store.Trees && e.Value != nil && !c.Root {

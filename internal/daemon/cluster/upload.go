@@ -1,13 +1,17 @@
 package cluster
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
+	"os"
 	"slices"
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/storage/diskimage"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 	"github.com/isicpud/isicpud/internal/storage/store"
 )
@@ -15,10 +19,16 @@ import (
 // Uploader is the name under which to Upload. It is not listed among the nodes.
 const Uploader = "store-move"
 
+// A Source is a single server's store, and the folders that its images go by.
+type Source struct {
+	store.Store
+	Folders diskimage.Folders
+}
+
 // Upload copies a single server's store, with the contents of its disks' image files. The
 // machines start when this node closes. It returns how many it copied, and those that it
 // left since other machines have their names. It passes over what the cluster has already.
-func (n *Node) Upload(from store.Store) (copied int, left []string, err error) {
+func (n *Node) Upload(from Source) (copied int, left []string, err error) {
 	uuids, err := treesIn(from)
 	if err != nil {
 		return 0, nil, err
@@ -58,22 +68,20 @@ func treesIn(s store.Store) ([]uint64, error) {
 }
 
 // uploadTree writes the tree last, so that it is in the cluster only once all of it is.
-func (n *Node) uploadTree(from store.Store, tree *snapshot.Object, file []byte) error {
+func (n *Node) uploadTree(from Source, tree *snapshot.Object, file []byte) error {
 	var entries []store.Entry
-	for _, part := range tree.All() {
+	for _, part := range tree.AllWithKept() {
 		// An upload that was cut short has left its claims.
 		if c, _, orphaned := n.table.lookUp(part.UUID); orphaned {
 			if err := n.lease.Load().take(part.UUID, c); err != nil {
 				return err
 			}
 		}
-		if part.Class == imxp.ClassDisk {
-			sectors, err := sectorsOf(from, part)
-			if err != nil {
-				return err
-			}
-			entries = append(entries, sectors...)
+		contents, err := contentsOf(from, part)
+		if err != nil {
+			return err
 		}
+		entries = append(entries, contents...)
 	}
 	sourceMap, err := store.Join(from, store.Maps, tree.UUID)
 	if err != nil {
@@ -96,12 +104,38 @@ func (n *Node) uploadSnapshots(from store.Store) error {
 	return nil
 }
 
+// contentsOf are the records that a part has besides its place in a tree.
+func contentsOf(from Source, saved *snapshot.Object) ([]store.Entry, error) {
+	switch saved.Class {
+	case imxp.ClassDisk:
+		return sectorsOf(from, saved)
+	case imxp.ClassKeptMemory:
+		file, err := store.Join(from, store.Memories, saved.UUID)
+		return store.Chunks(store.Memories, saved.UUID, file), err
+	}
+	return nil, nil
+}
+
+// imageOf prefers the file that goes with the store's folder to the one that the disk last had.
+func (s Source) imageOf(saved *snapshot.Object) string {
+	if saved.File == nil {
+		return saved.Image
+	}
+	path := s.Folders.Resolve(saved.File.Image).Path
+	if _, err := os.Stat(path); err != nil {
+		return saved.Image
+	}
+	return path
+}
+
 // sectorsOf lays the sectors in a store over those of the disk's image file.
-func sectorsOf(from store.Store, saved *snapshot.Object) ([]store.Entry, error) {
+func sectorsOf(from Source, saved *snapshot.Object) ([]store.Entry, error) {
 	entries := map[uint32]store.Entry{}
-	if saved.Image != "" {
-		sectors, _, err := disk.ReadImage(saved.Image)
-		if err != nil {
+	if path := from.imageOf(saved); path != "" {
+		sectors, _, err := disk.ReadImage(path)
+		// The file of a kept disk, such as one that was only a slip in a name, may well have been removed.
+		removed := errors.Is(err, fs.ErrNotExist) && saved.Displacement != nil
+		if err != nil && !removed {
 			return nil, err
 		}
 		for index, sector := range sectors {

@@ -2,15 +2,22 @@
 package plan
 
 import (
+	"cmp"
 	"fmt"
+	"os/exec"
+	"path/filepath"
 
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/internal/durable"
+	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 	"github.com/isicpud/isicpud/internal/toolchain/demo"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
 	"github.com/isicpud/isicpud/objects"
 )
+
+// A Machine is a blueprint, with whatever is known to be wrong with its entry.
+type Machine = reconcile.Configured[objects.Blueprint]
 
 // Blueprint is an entry's machine, given its program.
 func Blueprint(entry *config.Machine, p *asm.Program) objects.Blueprint {
@@ -36,8 +43,8 @@ func Load(entry *config.Machine) (objects.Blueprint, []string, error) {
 	return Blueprint(entry, p), p.Notes, nil
 }
 
-// All is every machine of a configuration, or else the demo.
-func All(c *config.Config) (blueprints []objects.Blueprint, notes []string, err error) {
+// All is every machine of a configuration, or else the demo. One entry's fault is no error.
+func All(c *config.Config) (machines []Machine, notes []string, err error) {
 	if c.Machines == nil {
 		p, err := demo.Program()
 		if err != nil {
@@ -45,7 +52,7 @@ func All(c *config.Config) (blueprints []objects.Blueprint, notes []string, err 
 		}
 		entry := config.DefaultMachine()
 		entry.Name = demo.Name
-		return []objects.Blueprint{Blueprint(&entry, p)}, nil, nil
+		return []Machine{{Blueprint: Blueprint(&entry, p)}}, nil, nil
 	}
 	cables := map[string][]objects.Cable{}
 	for _, link := range c.Links {
@@ -53,16 +60,49 @@ func All(c *config.Config) (blueprints []objects.Blueprint, notes []string, err 
 		cables[link.From] = append(cables[link.From], objects.Cable{Port: from, To: link.To, ToPort: to})
 		cables[link.To] = append(cables[link.To], objects.Cable{Port: to, To: link.From, ToPort: from})
 	}
+	missing := MissingDevices(c.Devices)
 	for i := range c.Machines {
-		blueprint, more, err := Load(&c.Machines[i])
-		if err != nil {
-			return nil, nil, &config.KeyError{Key: fmt.Sprintf("machines[%d]", i), Err: err}
-		}
+		entry := &c.Machines[i]
+		m, more := machineOf(entry, i)
 		notes = append(notes, more...)
-		for _, name := range c.Machines[i].Names() {
-			blueprint.Name, blueprint.Cables = name, cables[name]
-			blueprints = append(blueprints, blueprint)
+		for _, device := range entry.Devices {
+			m.Hardware = cmp.Or(m.Hardware, missing[device])
+		}
+		for _, name := range entry.Names() {
+			m.Blueprint.Name = name
+			m.Blueprint.Cables = cables[name]
+			machines = append(machines, m)
 		}
 	}
-	return blueprints, notes, nil
+	return machines, notes, nil
+}
+
+func machineOf(entry *config.Machine, index int) (Machine, []string) {
+	blueprint, notes, err := Load(entry)
+	if err == nil {
+		return Machine{Blueprint: blueprint}, notes
+	}
+	m := Machine{Blueprint: Blueprint(entry, new(asm.Program))}
+	m.Program = &config.KeyError{Key: fmt.Sprintf("machines[%d]", index), Err: err}
+	return m, nil
+}
+
+// Program is the path of the program that serves a device.
+func Program(d config.Device) string {
+	program := d.Command[0]
+	if filepath.Base(program) != program && !filepath.IsAbs(program) {
+		return durable.Absolute(filepath.Join(d.Folder, program))
+	}
+	return program
+}
+
+// MissingDevices has an error for each device whose program cannot be found, by the device's name.
+func MissingDevices(devices []config.Device) map[string]error {
+	missing := map[string]error{}
+	for i, d := range devices {
+		if _, err := exec.LookPath(Program(d)); err != nil {
+			missing[d.Name] = &config.KeyError{Key: fmt.Sprintf("devices[%d].command", i), Err: err}
+		}
+	}
+	return missing
 }

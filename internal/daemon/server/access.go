@@ -66,10 +66,10 @@ func restrict(grant *access.Grant, o objects.Info, err error) (objects.Info, err
 	return o, nil
 }
 
-// visible describes the objects that the peer may see.
+// visible describes the objects that the peer may see. What is kept for a machine is listed only with it.
 func (p *peer) visible() []objects.Info {
 	grant := p.grant.Load()
-	return slices.DeleteFunc(p.server.registry.List(), func(o objects.Info) bool { return !grant.Covers(o) })
+	return slices.DeleteFunc(p.server.registry.List(), func(o objects.Info) bool { return o.Kept || !grant.Covers(o) })
 }
 
 // mayRewire says why the peer cannot make, delete or move an object of a class,

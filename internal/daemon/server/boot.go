@@ -1,12 +1,12 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"os/exec"
-	"path/filepath"
 	"runtime"
 	"runtime/debug"
+	"slices"
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/config"
@@ -14,17 +14,14 @@ import (
 	"github.com/isicpud/isicpud/internal/daemon/plan"
 	"github.com/isicpud/isicpud/internal/durable"
 	"github.com/isicpud/isicpud/internal/emulation/external"
+	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/internal/storage/store"
 	"github.com/isicpud/isicpud/objects"
 )
 
 // boot resumes the stored machines, and starts the configured ones.
 func (s *Server) boot() error {
-	blueprints, err := s.plan(&s.config)
-	if err != nil {
-		return err
-	}
-	classes, err := s.externalClasses()
+	configured, err := s.plan(&s.config)
 	if err != nil {
 		return err
 	}
@@ -32,18 +29,13 @@ func (s *Server) boot() error {
 	if err != nil {
 		return err
 	}
-	options := objects.Options{
-		Engine:      s.engine,
-		Workers:     runtime.GOMAXPROCS(0),
-		Media:       durable.Absolute(s.config.Media),
-		Log:         s.log,
-		Store:       s.store,
-		Allowance:   allowance(s.config.Limits),
-		AllowanceOf: s.allowanceOf,
-		Classes:     classes,
-	}
-	if err := s.deployment.start(options, blueprints); err != nil {
+	options := s.registryOptions()
+	options.Workers = runtime.GOMAXPROCS(0)
+	if err := s.deployment.start(options, configured); err != nil {
 		return err
+	}
+	if err := s.missingDevices(); err != nil {
+		s.log.Error("a device's program is missing", "cause", err)
 	}
 	if s.store != nil && s.config.Checkpoint > 0 {
 		s.every(s.config.Checkpoint, s.checkpoint)
@@ -51,6 +43,41 @@ func (s *Server) boot() error {
 	s.watchLoad()
 	debug.FreeOSMemory() // of the records that were read or written
 	return nil
+}
+
+// refuseIfIdle lets a start go ahead, whatever is wrong with some machines, if the store or the
+// plan has any that it can serve.
+func (s *Server) refuseIfIdle(planned *reconcile.Plan) error {
+	if s.registry.Stats().Objects > 0 || slices.ContainsFunc(planned.Changes, (*reconcile.Change).Applies) {
+		return nil
+	}
+	return cmp.Or(s.missingDevices(), planned.Err())
+}
+
+func (s *Server) missingDevices() error {
+	missing := plan.MissingDevices(s.config.Devices)
+	var errs []error
+	for _, d := range s.config.Devices {
+		errs = append(errs, missing[d.Name])
+	}
+	return errors.Join(errs...)
+}
+
+// registryOptions have no workers.
+func (s *Server) registryOptions() objects.Options {
+	options := objects.Options{
+		Engine:      s.engine,
+		Media:       durable.Absolute(s.config.Media),
+		Log:         s.log,
+		Store:       s.store,
+		Allowance:   allowance(s.config.Limits),
+		AllowanceOf: s.allowanceOf,
+		Classes:     s.externalClasses(),
+	}
+	if !s.config.Cluster.On() {
+		options.Data = durable.Absolute(s.config.Data)
+	}
+	return options
 }
 
 // deploy chooses the deployment, and opens its store.
@@ -90,29 +117,25 @@ func (s *Server) allowanceOf(token string) objects.Allowance {
 	return objects.Allowance{}
 }
 
-func (s *Server) plan(c *config.Config) ([]objects.Blueprint, error) {
-	blueprints, notes, err := plan.All(c)
+func (s *Server) plan(c *config.Config) ([]plan.Machine, error) {
+	machines, notes, err := plan.All(c)
+	for _, note := range c.Notes {
+		s.log.Warn(note)
+	}
 	for _, note := range notes {
 		s.log.Info(note)
 	}
-	return blueprints, err
+	return machines, err
 }
 
 // externalClasses are the configured devices that other processes serve.
-func (s *Server) externalClasses() ([]devices.Class, error) {
+func (s *Server) externalClasses() []devices.Class {
 	var classes []devices.Class
-	for i, d := range s.config.Devices {
-		program := d.Command[0]
-		if filepath.Base(program) != program && !filepath.IsAbs(program) {
-			program = durable.Absolute(filepath.Join(d.Folder, program))
-		}
-		if _, err := exec.LookPath(program); err != nil {
-			return nil, &config.KeyError{Key: fmt.Sprintf("devices[%d].command", i), Err: err}
-		}
+	for _, d := range s.config.Devices {
 		process := &external.Process{
 			Name:     d.Name,
 			Identity: bus.Identity{ID: d.ID, Version: uint16(d.Version), Maker: d.Maker},
-			Command:  append([]string{program}, d.Command[1:]...),
+			Command:  append([]string{plan.Program(d)}, d.Command[1:]...),
 			Folder:   d.Folder,
 			Timeout:  d.Timeout,
 			Log:      s.log,
@@ -120,5 +143,5 @@ func (s *Server) externalClasses() ([]devices.Class, error) {
 		s.processes = append(s.processes, process)
 		classes = append(classes, process.Class())
 	}
-	return classes, nil
+	return classes
 }

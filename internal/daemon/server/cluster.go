@@ -12,6 +12,7 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/daemon/access"
 	"github.com/isicpud/isicpud/internal/daemon/cluster"
+	"github.com/isicpud/isicpud/internal/daemon/plan"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/emulation/serial"
 	"github.com/isicpud/isicpud/internal/limits"
@@ -40,7 +41,7 @@ func (s *Server) joinCluster() (deployment, error) {
 	return &clustered{server: s, local: standalone{s}, node: node}, nil
 }
 
-func (c *clustered) start(options objects.Options, configured []objects.Blueprint) error {
+func (c *clustered) start(options objects.Options, configured []plan.Machine) error {
 	s := c.server
 	options.Cluster = c.node
 	s.registry = objects.New(options)
@@ -54,9 +55,12 @@ func (c *clustered) start(options objects.Options, configured []objects.Blueprin
 	return c.node.Run(host, configured)
 }
 
-func (c *clustered) configure(configured []objects.Blueprint) error {
+func (c *clustered) configure(configured []plan.Machine) error {
 	return c.node.Configure(configured)
 }
+
+// rememberAccess has nowhere to, since each node has access of its own.
+func (*clustered) rememberAccess(access.Summary) {}
 
 func (c *clustered) stop() { c.node.Retire() }
 

@@ -5,6 +5,9 @@ import (
 	"log/slog"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/access"
+	"github.com/isicpud/isicpud/internal/daemon/plan"
+	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/objects"
 	"github.com/isicpud/isicpud/session"
 	"github.com/isicpud/isicpud/sync"
@@ -14,8 +17,11 @@ import (
 // chosen at start: standalone, or clustered, which is a layer around that.
 type deployment interface {
 	// start makes the registry and the hub, and sets the machines going.
-	start(options objects.Options, configured []objects.Blueprint) error
-	configure(configured []objects.Blueprint) error
+	start(options objects.Options, configured []plan.Machine) error
+	// configure is for a reload. If it refuses the machines, nothing has changed.
+	configure(configured []plan.Machine) error
+	// rememberAccess notes who is let in, for the next start.
+	rememberAccess(access.Summary)
 	// stop comes first in the server's Close.
 	stop()
 	// health says why the server should be sent no clients, if it should not.
@@ -39,15 +45,38 @@ type deployment interface {
 // standalone does everything in the server's own registry.
 type standalone struct{ server *Server }
 
-func (d standalone) start(options objects.Options, configured []objects.Blueprint) error {
+func (d standalone) start(options objects.Options, configured []plan.Machine) error {
 	s := d.server
+	if err := s.checkAccessAtStart(); err != nil {
+		return err
+	}
 	s.registry = objects.New(options)
 	s.hub = sync.NewHub(s.registry.Observe)
-	return s.registry.Open(configured)
+	release, err := s.registry.Checkpointer().LoadAll()
+	if err != nil {
+		return err
+	}
+	starting := reconcile.Options{Held: true, Check: s.refuseIfIdle}
+	if err := s.registry.Reconciler().Apply(configured, starting); err != nil {
+		return err
+	}
+	d.rememberAccess(access.Summarize(s.config.Access))
+	release()
+	return nil
 }
 
-func (d standalone) configure(configured []objects.Blueprint) error {
-	return d.server.registry.Reconciler().Configure(configured)
+func (d standalone) configure(configured []plan.Machine) error {
+	return d.server.registry.Reconciler().Apply(configured, reconcile.Options{Check: (*reconcile.Plan).Refusal})
+}
+
+func (d standalone) rememberAccess(summary access.Summary) {
+	s := d.server
+	if s.store == nil {
+		return
+	}
+	if err := summary.Save(s.store); err != nil {
+		s.log.Error("cannot save who is let in", "cause", err)
+	}
 }
 
 func (standalone) stop()         {}

@@ -28,6 +28,7 @@ func (p *peer) listHere(query imxp.MachineQuery) (imxp.Listing, error) {
 	listing := imxp.Listing{Machines: []imxp.Machine{}, Total: total}
 	for _, root := range buses {
 		if m, err := p.server.deployment.describeMachine(root.ID); err == nil { // or it has just been deleted
+			m.Cause = p.tell(m.Cause)
 			listing.Machines = append(listing.Machines, m)
 		}
 	}
@@ -35,6 +36,16 @@ func (p *peer) listHere(query imxp.MachineQuery) (imxp.Listing, error) {
 		listing.Loose = p.looseParts()
 	}
 	return listing, nil
+}
+
+// tell gives the details of a machine's cause, which has the host's paths, only to a full admin.
+func (p *peer) tell(cause string) string {
+	grant := p.grant.Load()
+	if grant.Require(admin) == nil && !grant.Limited() {
+		return cause
+	}
+	summary, _, _ := strings.Cut(cause, ": ")
+	return summary
 }
 
 func (p *peer) looseParts() []imxp.Part {

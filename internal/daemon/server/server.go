@@ -41,6 +41,7 @@ type Server struct {
 	registry   *objects.Registry
 	hub        *isisync.Hub
 	gate       *access.Gate
+	admitted   access.Summary // of the gate, and used only by Reload
 	quota      *access.Quota
 	counts     counts
 	started    time.Time
@@ -103,14 +104,15 @@ func newServer(c config.Config, log *slog.Logger) *Server {
 		log.Warn("using the portable engine", "cause", err)
 	}
 	return &Server{
-		config:  c,
-		log:     log,
-		engine:  engine,
-		gate:    access.NewGate(c.Access),
-		quota:   access.NewQuota("the server", c.Limits),
-		started: time.Now(),
-		closing: make(chan struct{}),
-		peers:   map[uint32]*peer{},
+		config:   c,
+		log:      log,
+		engine:   engine,
+		gate:     access.NewGate(c.Access),
+		admitted: access.Summarize(c.Access),
+		quota:    access.NewQuota("the server", c.Limits),
+		started:  time.Now(),
+		closing:  make(chan struct{}),
+		peers:    map[uint32]*peer{},
 	}
 }
 

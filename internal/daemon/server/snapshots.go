@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/isicpud/isicpud/imxp"
@@ -20,6 +21,7 @@ type snapshotQuery struct {
 	imxp.SnapshotRequest
 	shelf   snapshot.Shelf
 	root    objects.Info    // the machine
+	source  uint32          // the id of that, or of one of its kept memories if the request names that
 	rootErr error           // set if there is none, as when its snapshots have outlived it
 	labels  []imxp.Snapshot // the machine's, or with none named all that the peer may see
 }
@@ -54,6 +56,7 @@ func (p *peer) parseSnapshotQuery(payload []byte) (*snapshotQuery, error) {
 	}
 	q.root, q.rootErr = p.reachMachine(q.Machine)
 	if q.rootErr == nil {
+		q.source = p.server.sourceOf(q.Machine, q.root)
 		q.Machine = cmp.Or(q.root.MachineName, fmt.Sprintf("%016x", q.root.UUID))
 	}
 	grant := p.grant.Load()
@@ -72,6 +75,14 @@ func (p *peer) parseSnapshotQuery(payload []byte) (*snapshotQuery, error) {
 		return ofAnother || !grant.CoversName(label.Machine)
 	})
 	return q, nil
+}
+
+func (s *Server) sourceOf(nameOrID string, root objects.Info) uint32 {
+	id, _ := strconv.ParseUint(nameOrID, 10, 32) // a name is the id of nothing
+	if named, err := s.registry.Describe(uint32(id)); err == nil && named.Class == imxp.ClassKeptMemory {
+		return named.ID
+	}
+	return root.ID
 }
 
 func (q *snapshotQuery) find(name string) (imxp.Snapshot, error) {
@@ -116,7 +127,7 @@ func (p *peer) saveMachine(q *snapshotQuery) ([]byte, error) {
 	if q.rootErr != nil {
 		return nil, q.rootErr
 	}
-	file, err := p.server.registry.Save(q.root.ID, nil)
+	file, err := p.server.registry.Save(q.source, nil)
 	if len(file) > limits.SnapshotBytes {
 		return nil, errSnapshotTooLarge
 	}
@@ -209,6 +220,7 @@ func (p *peer) restoreSnapshot(q *snapshotQuery) (reply imxp.Message, err error)
 	}
 	p.announceByID(id, imxp.Started, imxp.Uint32s(id))
 	m, err := p.server.deployment.describeMachine(id)
+	m.Cause = p.tell(m.Cause)
 	return listingOf(m, nil), err
 }
 

@@ -33,7 +33,7 @@ func (p *peer) writeState(r request) error {
 	if err != nil {
 		return err
 	}
-	return p.server.registry.WriteState(part)
+	return p.server.registry.WriteStateAs(part, p.grant.Load().Name)
 }
 
 func (p *peer) readState(r request) error {

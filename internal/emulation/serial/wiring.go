@@ -43,6 +43,26 @@ func (n *Network) Preplug(ports *Ports, port int32, far Plug) {
 	ports.plug(port, &Cable{network: n, to: far})
 }
 
+// Rewire changes the near ends of an endpoint's cables from one set to another, by port. It takes
+// away any other cable that is in the way. The caller holds the tree's lock, and sees to the far ends.
+func (n *Network) Rewire(endpoint Endpoint, from, to map[int32]Plug) {
+	for port, far := range from {
+		if to[port] != far {
+			unplugIfTo(endpoint, port, far)
+		}
+	}
+	for port, far := range to {
+		present := endpoint.Ports().cables[port]
+		if present != nil && present.to == far {
+			continue
+		}
+		if present != nil {
+			n.unlink(endpoint, port)
+		}
+		plug(endpoint, port, &Cable{network: n, to: far})
+	}
+}
+
 // freePort checks a port, or for a negative one picks the first that is free and not reserved.
 func freePort(endpoint Endpoint, port, reserved int32) (int32, error) {
 	ports := endpoint.Ports()

@@ -24,7 +24,8 @@ type Cost struct {
 	Hz       int64
 }
 
-func (c Cost) plus(other Cost) Cost {
+// Plus is the sum of two costs.
+func (c Cost) Plus(other Cost) Cost {
 	c.Machines += other.Machines
 	c.Objects += other.Objects
 	c.Bytes += other.Bytes
@@ -32,7 +33,8 @@ func (c Cost) plus(other Cost) Cost {
 	return c
 }
 
-func (c Cost) minus(other Cost) Cost {
+// Minus is the difference of two costs.
+func (c Cost) Minus(other Cost) Cost {
 	c.Machines -= other.Machines
 	c.Objects -= other.Objects
 	c.Bytes -= other.Bytes
@@ -42,9 +44,12 @@ func (c Cost) minus(other Cost) Cost {
 
 // A Charge is what has been counted of one object.
 type Charge struct {
-	Cost  Cost   // changed only by a Ledger
+	// Once it has been counted, these are changed only by a Ledger.
+	Cost  Cost
 	Maker string // the token's name, or ""
-	// Exempt is set while the object is loaded from the store, which no limit may prevent.
+
+	// Exempt is set while no limit may refuse the object: it is loaded from the store, or room has
+	// been found for it beforehand.
 	Exempt bool
 }
 
@@ -65,17 +70,41 @@ func NewLedger(allowance Allowance, allowanceOf func(maker string) Allowance) *L
 }
 
 // Set changes what is counted of an object, unless that would pass a limit.
-func (l *Ledger) Set(charge *Charge, cost Cost) error {
-	increase := cost.minus(charge.Cost)
+func (l *Ledger) Set(charge *Charge, cost Cost) error { return l.transfer(charge, cost, charge.Maker) }
+
+// SetBy is Set for a change that the holder of a token asks for. One whose cycles are limited takes
+// over a CPU that it speeds up, or it could pass its limit with CPUs that others have made.
+func (l *Ledger) SetBy(charge *Charge, cost Cost, token string) error {
+	faster := cost.Hz > charge.Cost.Hz
+	if faster && token != "" && l.allowanceOf(token).CycleRate > 0 {
+		return l.transfer(charge, cost, token)
+	}
+	return l.Set(charge, cost)
+}
+
+// Impose is Set for a change that has been found room, and gives the object back to its maker.
+func (l *Ledger) Impose(charge *Charge, cost Cost, maker string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if err := l.check(charge, increase); err != nil {
+	l.move(charge, cost, maker)
+}
+
+func (l *Ledger) transfer(charge *Charge, cost Cost, maker string) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if err := l.check(charge, cost, maker); err != nil {
 		return err
 	}
-	charge.Cost = cost
-	l.total = l.total.plus(increase)
-	l.byMaker[charge.Maker] = l.byMaker[charge.Maker].plus(increase)
+	l.move(charge, cost, maker)
 	return nil
+}
+
+func (l *Ledger) move(charge *Charge, cost Cost, maker string) {
+	l.total = l.total.Minus(charge.Cost).Plus(cost)
+	l.byMaker[charge.Maker] = l.byMaker[charge.Maker].Minus(charge.Cost)
+	l.byMaker[maker] = l.byMaker[maker].Plus(cost)
+	charge.Cost = cost
+	charge.Maker = maker
 }
 
 // Release stops counting an object.
@@ -83,23 +112,27 @@ func (l *Ledger) Release(charge *Charge) {
 	_ = l.Set(charge, Cost{}) // only an increase can be refused
 }
 
-func (l *Ledger) check(charge *Charge, increase Cost) error {
+func (l *Ledger) check(charge *Charge, cost Cost, maker string) error {
 	if charge.Exempt {
 		return nil
 	}
+	increase := cost.Minus(charge.Cost)
 	if err := l.allowance.check("the server", l.total, increase); err != nil {
 		return err
 	}
-	if charge.Maker == "" {
+	if maker == "" {
 		return nil
 	}
-	holder := fmt.Sprintf("the token %q", charge.Maker)
-	return l.allowanceOf(charge.Maker).check(holder, l.byMaker[charge.Maker], increase)
+	if maker != charge.Maker {
+		increase = cost
+	}
+	holder := fmt.Sprintf("the token %q", maker)
+	return l.allowanceOf(maker).check(holder, l.byMaker[maker], increase)
 }
 
 // check refuses only what grows, so that a holder who is over a lowered limit can still shrink.
 func (a Allowance) check(holder string, used, increase Cost) error {
-	after := used.plus(increase)
+	after := used.Plus(increase)
 	switch {
 	case increase.Objects > 0 && a.Objects > 0 && after.Objects > int64(a.Objects):
 		return imxp.Errorf(imxp.ErrNoMemory, "%s has its limit of %d objects", holder, a.Objects)
@@ -127,4 +160,22 @@ func (l *Ledger) Total() Cost {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.total
+}
+
+// Room is what the server has left, as a value with which to plan.
+type Room struct {
+	Allowance Allowance
+	Used      Cost
+}
+
+// Room is as things stand now.
+func (l *Ledger) Room() Room { return Room{Allowance: l.allowance, Used: l.Total()} }
+
+// Take counts an increase, unless that would pass a limit.
+func (r *Room) Take(increase Cost) error {
+	if err := r.Allowance.check("the server", r.Used, increase); err != nil {
+		return err
+	}
+	r.Used = r.Used.Plus(increase)
+	return nil
 }

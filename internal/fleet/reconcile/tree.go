@@ -1,64 +1,56 @@
 package reconcile
 
 import (
-	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/storage/diskimage"
 )
-
-// A Plan is what the reconciler needs to know of a blueprint.
-type Plan struct {
-	Name       string
-	Definition Definition
-	SourceMap  []byte
-	Disk       diskimage.Image
-	HardDisk   diskimage.Image
-}
 
 // A Tree holds machines, and builds them from blueprints.
 type Tree[Blueprint any] interface {
 	Lock()
 	Unlock()
-	// Commit makes changes durable. It takes the lock itself.
+	// Describe says what a blueprint asks for.
+	Describe(blueprint *Blueprint) Wanted
+
+	// These take the lock themselves.
+
+	// Commit makes changes durable.
 	Commit()
-	Plan(blueprint *Blueprint) Plan
+	// Hold stops a machine's time, if there is one with the uuid, and waits for any job that is under way.
+	Hold(uuid uint64) (release func())
+	SetSourceMap(name string, sourceMap []byte)
 
 	// These need the lock.
 
-	// ByName returns nil if there is no such machine.
-	ByName(name string) Machine
-	Machines() []Machine
-	// ImageDisks are the disks that have files, in machines or not.
-	ImageDisks() []Disk
-	// Replace builds a configured machine in place of any with its name, whose disks it leaves
-	// loose. For each drive it takes the disk that reuse gives, or opens one if that is nil. If a
-	// disk cannot be opened, nothing has changed. started gets the machine before it can run.
-	Replace(blueprint *Blueprint, reuse Reuse, started func(*machine.Machine)) error
+	// Inventory may leave out any machine that is not relevant, unless it is retired.
+	Inventory(relevant func(name string) bool) *Inventory
+	Disk(uuid uint64) *disk.Disk
+	// Apply carries out a plan that was made since the lock was taken.
+	Apply(work Work[Blueprint]) error
 }
 
-// Reuse picks an existing disk for a drive that is to have an image, or no image. It returns nil if
-// there is none.
-type Reuse func(image diskimage.Image, drive imxp.ClassID) Disk
-
-// A Machine is a bus, as the reconciler sees it. Its methods need the tree's lock.
-type Machine interface {
-	Name() string
-	Deleted() bool
-	Definition() Definition
-	SetDefinition(Definition)
-	SetSourceMap(sourceMap []byte)
-	// SetStatus returns the status that it had.
-	SetStatus(machine.Status) machine.Status
-	Disks() []Disk
+// Work is a plan, and what is needed to carry it out.
+type Work[Blueprint any] struct {
+	*Plan
+	// Configured go with the first of the plan's changes.
+	Configured []Configured[Blueprint]
+	Survey     *diskimage.Survey
+	// Started gets each new machine before it can run.
+	Started func(*machine.Machine)
 }
 
-// A Disk is a disk, as the reconciler sees it. Its methods need the tree's lock.
-type Disk interface {
-	Image() diskimage.Image
-	// Offline reports whether its image could not be opened.
-	Offline() bool
-	// Drive is the class of the drive that it is in. It must be in one.
-	Drive() imxp.ClassID
-	// Machine is nil if it is in none.
-	Machine() Machine
+// Configured is a machine of the configuration. Its blueprint has no ROM if its program is at fault.
+type Configured[Blueprint any] struct {
+	Blueprint Blueprint
+	Faults
+}
+
+// Sound is for blueprints with which nothing is known to be wrong.
+func Sound[Blueprint any](blueprints []Blueprint) []Configured[Blueprint] {
+	configured := make([]Configured[Blueprint], len(blueprints))
+	for i, blueprint := range blueprints {
+		configured[i].Blueprint = blueprint
+	}
+	return configured
 }

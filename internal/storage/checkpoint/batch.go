@@ -9,8 +9,8 @@ import (
 	"github.com/isicpud/isicpud/internal/storage/store"
 )
 
-// A batch is one write to the store. Sectors go before loose objects, those before machines, and
-// deletions last, so that however little of it lasts, nothing is lost.
+// A batch is one write to the store. Sectors and kept memories go before loose objects, those
+// before machines, and deletions last, so that however little of it lasts, nothing is lost.
 type batch struct {
 	*Checkpointer
 	thorough bool
@@ -50,9 +50,10 @@ func (b *batch) addDirty(o Object) {
 		return
 	}
 	b.sectors = append(b.sectors, sectorEntries(o.UUID(), o.Record().UnsavedSectors)...)
+	b.sectors = append(b.sectors, memoryEntries(o)...)
 
 	root := o.Root()
-	if b.has(root) {
+	if b.has(root) || root.Class() == imxp.ClassKeptMemory { // which cannot be loaded without a machine
 		return
 	}
 	root.View(func(m *machine.Machine) { b.addRecord(root, m) })
@@ -139,11 +140,12 @@ func (b *batch) write() error {
 
 // contentKinds are the records that a class of object has besides its tree.
 var contentKinds = map[imxp.ClassID]store.Kind{
-	imxp.ClassDisk: store.Sectors,
-	imxp.ClassBus:  store.Maps,
+	imxp.ClassDisk:       store.Sectors,
+	imxp.ClassBus:        store.Maps,
+	imxp.ClassKeptMemory: store.Memories,
 }
 
-// deletedContents deletes the sectors and the symbols of deleted objects.
+// deletedContents deletes the sectors, symbols and kept memories of deleted objects.
 func (b *batch) deletedContents() ([]store.Entry, error) {
 	var entries []store.Entry
 	for _, o := range b.deleted {
@@ -182,7 +184,7 @@ func (b *batch) finish() {
 		o.Record().stored = now
 	}
 	for _, o := range b.deleted {
-		if o.Class() == imxp.ClassDisk && b.options.DiskDeleted != nil {
+		if snapshot.HasContents(o.Class()) && b.options.DiskDeleted != nil {
 			b.options.DiskDeleted(o.UUID())
 		}
 	}

@@ -25,7 +25,7 @@ type Options struct {
 	Log   *slog.Logger
 	// Clustered says that other servers share the store, and may take over any record.
 	Clustered bool
-	// DiskDeleted, if set, follows the deletion of a disk's last record.
+	// DiskDeleted, if set, follows the deletion of the last record of a disk or a kept memory.
 	DiskDeleted func(uuid uint64)
 }
 
@@ -94,9 +94,7 @@ func (c *Checkpointer) checkpoint(thorough bool, rest func(done float64)) error 
 	}
 	errs = append(errs, c.saveProgress(machines))
 	for _, d := range disks {
-		if d.Through {
-			errs = append(errs, d.Flush())
-		}
+		errs = append(errs, d.Flush())
 	}
 	return cmp.Or(errs...)
 }
@@ -128,6 +126,7 @@ func (c *Checkpointer) save(machines []Object, thorough bool) error {
 	}
 	for _, o := range dirty {
 		o.Record().UnsavedSectors = nil
+		c.memorySaved(o)
 	}
 	b.finish()
 	c.savedGeneration.Store(generation)

@@ -76,8 +76,8 @@ func (c *Checkpointer) loadOrphanedDisks(sectors SectorsByDisk) error {
 }
 
 // A Claim is asked about each part of a record before that part's own records are read. A part
-// that it refuses is left out.
-type Claim func(part uint64, isDisk bool) (granted bool, err error)
+// that it refuses is left out. hasContents is snapshot.HasContents.
+type Claim func(part uint64, hasContents bool) (granted bool, err error)
 
 // LoadOne brings back one machine or loose part. A machine does not run until release is called.
 // If the store has no such record, release is nil.
@@ -91,7 +91,7 @@ func (c *Checkpointer) LoadOne(uuid uint64, claim Claim) (release func(), err er
 		return nil, err
 	}
 	sectors := SectorsByDisk{}
-	for _, part := range saved.All() {
+	for _, part := range saved.AllWithKept() {
 		if part.Class != imxp.ClassDisk {
 			continue
 		}
@@ -105,10 +105,10 @@ func (c *Checkpointer) LoadOne(uuid uint64, claim Claim) (release func(), err er
 func claimParts(root *snapshot.Object, claim Claim) error {
 	var errs []error
 	refused := func(part *snapshot.Object) bool {
-		isDisk := part.Class == imxp.ClassDisk
-		granted, err := claim(part.UUID, isDisk)
+		hasContents := snapshot.HasContents(part.Class)
+		granted, err := claim(part.UUID, hasContents)
 		errs = append(errs, err)
-		if !granted && !isDisk {
+		if !granted && !hasContents {
 			root.Status = machine.Stopped // it may have been the CPU
 		}
 		return !granted
@@ -116,6 +116,7 @@ func claimParts(root *snapshot.Object, claim Claim) error {
 	for _, saved := range root.All() {
 		saved.Parts = slices.DeleteFunc(saved.Parts, refused)
 	}
+	root.Kept = slices.DeleteFunc(root.Kept, refused)
 	return errors.Join(errs...)
 }
 

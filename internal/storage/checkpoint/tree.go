@@ -1,6 +1,8 @@
 package checkpoint
 
 import (
+	"sync/atomic"
+
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
@@ -36,7 +38,8 @@ type SectorsByDisk map[uint64]disk.Sectors
 type Revived struct {
 	Root    Object
 	Machine *machine.Machine
-	// DiskIsNewer says that a disk has been written since the record was.
+	// DiskIsNewer says that a disk has been written since the record was. A disk that has a file
+	// is left out, since that is opened only when the configuration is applied.
 	DiskIsNewer bool
 	// Reboot starts it from power-on.
 	Reboot func()
@@ -76,6 +79,8 @@ type Object interface {
 type Record struct {
 	// UnsavedSectors may be set on a new disk, to have them saved with it.
 	UnsavedSectors disk.Sectors
+	// UnsavedMemory is set on a new kept memory. It stays set if there is no store.
+	UnsavedMemory atomic.Pointer[[]byte]
 	// SourceMapSaved is cleared by whoever gives a machine new symbols.
 	SourceMapSaved bool
 

@@ -1,4 +1,8 @@
 // Package diskimage opens the files that lie under disks.
+//
+// A file that the configuration names, or that is in the media folder, is claimed: it is locked,
+// and written unless it is shared. Any other is only borrowed: it is read, with no lock. So
+// nothing that a store says can make a server write a file, or keep another server from it.
 package diskimage
 
 import (
@@ -9,11 +13,13 @@ import (
 	"github.com/isicpud/isicpud/devices/disk"
 )
 
-// An Image is the file of a disk, if Path is set.
+// An Image is the file of a disk, if Path is set. Stores have it.
 type Image struct {
-	Path string
+	Path string `cbor:"1,keyasint,omitempty"`
 	// Shared leaves the file as it is, and gives the disk its own overlay.
-	Shared bool
+	Shared bool `cbor:"2,keyasint,omitempty"`
+	// Media says that a client opened it, from the media folder.
+	Media bool `cbor:"3,keyasint,omitempty"`
 }
 
 // Name is the file's name without its folder, or "".
@@ -22,39 +28,24 @@ func (i Image) Name() string {
 	return name
 }
 
-// Open returns a disk over an image, or a blank one if there is no Path. journaled is what the
-// store holds of the disk, which is newer than the file.
-func (p *Pool) Open(image Image, journaled disk.Sectors) (*disk.Disk, error) {
-	d, fingerprint, err := p.open(image)
-	if err != nil {
-		return nil, err
-	}
-	d.Recover(fingerprint, journaled)
-	return d, nil
+// A Base is an open file, ready to lie under one disk.
+type Base struct {
+	disk.Backing
+	Sectors     int
+	Fingerprint uint64
+	Through     bool // the disk's writes go on to it
+	Protects    bool // it should be written, and cannot be
 }
 
-func (p *Pool) open(image Image) (d *disk.Disk, fingerprint uint64, err error) {
-	switch {
-	case image.Path == "":
-		return &disk.Disk{Sectors: disk.FloppySectors}, 0, nil
-	case image.Shared:
-		return p.openShared(image.Path)
-	default:
-		return openFile(disk.Open, image.Path)
-	}
+// NewDisk returns a disk that has only what the base has.
+func (b Base) NewDisk() *disk.Disk {
+	d := &disk.Disk{Base: b.Backing, Sectors: b.Sectors, Through: b.Through, Protected: b.Protects}
+	d.Recover(b.Fingerprint, nil)
+	return d
 }
 
-func openFile(open func(path string) (*disk.Disk, error), path string) (d *disk.Disk, fingerprint uint64, err error) {
-	d, err = open(path)
-	if err != nil {
-		return nil, 0, err
-	}
-	fingerprint, err = disk.Survey(d.Base, d.Sectors)
-	if err != nil {
-		return nil, 0, errors.Join(err, d.Close())
-	}
-	return d, fingerprint, nil
-}
+// Blank is the base of a disk that has no file.
+func Blank() Base { return Base{Sectors: disk.FloppySectors} }
 
 // Copy returns a disk that has an image's contents but no tie to its file, and those contents.
 // A missing file gives a blank disk, unless it was to be shared.

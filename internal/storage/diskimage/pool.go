@@ -1,54 +1,95 @@
 package diskimage
 
 import (
+	"errors"
 	"sync"
 
 	"github.com/isicpud/isicpud/devices/disk"
 )
 
-// A Pool opens each shared file once, however many disks lie over it. The zero Pool is ready to
-// use. It is safe for concurrent use, and its lock is the last to be taken.
+// A Pool opens each file that is only read once, however many disks lie over it. The zero Pool is
+// ready to use. It is safe for concurrent use, and its lock is the last to be taken.
 type Pool struct {
-	mu     sync.Mutex
-	byPath map[string]*sharedFile
+	mu    sync.Mutex
+	files map[poolKey]*pooledFile
 }
 
-// A sharedFile is closed when the last of its disks is.
-type sharedFile struct {
-	disk.Backing
-	pool        *Pool
-	path        string
-	sectors     int
-	fingerprint uint64
-	users       int
+type poolKey struct {
+	path   string
+	locked bool
 }
 
-func (p *Pool) openShared(path string) (*disk.Disk, uint64, error) {
+// A pooledFile is closed when the last of its disks is.
+type pooledFile struct {
+	Base
+	pool  *Pool
+	key   poolKey
+	users int
+}
+
+// Claim opens and locks an image, and makes it if it is missing and not shared. survey may be nil.
+// It saves reading a file again.
+func (p *Pool) Claim(image Image, survey *Survey) (Base, error) {
+	if image.Shared {
+		return p.share(poolKey{path: image.Path, locked: true}, survey)
+	}
+	base, err := openBase(disk.Open, image.Path, survey)
+	base.Protects = !base.Through
+	return base, err
+}
+
+// Borrow opens an image to be read, whoever else is using it.
+func (p *Pool) Borrow(image Image, survey *Survey) (Base, error) {
+	return p.share(poolKey{path: image.Path}, survey)
+}
+
+func openBase(open func(path string) (*disk.Disk, error), path string, survey *Survey) (Base, error) {
+	d, err := open(path)
+	if err != nil {
+		return Base{}, err
+	}
+	fingerprint, known := survey.known(path)
+	if !known {
+		fingerprint, err = disk.Survey(d.Base, d.Sectors)
+	}
+	if err != nil {
+		return Base{}, errors.Join(err, d.Close())
+	}
+	return Base{Backing: d.Base, Sectors: d.Sectors, Fingerprint: fingerprint, Through: d.Through}, nil
+}
+
+func (p *Pool) share(key poolKey, survey *Survey) (Base, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.byPath == nil {
-		p.byPath = map[string]*sharedFile{}
+	if p.files == nil {
+		p.files = map[poolKey]*pooledFile{}
 	}
-	file := p.byPath[path]
+	file := p.files[key]
 	if file == nil {
-		d, fingerprint, err := openFile(disk.OpenProtected, path)
-		if err != nil {
-			return nil, 0, err
+		open := disk.OpenUnlocked
+		if key.locked {
+			open = disk.OpenProtected
 		}
-		file = &sharedFile{Backing: d.Base, pool: p, path: path, sectors: d.Sectors, fingerprint: fingerprint}
-		p.byPath[path] = file
+		base, err := openBase(open, key.path, survey)
+		if err != nil {
+			return Base{}, err
+		}
+		file = &pooledFile{Base: base, pool: p, key: key}
+		p.files[key] = file
 	}
 	file.users++
-	return &disk.Disk{Base: file, Sectors: file.sectors}, file.fingerprint, nil
+	share := file.Base
+	share.Backing = file
+	return share, nil
 }
 
-func (f *sharedFile) Close() error {
+func (f *pooledFile) Close() error {
 	f.pool.mu.Lock()
 	defer f.pool.mu.Unlock()
 	f.users--
 	if f.users > 0 {
 		return nil
 	}
-	delete(f.pool.byPath, f.path)
+	delete(f.pool.files, f.key)
 	return f.Backing.Close()
 }

@@ -156,7 +156,7 @@ func (o *Object) check() error {
 				return errors.New("has contents that run past their end")
 			}
 		}
-		for _, part := range o.Parts {
+		for _, part := range slices.Concat(o.Parts, o.Kept) {
 			if err := visit(part); err != nil {
 				return err
 			}

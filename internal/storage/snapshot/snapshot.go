@@ -34,9 +34,17 @@ type Object struct {
 	// Only in a store, where a disk has no Runs.
 	Order       uint32 `cbor:"15,keyasint,omitempty"` // in which to load
 	Definition  uint64 `cbor:"16,keyasint,omitempty"` // of a configured machine
-	Image       string `cbor:"17,keyasint,omitempty"`
+	Image       string `cbor:"17,keyasint,omitempty"` // where a disk's file was when it was last claimed
 	Shared      bool   `cbor:"18,keyasint,omitempty"`
 	Fingerprint uint64 `cbor:"19,keyasint,omitempty"` // of a disk's contents
+
+	// Only in a store, from its version 2. stored.go describes them.
+	File         *File         `cbor:"20,keyasint,omitempty"`
+	Entry        *Entry        `cbor:"21,keyasint,omitempty"`
+	Standing     *Standing     `cbor:"22,keyasint,omitempty"`
+	Kept         []*Object     `cbor:"23,keyasint,omitempty"`
+	Displacement *Displacement `cbor:"24,keyasint,omitempty"`
+	Payer        string        `cbor:"25,keyasint,omitempty"` // the token that a CPU's rate counts against, if not the Owner
 
 	// Checksum is that of the file from which Decode made the object. It is not stored.
 	Checksum uint64 `cbor:"-"`
@@ -115,6 +123,14 @@ func (o *Object) Fill(contents []byte) {
 
 // All is the object and then its parts, each followed by its own.
 func (o *Object) All() []*Object { return o.appendAll(make([]*Object, 0, 2+len(o.Parts))) }
+
+// HasContents reports whether a store has records of a class of part besides its place in a tree.
+func HasContents(class imxp.ClassID) bool {
+	return class == imxp.ClassDisk || class == imxp.ClassKeptMemory
+}
+
+// AllWithKept is All, and then what is kept for the machine.
+func (o *Object) AllWithKept() []*Object { return append(o.All(), o.Kept...) }
 
 func (o *Object) appendAll(all []*Object) []*Object {
 	all = append(all, o)

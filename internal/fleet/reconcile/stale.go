@@ -1,0 +1,83 @@
+package reconcile
+
+import (
+	"maps"
+
+	"github.com/isicpud/isicpud/internal/storage/diskimage"
+	"github.com/isicpud/isicpud/internal/storage/snapshot"
+)
+
+// A guest's memory holds what it knows of its disks, such as which sectors are free. Going on with a
+// disk that has changed behind its back could ruin that disk, so such a machine reboots. Another
+// disk in the drive is no such change, since the drive tells the guest of it.
+
+// staleness reports whether a machine's memory is older than a disk that it is to have, and whether
+// that is only because the server crashed after the guest's own writes.
+func (p *planner) staleness(m *Machine, slots []Slot) (stale, crashed bool) {
+	if p.Live && !m.Standing.Suspended {
+		return false, false
+	}
+	if m.Rebooted {
+		return true, true
+	}
+	if m.Stopped {
+		return false, false
+	}
+	changed := p.changedSince(seenBy(m), slots)
+	crashed = len(changed) > 0 && !m.Standing.Suspended
+	for d, image := range changed {
+		otherBase := image.Shared && !p.Clustered && p.files.Fingerprint(image.Path) != d.Base
+		if otherBase || !d.Overlaid {
+			crashed = false
+		}
+	}
+	return len(changed) > 0, crashed
+}
+
+// seenBy is the disks as a machine's memory knows them.
+func seenBy(m *Machine) snapshot.Fingerprints {
+	seen := snapshot.Fingerprints{}
+	for _, d := range m.insertedDisks() {
+		seen[d.UUID] = d.Fingerprint
+	}
+	maps.Copy(seen, m.Standing.Seen)
+	return seen
+}
+
+// changedSince finds the disks that will not be as they were seen, with the image that each will have.
+func (p *planner) changedSince(seen snapshot.Fingerprints, slots []Slot) map[*Disk]diskimage.Image {
+	changed := map[*Disk]diskimage.Image{}
+	for _, slot := range slots {
+		d := slot.Disk
+		if d == nil {
+			continue
+		}
+		then, wasSeen := seen[d.UUID]
+		if !wasSeen {
+			continue
+		}
+		image := d.Image
+		if d == slot.overImage {
+			image = slot.Image
+		} else if claimed, moves := p.disks.claimed[d]; moves {
+			image = claimed
+		}
+		if now, readable := p.fingerprintWith(d, image); readable && now != then {
+			changed[d] = image
+		}
+	}
+	return changed
+}
+
+func (p *planner) fingerprintWith(d *Disk, image diskimage.Image) (fingerprint uint64, readable bool) {
+	staysOpen := d.Hold >= Claimed && d.Image == image
+	if d.Hold == NoFile || staysOpen {
+		return d.Fingerprint, true
+	}
+	if unreadable(p.files.Inspect(image.Path)) {
+		return 0, false
+	}
+	return p.files.FingerprintOver(d.UUID, image.Path), true
+}
+
+func unreadable(file diskimage.File) bool { return file.Missing || file.Err != nil }
