@@ -1,4 +1,4 @@
-// Package text reads files however an editor saved them.
+// Package text reads files however an editor saved them, and makes their text safe to show.
 package text
 
 import (
@@ -42,6 +42,28 @@ func Decode(data []byte) string {
 	}
 	return tidy.Replace(string(data))
 }
+
+// EncodingNote says where a file that Decode takes as Latin-1 first fails to be UTF-8. It is ""
+// for any other file.
+func EncodingNote(name string, data []byte) string {
+	if detect(data) != charmap.ISO8859_1 {
+		return ""
+	}
+	valid := 0
+	for {
+		r, size := utf8.DecodeRune(data[valid:])
+		if r == utf8.RuneError && size == 1 {
+			break
+		}
+		valid += size
+	}
+	before := tidy.Replace(string(data[:valid]))
+	line := LineAt(before, len(before))
+	return fmt.Sprintf("%s:%d: this line is not UTF-8, so the whole file is read as Latin-1", Printable(name), line)
+}
+
+// LineAt is the number, from 1, of the line of decoded text that has the byte at offset.
+func LineAt(decoded string, offset int) int { return 1 + strings.Count(decoded[:offset], "\n") }
 
 func detect(data []byte) encoding.Encoding {
 	var zeros [2]int // at even and at odd offsets
