@@ -73,8 +73,10 @@ func (a *Access) check(c checker) {
 	}
 }
 
+func (a *Access) undecided() bool { return a.Anonymous == "" && len(a.Tokens) == 0 }
+
 // guards refuses to serve other hosts until someone has decided who gets in.
 func (a *Access) guards(c checker, key, address string) {
-	c.require(key, !Exposed(address) || a.Anonymous != "" || len(a.Tokens) > 0,
+	c.require(key, !Exposed(address) || !a.undecided(),
 		"other hosts can reach %s, so set access.tokens, or access.anonymous to the role that anyone may have", address)
 }

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/limits"
 )
 
 // Config is the whole configuration. Paths are relative to the working folder.
@@ -80,6 +81,14 @@ func (e *KeyError) Error() string { return e.Key + ": " + e.Err.Error() }
 
 func (e *KeyError) Unwrap() error { return e.Err }
 
+// joinErrors leaves out those that nobody would read.
+func joinErrors(errs []error) error {
+	if more := len(errs) - limits.ConfigErrors; more > 0 {
+		errs = append(errs[:limits.ConfigErrors], fmt.Errorf("and %d more", more))
+	}
+	return errors.Join(errs...)
+}
+
 // A checker gathers every bad value, so that all can be mended at once.
 type checker struct {
 	prefix string
@@ -114,7 +123,7 @@ func (c checker) address(key, value string) {
 	c.require(key, err == nil, "%q is not a host and a port, such as 127.0.0.1:%d", value, imxp.Port)
 }
 
-// Validate returns a KeyError for each bad value, joined. It opens no files.
+// Validate returns a KeyError for each bad value, up to 100, joined. It opens no files.
 func (c *Config) Validate() error {
 	var errs []error
 	top := checker{errs: &errs}
@@ -131,5 +140,5 @@ func (c *Config) Validate() error {
 	top.oneOf("log_format", c.LogFormat, "text", "json")
 	top.oneOf("engine", c.Engine, "native", "portable")
 	checkMachines(top, c.Machines, c.Links, checkDevices(top, c.Devices))
-	return errors.Join(errs...)
+	return joinErrors(errs)
 }

@@ -1,11 +1,13 @@
 package config
 
 import (
+	"fmt"
 	"math"
 	"time"
 
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/internal/emulation/external"
+	"github.com/isicpud/isicpud/internal/limits"
 )
 
 // A Device is hardware that another program implements.
@@ -25,6 +27,10 @@ type Device struct {
 // checkDevices returns every class that a machine can name.
 func checkDevices(top checker, configured []Device) devices.Table {
 	table := devices.Builtin()
+	if len(configured) > limits.ConfigDevices {
+		top.check("devices", fmt.Errorf("there are more than %d", limits.ConfigDevices))
+		return table
+	}
 	for i, d := range configured {
 		c := top.under("devices[%d].", i)
 		_, unknown := table.ByName(d.Name, false)

@@ -17,6 +17,7 @@ import (
 	"github.com/go-viper/mapstructure/v2"
 	"github.com/spf13/viper"
 
+	"github.com/isicpud/isicpud/config/internal/document"
 	"github.com/isicpud/isicpud/internal/text"
 )
 
@@ -33,9 +34,17 @@ func Load(path string, overrides map[string]any) (Config, error) {
 	c := Default()
 	if path != "" {
 		if err := c.readFile(path); err != nil {
-			return c, inFile(path, err)
+			return c, text.PrintableError(inFile(path, err))
 		}
 	}
+	if err := c.override(overrides); err != nil {
+		return c, err
+	}
+	return c, c.Validate()
+}
+
+// override applies the variables, and then the overrides.
+func (c *Config) override(overrides map[string]any) error {
 	v := viper.New()
 	v.SetEnvPrefix("isicpud")
 	v.SetEnvKeyReplacer(strings.NewReplacer(".", "_"))
@@ -46,40 +55,49 @@ func Load(path string, overrides map[string]any) (Config, error) {
 	for key, value := range overrides {
 		v.Set(key, value)
 	}
-	if err := decode(v.AllSettings(), &c, fromText); err != nil {
-		return c, err
+	before := *c
+	if errs := decode(v.AllSettings(), c, fromText); len(errs) > 0 {
+		return joinErrors(errs)
 	}
-	return c, c.Validate()
+
+	// A script that expands a name which is not set leaves a variable empty.
+	if before.Access.Anonymous != "" && c.Access.Anonymous == "" {
+		return &KeyError{"access.anonymous", errEmptyVariable}
+	}
+	if before.TLS.Cert != "" && c.TLS.Cert == "" {
+		c.Notes = append(c.Notes, "ISICPUD_TLS_CERT is empty, so the file's certificate is not used and HTTPS is off")
+	}
+	return nil
 }
 
+var errEmptyVariable = errors.New("ISICPUD_ACCESS_ANONYMOUS is empty, and would undo the file's role: unset it, or set it to a role")
+
 func (c *Config) readFile(path string) error {
-	format := strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
-	if !slices.Contains([]string{"yaml", "yml", "toml", "json"}, format) {
-		return errors.New("the name must end in .yaml, .yml, .toml or .json")
+	parse, err := document.ParserFor(path)
+	if err != nil {
+		return err
 	}
 	data, err := text.ReadFile(path)
 	if err != nil {
 		return err
 	}
-	codec, err := viper.NewCodecRegistry().Decoder(format)
+	if note := text.EncodingNote(path, data); note != "" {
+		c.Notes = append(c.Notes, note)
+	}
+	written, err := parse(text.Decode(data))
 	if err != nil {
 		return err
 	}
-	settings := map[string]any{}
-	if err := codec.Decode([]byte(text.Decode(data)), settings); err != nil {
+	c.Blank = len(written) == 0
+
+	settings, keyErrs := canonicalSettings(written)
+	valueErrs := decode(settings, c, machineDefaults)
+	if err := joinErrors(append(keyErrs, valueErrs...)); err != nil {
 		return err
 	}
-	if _, found := settings["-"]; found { // the decoder takes that tag for a key
-		return &KeyError{"-", errors.New("there is no such key")}
+	if _, found := settings["access"]; found && c.Access.undecided() {
+		c.Notes = append(c.Notes, path+": access has no tokens and does not set anonymous, so it keeps nobody out")
 	}
-	v := viper.New()
-	if err := v.MergeConfigMap(settings); err != nil {
-		return err
-	}
-	if err := decode(v.AllSettings(), c, machineDefaults); err != nil {
-		return err
-	}
-	c.Blank = len(settings) == 0
 	for i := range c.Devices {
 		c.Devices[i].Folder = cmp.Or(c.Devices[i].Folder, ".")
 	}
@@ -109,20 +127,20 @@ func inFile(path string, err error) error {
 	return fmt.Errorf("%s: %w", path, err)
 }
 
-func decode(settings map[string]any, c *Config, first mapstructure.DecodeHookFuncType) error {
+func decode(settings map[string]any, c *Config, first mapstructure.DecodeHookFuncType) []error {
 	var metadata mapstructure.Metadata
 	decoder, err := mapstructure.NewDecoder(&mapstructure.DecoderConfig{
 		Result: c, Metadata: &metadata, ZeroFields: true,
 		DecodeHook: mapstructure.ComposeDecodeHookFunc(first, natsURLs, durations, wholeNumbers),
 	})
 	if err != nil {
-		return err
+		return []error{err}
 	}
 	errs := keyErrors(decoder.Decode(settings))
 	for _, key := range slices.Sorted(slices.Values(metadata.Unused)) {
-		errs = append(errs, &KeyError{key, errors.New("there is no such key")})
+		errs = append(errs, &KeyError{key, errNoSuchKey})
 	}
-	return errors.Join(errs...)
+	return errs
 }
 
 var typeMismatch = regexp.MustCompile(`expected type '(\S+)', got unconvertible type '(.+)'`)

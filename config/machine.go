@@ -101,7 +101,21 @@ func (m *Machine) check(c checker) {
 	c.require("devices", len(m.Devices) < limits.AttachPoints, "a bus takes at most %d, with the ROM", limits.AttachPoints)
 }
 
+// countMachines leaves out the entries whose own counts are refused.
+func countMachines(machines []Machine) (total int64) {
+	for _, m := range machines {
+		if m.Count > 0 && m.Count <= limits.Count {
+			total += int64(m.Count)
+		}
+	}
+	return total
+}
+
 func checkMachines(top checker, machines []Machine, links []Link, classes devices.Table) {
+	if total := countMachines(machines); total > limits.ConfigMachines {
+		top.check("machines", fmt.Errorf("the counts add up to %d, which is more than %d", total, limits.ConfigMachines))
+		return
+	}
 	entryOf := map[string]int{}
 	for i, m := range machines {
 		c, before := top.under("machines[%d].", i), len(*top.errs)

@@ -25,6 +25,19 @@ const (
 	LoggedValues  = 1 << 20  // LOG values that one headless run keeps
 )
 
+// A configuration file.
+const (
+	ConfigValues     = 2 << 20  // marks that can start a value, and values after YAML's aliases
+	ConfigAliasBytes = 64 << 20 // of keys and values after YAML's aliases
+	ConfigNesting    = 64       // lists, maps and the parts of dotted keys
+	ConfigKeys       = 1024     // different ones in a map, or in a whole TOML file
+	ConfigKeyBytes   = 256
+	ConfigErrors     = 100  // reported at once
+	ConfigDevices    = 4096 // entries of the devices key
+	// ConfigMachines is for all entries together. It is as many memories as StorageBytes holds.
+	ConfigMachines = 2 << 20
+)
+
 // Machines.
 const (
 	StorageBytes = 256 << 30 // memories, ROMs and disks, if all were full
