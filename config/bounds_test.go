@@ -27,14 +27,23 @@ var (
 func TestTOMLIsBounded(t *testing.T) {
 	t.Parallel()
 	refused(t, "c.toml", map[string]string{
-		"\na = " + strings.Repeat("[", 4<<20):   "line 2: there are more than 2097152 lines, brackets",
-		"\na = " + strings.Repeat("[", 100_000): "line 2: toml: arrays and inline tables are nested more than",
-		"\na = " + deepList:                     "line 2: " + tooDeep,
-		"\n" + dottedKey + " = 1":               "line 2: " + tooDeep,
-		"\n[" + dottedKey + "]":                 "line 2: " + tooDeep,
-		"\n'" + dottedKey + "' = 1":             "line 2: " + tooDeep,
-		numbered("k%d = 1\n", 2000):             "line 1025: there are more than 1024 different keys",
+		"\na = " + strings.Repeat("[", 4<<20):               "line 2: there are more than 2097152 lines, brackets",
+		"\na = " + strings.Repeat("[", 100_000):             "line 2: " + tooDeep,
+		`a = ["\"'#", '\', """"x"""", '''"''', ` + deepList: "line 1: " + tooDeep,
+		"# '''\na = " + deepList:                            "line 2: " + tooDeep,
+		"\n" + dottedKey + " = 1":                           "line 2: " + tooDeep,
+		"\n[" + dottedKey + "]":                             "line 2: " + tooDeep,
+		"\n'" + dottedKey + "' = 1":                         "line 2: " + tooDeep,
+		numbered("k%d = 1\n", 2000):                         "line 1025: there are more than 1024 different keys",
 	})
+}
+
+func TestTOMLTextIsNotNesting(t *testing.T) {
+	t.Parallel()
+	brackets := strings.Repeat("[{", 100)
+	c, _, err := load(t, "c.toml", fmt.Sprintf("# %s\nhttp_hosts = ['%[1]s', \"\\\"%[1]s\", '''\n'%[1]s''']", brackets))
+	require.NoError(t, err)
+	require.Equal(t, []string{brackets, `"` + brackets, "'" + brackets}, c.HTTPHosts)
 }
 
 func TestJSONIsBounded(t *testing.T) {
@@ -68,6 +77,9 @@ func TestYAMLIsBounded(t *testing.T) {
 
 func TestValidationIsBounded(t *testing.T) {
 	t.Parallel()
+	refused(t, "c.toml", map[string]string{
+		"links = [" + strings.Repeat("1,", 262_145) + "]": "links: a list has at most 262144 entries",
+	})
 	refused(t, "c.yaml", map[string]string{
 		"machines:\n" + numbered("- {rom: m%d, count: 100000}\n", 21): "machines: the counts add up to 2100000",
 		"devices:\n" + numbered("- name: d%d\n", 4097):                "devices: there are more than 4096",

@@ -70,6 +70,7 @@ func TestErrorsNameTheKey(t *testing.T) {
 		"machines: [{name: a}]":                    "machines[0].rom: a machine needs a program",
 		"machines: [{rom: a, devices: [toaster]}]": `machines[0].devices: there is no device "toaster"`,
 		"machines: [{rom: a}, {rom: a}]":           `machines[1].name: machines[0] is also called "a"`,
+		"tls:\n\tcert: a":                          "line 2: found character that cannot start any token: indent with spaces, not tabs",
 		"machines: [":                              "c.yaml: yaml: line 1",
 	} {
 		_, _, err := load(t, "c.yaml", content)

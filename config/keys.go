@@ -7,6 +7,8 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+
+	"github.com/isicpud/isicpud/internal/limits"
 )
 
 var (
@@ -126,6 +128,10 @@ func (r *keyReader) value(value any, at place) any {
 	items, isList := value.([]any)
 	if !isList || at.kind.Kind() != reflect.Slice {
 		return value
+	}
+	if len(items) > limits.ConfigItems {
+		r.refuse(at.path, fmt.Errorf("a list has at most %d entries", limits.ConfigItems))
+		return nil
 	}
 	for i, item := range items {
 		inner := at.item(i)

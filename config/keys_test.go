@@ -110,7 +110,7 @@ func TestNothingWrittenIsIgnored(t *testing.T) {
 	refused(t, "c.toml", map[string]string{
 		"[access]\nanonymous = 'none'\n[ACCESS]":                     "access: it is given twice",
 		"'access.anonymous' = 'admin'\n[access]\nanonymous = 'none'": "access.anonymous: it is given twice",
-		"http = ''\nhttp = ''":                                       "line 2: ",
+		"http = ''\nhttp = ''":                                       "key http is already defined",
 	})
 }
 

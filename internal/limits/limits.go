@@ -31,6 +31,7 @@ const (
 	ConfigAliasBytes = 64 << 20 // of keys and values after YAML's aliases
 	ConfigNesting    = 64       // lists, maps and the parts of dotted keys
 	ConfigKeys       = 1024     // different ones in a map, or in a whole TOML file
+	ConfigItems      = 1 << 18  // in one list
 	ConfigKeyBytes   = 256
 	ConfigErrors     = 100  // reported at once
 	ConfigDevices    = 4096 // entries of the devices key

@@ -11,6 +11,9 @@ import (
 )
 
 func parseTOML(source string) (map[string]any, error) {
+	if err := checkTOMLBrackets(source); err != nil {
+		return nil, err
+	}
 	data := []byte(source)
 	survey := tomlSurvey{source: source, paths: map[tomlStep]int{}}
 	if err := survey.file(data); err != nil {
@@ -25,7 +28,7 @@ func parseTOML(source string) (map[string]any, error) {
 	return entries, err
 }
 
-// A tomlSurvey bounds depth and keys before the library makes any table, since that takes
+// A tomlSurvey bounds keys and their depth before the library makes any table, since that takes
 // quadratic time over the keys.
 type tomlSurvey struct {
 	source string
@@ -85,18 +88,12 @@ func (s *tomlSurvey) descend(at tomlPlace, parts unstable.Iterator) (tomlPlace, 
 }
 
 func (s *tomlSurvey) value(at tomlPlace, node *unstable.Node) error {
-	switch node.Kind {
-	case unstable.KeyValue:
+	if node.Kind == unstable.KeyValue {
 		inner, err := s.descend(at, node.Key())
 		if err != nil {
 			return err
 		}
 		return s.value(inner, node.Value())
-	case unstable.Array:
-		at.depth++
-		if at.depth > limits.ConfigNesting {
-			return s.errorAt(at, errTooDeep)
-		}
 	}
 	for children := node.Children(); children.Next(); {
 		if err := s.value(at, children.Node()); err != nil {

@@ -24,7 +24,7 @@ func parseYAML(source string) (map[string]any, error) {
 			return topLevel(value)
 		}
 		if err != nil {
-			return nil, withFirstLine(source, err)
+			return nil, withAdvice(withFirstLine(source, err))
 		}
 		root := document.Content[0]
 		if first {
@@ -50,6 +50,14 @@ func withFirstLine(source string, err error) error {
 		return err
 	}
 	return fmt.Errorf("yaml: line 1: %s", cause)
+}
+
+// withAdvice explains an error in which the library does not say what it found.
+func withAdvice(err error) error {
+	if !strings.HasSuffix(err.Error(), "found character that cannot start any token") {
+		return err
+	}
+	return fmt.Errorf("%w: indent with spaces, not tabs, and quote a value that starts with @, %% or `", err)
 }
 
 // A yamlExpander turns nodes into values, and counts what aliases multiply. The library's own
