@@ -27,7 +27,7 @@ func (s *Server) listenHTTP() (loop func(), err error) {
 	s.sockets = append(s.sockets, listener)
 	address := dialable(listener.Addr())
 	host, _, _ := net.SplitHostPort(s.config.HTTP) // it has been validated
-	hosts := append(slices.Clone(s.config.HTTPHosts), host)
+	hosts := web.Hosts{Names: append(slices.Clone(s.config.HTTPHosts), host)}
 	scheme := "http://"
 	if sessions := s.config.Limits.Sessions; sessions > 0 {
 		listener = netutil.LimitListener(listener, sessions+limits.HTTPConnections)
@@ -38,7 +38,7 @@ func (s *Server) listenHTTP() (loop func(), err error) {
 			return nil, &config.KeyError{Key: "tls", Err: err}
 		}
 		listener = tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{certificate}})
-		hosts = append(hosts, certificate.Leaf.DNSNames...)
+		hosts.Certificate = certificate.Leaf
 		scheme = "https://"
 	}
 	s.Addresses.Console = scheme + address.String()
@@ -58,7 +58,7 @@ func dialable(listening net.Addr) netip.AddrPort {
 }
 
 // newHTTPServer answers only requests that name one of hosts.
-func (s *Server) newHTTPServer(hosts []string) *http.Server {
+func (s *Server) newHTTPServer(hosts web.Hosts) *http.Server {
 	mux := http.NewServeMux()
 	web.Mount(mux, func(conn net.Conn) { s.serveStream(conn, false) })
 	s.mountOperations(mux)

@@ -3,6 +3,7 @@ package web
 
 import (
 	"context"
+	"crypto/x509"
 	"embed"
 	"io/fs"
 	"net"
@@ -53,9 +54,24 @@ func (s socket) Close() error {
 const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
 
+// Hosts are what the daemon goes by, besides loopback and the address that a request came to.
+type Hosts struct {
+	Names       []string
+	Certificate *x509.Certificate // nil without TLS
+}
+
+// has matches the certificate as a browser does, so a wildcard stands for one label.
+func (h Hosts) has(host string) bool {
+	if h.Certificate != nil && h.Certificate.VerifyHostname(host) == nil {
+		return true
+	}
+	named := func(known string) bool { return strings.EqualFold(known, host) }
+	return named("localhost") || slices.ContainsFunc(h.Names, named)
+}
+
 // Guard keeps other sites out. They could otherwise drive a daemon on loopback from a
 // visitor's browser, directly or by pointing a name of their own at it.
-func Guard(hosts []string, next http.Handler) http.Handler {
+func Guard(hosts Hosts, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		for name, value := range map[string]string{
 			"Content-Security-Policy": policy, "X-Content-Type-Options": "nosniff", "Referrer-Policy": "no-referrer",
@@ -74,7 +90,7 @@ func Guard(hosts []string, next http.Handler) http.Handler {
 	})
 }
 
-func knownHost(r *http.Request, hosts []string) bool {
+func knownHost(r *http.Request, hosts Hosts) bool {
 	host := (&url.URL{Host: r.Host}).Hostname()
 	if ip, err := netip.ParseAddr(host); err == nil {
 		local, _ := r.Context().Value(http.LocalAddrContextKey).(*net.TCPAddr)
@@ -82,8 +98,7 @@ func knownHost(r *http.Request, hosts []string) bool {
 			return true
 		}
 	}
-	named := func(known string) bool { return strings.EqualFold(known, host) }
-	return host != "" && (named("localhost") || slices.ContainsFunc(hosts, named))
+	return host != "" && hosts.has(host)
 }
 
 // sameOrigin is true with no Origin too, which a program that is not a browser sends.
