@@ -23,6 +23,19 @@ const (
 	SourceNesting = 64       // includes, macros and parentheses
 	SourceErrors  = 20       // reported in one pass
 	LoggedValues  = 1 << 20  // LOG values that one headless run keeps
+
+	SourceMemory     = 96 << 20 // that the parsed form of one program takes
+	SourceLineTokens = 1 << 18  // enough for a DAT that fills memory
+	SourceNameBytes  = 256
+	SourcePathBytes  = 4096
+	SourceSteps      = 1 << 26 // of working out values and addresses
+	SourceValueDepth = 1 << 17 // operators and constants that one value waits on
+	QuotedBytes      = 512     // of the source, in one message or one entry of a map
+
+	// A map may take MapBaseBytes, and MapGrowth more for each byte of source, up to MapBytes.
+	MapBaseBytes = 1 << 20
+	MapGrowth    = 16
+	MapBytes     = 8 << 20
 )
 
 // A configuration file.

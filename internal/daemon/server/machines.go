@@ -7,6 +7,7 @@ import (
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/daemon/plan"
+	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
 	"github.com/isicpud/isicpud/objects"
@@ -54,6 +55,9 @@ func (p *peer) createMachine(r request) error {
 // entryOf checks a client's machine as the configuration's are checked.
 func entryOf(spec imxp.MachineSpec) (config.Machine, error) {
 	entry := config.DefaultMachine()
+	if len(spec.File) > limits.SourcePathBytes { // each mistake and note would repeat it
+		return entry, imxp.Errorf(imxp.ErrInvalid, "a file name has at most %d bytes", limits.SourcePathBytes)
+	}
 	entry.Name = spec.Name
 	entry.ROM = cmp.Or(spec.File, "program")
 	entry.Devices = spec.Devices

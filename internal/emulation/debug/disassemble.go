@@ -31,9 +31,7 @@ func (d *Debugger) disassembleBefore(end uint16, count int) []imxp.Location {
 	for wordsLeft > 0 {
 		location := d.describe(end - uint16(wordsLeft))
 		length := len(location.Words)
-		lastLine := d.symbols.lineAt(location.Address + uint16(length) - 1)
-		overlapsInstruction := lastLine.Code && lastLine.Address != location.Address
-		if length > wordsLeft || overlapsInstruction {
+		if length > wordsLeft || d.symbols.overlapsInstruction(location.Address, length) {
 			location.Code = asm.Data(location.Words[0])
 			location.Words = location.Words[:1]
 		}
@@ -41,4 +39,13 @@ func (d *Debugger) disassembleBefore(end uint16, count int) []imxp.Location {
 		wordsLeft -= len(location.Words)
 	}
 	return code[len(code)-count:]
+}
+
+// overlapsInstruction reports whether some words end in an instruction that starts elsewhere.
+func (s *symbols) overlapsInstruction(address uint16, length int) bool {
+	last := s.lineAt(address + uint16(length) - 1)
+	if last.Words > longestInstruction { // it is several, and only the start of the first is known
+		return last.Code && int(address-last.Address) >= last.Words
+	}
+	return last.Code && last.Address != address
 }

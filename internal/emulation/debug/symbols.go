@@ -8,8 +8,10 @@ import (
 	"sort"
 	"strings"
 
+	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/text"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 )
 
@@ -29,22 +31,25 @@ func parseMap(encoded []byte) (*symbols, error) {
 			return new(symbols), imxp.Errorf(imxp.ErrInvalid, "the map is not as isicpud asm --map writes it: %v", err)
 		}
 	}
+	if len(s.Lines) > bus.MemoryWords {
+		return new(symbols), imxp.Errorf(imxp.ErrInvalid, "the map has more lines than memory has words")
+	}
 	s.limitTexts()
 	s.index()
 	return s, nil
 }
 
-// limitTexts bounds the texts that replies repeat for each instruction.
+// limitTexts bounds the texts that replies repeat for each instruction, and makes them safe to show.
 func (s *symbols) limitTexts() {
 	for name := range s.Symbols {
-		if len(name) > limits.ExpressionBytes {
+		if len(name) > limits.ExpressionBytes || strings.ContainsFunc(name, text.IsControl) {
 			delete(s.Symbols, name)
 		}
 	}
 	for i := range s.Lines {
 		line := &s.Lines[i]
-		line.Text = truncateText(line.Text)
-		line.File = truncateText(line.File)
+		line.Text = text.Printable(truncateText(line.Text))
+		line.File = text.Printable(truncateText(line.File))
 	}
 }
 
@@ -134,7 +139,7 @@ func (s *symbols) lineAt(address uint16) asm.Line {
 func (s *symbols) addressOf(path string, number int, pc uint16) (uint16, error) {
 	file := s.lineAt(pc).File
 	if path != "" {
-		file = s.findFile(path)
+		file = s.findFile(text.Printable(path))
 	}
 	if file == "" {
 		return 0, imxp.Errorf(imxp.ErrNotFound, "the program has no lines from %s", cmp.Or(path, "here"))

@@ -5,11 +5,7 @@
 // what is left into statements. Layout then settles their addresses.
 package asm
 
-import (
-	"encoding/json"
-
-	"github.com/isicpud/isicpud/internal/text"
-)
+import "github.com/isicpud/isicpud/internal/text"
 
 // Options adjust how source is read.
 type Options struct {
@@ -25,18 +21,12 @@ type Program struct {
 	Lines   []Line            `json:"lines"`
 	// Notes are warnings, and the choices made where dialects differ.
 	Notes []string `json:"-"`
+
+	sourceBytes int // with the included files
 }
 
-// Map is the symbols and lines as JSON, or nil if there are none.
-func (p *Program) Map() []byte {
-	if len(p.Symbols)+len(p.Lines) == 0 {
-		return nil
-	}
-	encoded, _ := json.Marshal(p) // it has only strings and numbers
-	return encoded
-}
-
-// A Line is a statement that produced words.
+// A Line is a statement that produced words. In a map that had to be shortened, it may be
+// several that follow each other.
 type Line struct {
 	Address uint16 `json:"address"` // where the words run
 	Offset  int    `json:"offset"`  // where they are in the image
@@ -51,14 +41,22 @@ type Line struct {
 // Errors.
 func Assemble(name string, source []byte, options Options) (*Program, error) {
 	p := newParser(options.ReadFile)
-	p.parse(name, text.Decode(source))
+	p.parse(name, source)
 	if len(p.errors) > 0 {
 		return nil, p.errors
 	}
-	program, errs := p.link(options.Dialect)
-	if len(errs) > 0 {
-		return nil, errs
+	var program *Program
+	p.errors.catchAbort(func() { program, p.errors = p.link(options.Dialect) })
+	if len(p.errors) > 0 {
+		return nil, p.errors
 	}
+	program.sourceBytes = p.sourceBytes
 	program.Notes = append(p.notes, program.Notes...)
+	if _, complete := program.fitMap(); !complete {
+		program.Notes = append(program.Notes, name+": the map would be too large, so it leaves out some lines or symbols")
+	}
+	for i, note := range program.Notes {
+		program.Notes[i] = text.Printable(note)
+	}
 	return program, nil
 }

@@ -19,7 +19,7 @@ import (
 )
 
 var files = map[string]string{
-	"lib/two words.inc": `#include "inner.inc"`, "lib/inner.inc": "DAT 7", "self.inc": ".include self.inc", "blob": "abc",
+	"lib/two words.inc": `#include "inner.inc"`, "lib/inner.inc": "DAT 7", "self.inc": ".include self.inc", "blob": "abc", "empty": "",
 }
 
 // assemble takes " / " for the end of a line.

@@ -56,12 +56,17 @@ func (p *parser) parseBlock(lines [][]token) {
 	for len(b.lines) > 0 && !p.errors.full() {
 		c := &cursor{tokens: b.nextLine()}
 		p.start = c.peek().position
-		p.errors.catch(func() {
+		borrowed := p.borrowed
+		failed := p.errors.catch(func() {
 			wasConditional := p.conditional(b, c)
 			if !wasConditional && b.active() {
 				p.parseLine(b, c)
 			}
 		})
+		p.borrowed = borrowed
+		if failed {
+			p.chargeTokens(p.start, failureTokens)
+		}
 	}
 	if len(b.conditions) > 0 {
 		p.errors.add(b.conditions[0].at.errorf("this condition has no .endif"))
@@ -75,7 +80,7 @@ func (p *parser) parseNested(at position, what string, lines [][]token) {
 	}
 	tokens := 1 // so that an empty body is not free
 	for _, line := range lines {
-		tokens += len(line)
+		tokens += weigh(line)
 	}
 	p.chargeTokens(at, tokens)
 	p.blockDepth++
@@ -88,7 +93,9 @@ func (p *parser) repeat(b *block, c *cursor) {
 	body := b.takeBody(at)
 	count := p.evalBeforeLayout(c)
 	for range count {
-		p.parseNested(at, ".rep", p.instantiate(body, nil))
+		borrowed := p.borrowed
+		p.parseNested(at, ".rep", p.instantiate(at, body, nil))
+		p.borrowed = borrowed
 	}
 }
 
@@ -96,9 +103,7 @@ func (p *parser) repeat(b *block, c *cursor) {
 func (p *parser) evalBeforeLayout(c *cursor) int64 {
 	at := c.peek().position
 	x := p.expr(c)
-	e := newEvaluator(&p.symbols)
+	e := newEvaluator(&p.unit)
 	e.beforeLayout = true
-	value := x.eval(e)
-	p.chargeTokens(at, len(e.constants))
-	return value
+	return e.evaluate(at, x)
 }

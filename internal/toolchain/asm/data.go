@@ -3,6 +3,9 @@ package asm
 import (
 	"slices"
 	"strings"
+	"unicode/utf8"
+
+	"github.com/isicpud/isicpud/bus"
 )
 
 // The flags of 0xSCA's .ascii, in the order in which they apply.
@@ -36,9 +39,7 @@ func (p *parser) values(c *cursor) []expr {
 		next := c.at(1)
 		operatorFollows := commas && next.kind == symbol && !next.is(",")
 		if c.peek().kind == quoted && !operatorFollows {
-			for _, r := range c.next().text {
-				values = append(values, constant(r))
-			}
+			values = p.appendString(values, c.next())
 		} else {
 			values = append(values, p.listItem(c, commas))
 		}
@@ -47,27 +48,31 @@ func (p *parser) values(c *cursor) []expr {
 	return values
 }
 
-// newBinary makes an operation that is not in the source.
-func newBinary(x expr, op string, y expr) expr {
-	return &binary{op: token{kind: symbol, text: op}, x: x, y: y}
+func (p *parser) appendString(values []expr, t token) []expr {
+	characters := utf8.RuneCountInString(t.text)
+	if len(values)+characters > bus.MemoryBytes { // which is too many even when packed
+		abort(p.start, "%s", tooLong)
+	}
+	p.keep(t.position, characters*valueBytes)
+	for _, r := range t.text {
+		values = append(values, constant(r))
+	}
+	return values
 }
 
 // pack puts two octets in each word, the first in the high half unless swapped.
-func pack(octets []expr, swapped bool) []expr {
+func (p *parser) pack(octets []expr, swapped bool) []expr {
+	p.keep(p.start, len(octets)*valueBytes)
 	var words []expr
-	for i := 0; i < len(octets); i += 2 {
-		high := octets[i]
-		var low expr = constant(0)
-		if i+1 < len(octets) {
-			low = octets[i+1]
+	for pair := range slices.Chunk(octets, 2) {
+		word := &packed{high: pair[0], low: constant(0)}
+		if len(pair) == 2 {
+			word.low = pair[1]
 		}
 		if swapped {
-			high, low = low, high
+			word.high, word.low = word.low, word.high
 		}
-		high = newBinary(high, "&", constant(0xff))
-		high = newBinary(high, "<<", constant(8))
-		low = newBinary(low, "&", constant(0xff))
-		words = append(words, newBinary(high, "|", low))
+		words = append(words, word)
 	}
 	return words
 }
@@ -87,13 +92,14 @@ func (p *parser) ascii(c *cursor, flags string) {
 		c.expect(">")
 	}
 	values := p.values(c)
+	p.keep(p.start, len(values)*nodeBytes)
 	for i, value := range values {
-		values[i] = newBinary(value, "|", mask)
+		values[i] = &binary{op: token{kind: symbol, text: "|"}, x: value, y: mask}
 	}
-	p.addData(applyStringFlags(values, flags))
+	p.addData(p.applyStringFlags(values, flags))
 }
 
-func applyStringFlags(values []expr, flags string) []expr {
+func (p *parser) applyStringFlags(values []expr, flags string) []expr {
 	var length expr = constant(len(values))
 	if strings.Contains(flags, flagZeroOctet) {
 		values = append(values, constant(0))
@@ -103,7 +109,7 @@ func applyStringFlags(values []expr, flags string) []expr {
 	}
 	swapped := strings.Contains(flags, flagSwapped)
 	if swapped || strings.Contains(flags, flagPacked) {
-		values = pack(values, swapped)
+		values = p.pack(values, swapped)
 	}
 	if strings.Contains(flags, flagZeroWord) {
 		values = append(values, constant(0))

@@ -40,6 +40,7 @@ func (p *parser) defineLabel(t token) {
 }
 
 func (p *parser) addLabel(at position, name string, duplicate *definition) *definition {
+	p.keep(at, definitionBytes+2*len(name)) // the table has it in lower case too
 	d := &definition{name: name, at: at, statementsBefore: p.statementCount, duplicate: duplicate}
 	p.add(&statement{kind: labelStatement, at: at, label: d})
 	return d
@@ -55,6 +56,7 @@ func (p *parser) define(c *cursor) {
 	}
 	p.substitute(c)
 
+	p.keep(t.position, definitionBytes+len(t.text))
 	d := &definition{name: t.text, at: t.position}
 	if c.done() {
 		d.value = constant(1)
@@ -63,6 +65,7 @@ func (p *parser) define(c *cursor) {
 	}
 	body := c.rest()
 	if d.value == nil {
+		p.keep(t.position, len(body)*tokenBytes)
 		d.tokens = slices.Clone(body)
 		p.hasSubstitutions = true
 	}
@@ -128,7 +131,9 @@ func (p *parser) replaceNames(tokens []token, bodyOf func(token) []token) []toke
 
 // appendReplacement appends a body as if it had been written in the place of original.
 func (p *parser) appendReplacement(tokens []token, original token, body []token) []token {
-	p.chargeTokens(original.position, len(body))
+	checkLineLength(original.position, len(tokens)+len(body))
+	p.chargeTokens(original.position, weigh(body))
+	p.borrow(original.position, len(body)*tokenBytes)
 	for i, t := range body {
 		t.position = original.position
 		if i == 0 {

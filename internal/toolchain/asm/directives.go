@@ -21,9 +21,9 @@ func (p *parser) directive(b *block, c *cursor) {
 	case "doc":
 		c.rest()
 	case "echo":
-		p.note(t.position, "%s", c.restAsText())
+		p.note(t.position, "%s", brief(c.restAsText()))
 	case "error":
-		fail(t.position, "%s", c.restAsText())
+		fail(t.position, "%s", brief(c.restAsText()))
 	default:
 		p.substitute(c)
 		p.layoutDirective(t, directive, c)
@@ -36,7 +36,7 @@ func (p *parser) layoutDirective(t token, directive string, c *cursor) {
 	case "dat", "dw":
 		p.data(c)
 	case "dp":
-		p.addData(pack(p.values(c), false))
+		p.addData(p.pack(p.values(c), false))
 	case "ascii":
 		p.ascii(c, "")
 	case "asciiz":

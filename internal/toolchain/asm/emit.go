@@ -75,7 +75,7 @@ func (l *layout) appendInstruction(words []uint16, s *statement, at placement) [
 
 // evalWord warns of a value that loses bits.
 func (l *layout) evalWord(s *statement, x expr) uint16 {
-	n := x.eval(l.evaluator)
+	n := l.evaluator.evaluate(s.at, x)
 	fits := -0x10000 <= n && n <= 0xffff
 	if !fits && len(l.notes) < limits.SourceErrors {
 		warning := fmt.Sprintf("%s: warning: %#x does not fit in a word, and becomes 0x%04x", s.at, n, uint16(n))

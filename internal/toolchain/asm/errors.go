@@ -3,11 +3,10 @@ package asm
 import (
 	"fmt"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/text"
 )
 
 // A sourceLine is one line of one file.
@@ -19,22 +18,24 @@ type sourceLine struct {
 
 type position struct {
 	*sourceLine
-	offset int // in bytes
+	offset int32 // in bytes
+	column int32 // in characters, from 1
 }
 
-func (p position) column() int { return utf8.RuneCountInString(p.text[:p.offset]) + 1 }
-
-func (p position) String() string { return fmt.Sprintf("%s:%d:%d", p.file, p.number, p.column()) }
+func (p position) String() string { return fmt.Sprintf("%s:%d:%d", p.file, p.number, p.column) }
 
 func (p position) errorf(format string, args ...any) *Error {
 	return &Error{
 		File:   p.file,
 		Line:   p.number,
-		Column: p.column(),
+		Column: int(p.column),
 		Cause:  fmt.Sprintf(format, args...),
 		Text:   p.text,
 	}
 }
+
+// brief bounds what a message repeats of the source.
+func brief(source string) string { return text.Shorten(source, limits.QuotedBytes) }
 
 // An Error is one mistake in the source.
 type Error struct {
@@ -51,19 +52,10 @@ func (e *Error) Error() string {
 	line := []rune(e.Text)
 	from := max(0, e.Column-1-context)
 	to := min(len(line), e.Column+context)
-	excerpt := printable(string(line[from:to]))
+	excerpt := strings.ReplaceAll(string(line[from:to]), "\t", " ") // so that the caret lines up
 	caret := fmt.Sprintf("%*s", e.Column-from, "^")
-	return fmt.Sprintf("%s:%d:%d: %s\n    %s\n    %s", e.File, e.Line, e.Column, printable(e.Cause), excerpt, caret)
-}
-
-// printable keeps source text from controlling the terminal that shows it.
-func printable(s string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, s)
+	heading := fmt.Sprintf("%s:%d:%d: %s", e.File, e.Line, e.Column, e.Cause)
+	return fmt.Sprintf("%s\n    %s\n    %s", text.Printable(heading), text.Printable(excerpt), caret)
 }
 
 // Errors are all the mistakes found in one pass, up to a limit.
@@ -84,7 +76,12 @@ func (errs Errors) Error() string {
 func (errs Errors) Public() []imxp.SourceError {
 	var public []imxp.SourceError
 	for _, e := range errs {
-		public = append(public, imxp.SourceError{File: e.File, Line: e.Line, Column: e.Column, Cause: e.Cause})
+		public = append(public, imxp.SourceError{
+			File:   text.Printable(e.File),
+			Line:   e.Line,
+			Column: e.Column,
+			Cause:  text.Printable(e.Cause),
+		})
 	}
 	return public
 }
@@ -109,23 +106,25 @@ func fail(at position, format string, args ...any) {
 }
 
 // catch runs f, and records its failure.
-func (errs *Errors) catch(f func()) {
+func (errs *Errors) catch(f func()) (failed bool) {
 	defer func() {
 		switch failure := recover().(type) {
 		case nil:
 		case *Error:
 			errs.add(failure)
+			failed = true
 		default:
 			panic(failure)
 		}
 	}()
 	f()
+	return false
 }
 
 // ignoreFailure runs f, and drops its failure.
-func ignoreFailure(f func()) {
+func ignoreFailure(f func()) (failed bool) {
 	var ignored Errors
-	ignored.catch(f)
+	return ignored.catch(f)
 }
 
 // A fatalError passes through Errors.catch.

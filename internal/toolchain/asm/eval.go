@@ -1,18 +1,44 @@
 package asm
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/isicpud/isicpud/internal/limits"
+)
 
 // An evaluator works out expressions from the present addresses of labels.
 type evaluator struct {
-	symbols *symbolTable
+	unit *unit
 	// constants holds each one's value, and nil while it is being worked out.
 	constants map[*definition]*int64
 	// beforeLayout is true while there are no addresses.
 	beforeLayout bool
+
+	at    position // of the whole expression
+	depth int
 }
 
-func newEvaluator(symbols *symbolTable) *evaluator {
-	return &evaluator{symbols: symbols, constants: map[*definition]*int64{}}
+func newEvaluator(u *unit) *evaluator {
+	return &evaluator{unit: u, constants: map[*definition]*int64{}}
+}
+
+// evaluate works out a whole expression.
+func (e *evaluator) evaluate(at position, x expr) int64 {
+	e.at = at
+	e.depth = 0
+	return e.operand(x)
+}
+
+// operand works out a part of an expression, within the bounds on time and on the stack.
+func (e *evaluator) operand(x expr) int64 {
+	e.unit.chargeSteps(e.at, 1)
+	if e.depth == limits.SourceValueDepth {
+		abort(e.at, "this value depends on a chain of more than %d operators and constants", limits.SourceValueDepth)
+	}
+	e.depth++
+	value := x.eval(e)
+	e.depth--
+	return value
 }
 
 func (n constant) eval(*evaluator) int64 { return int64(n) }
@@ -23,7 +49,7 @@ func (r register) eval(*evaluator) int64 {
 }
 
 func (r *reference) eval(e *evaluator) int64 {
-	d := e.symbols.resolve(r)
+	d := e.unit.symbols.resolve(r)
 	if !d.isLabel() {
 		return e.constantValue(r, d)
 	}
@@ -42,19 +68,20 @@ func (e *evaluator) constantValue(r *reference, d *definition) int64 {
 	if started {
 		fail(r.position, "%q is defined in terms of itself", r.text)
 	}
+	e.unit.chargeSteps(e.at, constantSteps)
 	e.constants[d] = nil
 	defer func() {
 		if e.constants[d] == nil {
 			delete(e.constants, d) // it failed, and will fail the same way again
 		}
 	}()
-	value := d.value.eval(e)
+	value := e.operand(d.value)
 	e.constants[d] = &value
 	return value
 }
 
 func (u *unary) eval(e *evaluator) int64 {
-	x := u.x.eval(e)
+	x := e.operand(u.x)
 	switch u.op {
 	case "-":
 		return -x
@@ -66,9 +93,15 @@ func (u *unary) eval(e *evaluator) int64 {
 	return x
 }
 
+func (p *packed) eval(e *evaluator) int64 {
+	high := e.operand(p.high) & 0xff
+	low := e.operand(p.low) & 0xff
+	return high<<8 | low
+}
+
 func (b *binary) eval(e *evaluator) int64 {
-	x := b.x.eval(e)
-	y := b.y.eval(e)
+	x := e.operand(b.x)
+	y := e.operand(b.y)
 	switch b.op.text {
 	case "+":
 		return x + y

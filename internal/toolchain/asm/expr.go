@@ -19,6 +19,11 @@ type binary struct {
 	x, y expr
 }
 
+// A packed is two octets in one word.
+type packed struct {
+	high, low expr
+}
+
 // A register stands only inside brackets, from where it is taken out again.
 type register struct {
 	token
@@ -68,6 +73,7 @@ func (p *parser) binary(c *cursor, minPrecedence int, stopAtSign bool) expr {
 		if r, isReference := y.(*reference); isReference && op.is("-") {
 			r.subtracted = true
 		}
+		p.keep(op.position, nodeBytes)
 		x = &binary{op: op, x: x, y: y}
 	}
 }
@@ -79,6 +85,7 @@ func (p *parser) unary(c *cursor) expr {
 	if p.exprDepth > limits.SourceNesting {
 		fail(t.position, "the expression is nested too deeply")
 	}
+	p.keep(t.position, valueBytes)
 	switch {
 	case t.kind == number:
 		return constant(t.value)
@@ -101,6 +108,7 @@ func (p *parser) unary(c *cursor) expr {
 
 // nameExpr parses what starts with the name t, which has been taken.
 func (p *parser) nameExpr(c *cursor, t token) expr {
+	p.keep(t.position, nodeBytes)
 	if index, isRegister := registerIndex(t); isRegister {
 		return register{token: t, index: index}
 	}

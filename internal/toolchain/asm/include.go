@@ -6,20 +6,20 @@ import (
 	"strings"
 
 	"github.com/isicpud/isicpud/bus"
-	"github.com/isicpud/isicpud/internal/text"
+	"github.com/isicpud/isicpud/internal/limits"
 )
 
 func (p *parser) include(c *cursor) {
 	at := c.peek().position
 	path := includedPath(c)
+	p.chargeTokens(at, len(path)/bytesPerToken)
 	if slices.Contains(p.includeStack, path) {
-		chain := strings.Join(p.includeStack, " -> ")
+		chain := brief(strings.Join(p.includeStack, " -> "))
 		fail(at, "%s includes itself: %s -> %s", path, chain, path)
 	}
 	lines, known := p.lexedFiles[path]
 	if !known {
-		source := text.Decode(p.readIncluded(at, path))
-		lines = p.lexFile(path, source)
+		lines = p.lexFile(path, p.readIncluded(at, path))
 		p.lexedFiles[path] = lines
 	}
 	p.includeStack = append(p.includeStack, path)
@@ -37,20 +37,25 @@ func (p *parser) includeBytes(c *cursor) {
 	for i, octet := range data {
 		octets[i] = constant(octet)
 	}
-	p.addData(pack(octets, false))
+	p.addData(p.pack(octets, false))
 }
 
 // includedPath reads a file name, which is relative to the file that has it.
 func includedPath(c *cursor) string {
 	first := c.peek()
-	path := strings.Trim(c.restAsText(), "<>")
+	rest := c.restAsText()
+	if len(rest) > limits.SourcePathBytes {
+		abort(first.position, "a file name has at most %d bytes", limits.SourcePathBytes)
+	}
+	path := strings.Trim(rest, "<>")
 	if path == "" {
 		unexpected(first, "a file name")
 	}
 	if first.kind == quoted {
 		// Backslashes here are separators, not escapes, so the name is taken as written.
 		written := first.sourceLine.text[first.offset:]
-		if parts := strings.Split(written, `"`); len(parts) > 2 {
+		written = written[:min(len(written), limits.SourcePathBytes)]
+		if parts := strings.SplitN(written, `"`, 3); len(parts) > 2 {
 			path = parts[1]
 		}
 	}
@@ -70,5 +75,6 @@ func (p *parser) readIncluded(at position, path string) []byte {
 	if err != nil {
 		abort(at, "%v", err)
 	}
+	p.chargeTokens(at, readTokens+len(data)/bytesPerToken)
 	return data
 }

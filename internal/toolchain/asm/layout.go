@@ -58,11 +58,12 @@ func (u *unit) layOut(dialect Dialect) *layout {
 // assignAddresses returns the first statement that moved, or nil. Only the last
 // pass's errors count, since earlier ones used addresses that were wrong.
 func (l *layout) assignAddresses() (firstMoved *statement) {
-	l.evaluator = newEvaluator(&l.symbols)
+	l.evaluator = newEvaluator(l.unit)
 	l.errors = nil
 	l.emptyFill = false
 	var address, offset int
 	for i, s := range l.statements {
+		l.chargeSteps(s.at, 1)
 		previous := l.placements[i]
 		at := placement{address: address, offset: offset, size: s.minSize(), long: previous.long}
 		if at.long {
@@ -72,7 +73,9 @@ func (l *layout) assignAddresses() (firstMoved *statement) {
 		case labelStatement:
 			s.label.address = address
 		case fillStatement, originStatement, alignStatement:
-			l.errors.catch(func() { l.placeDirective(s, &at) })
+			if failed := l.errors.catch(func() { l.placeDirective(s, &at) }); failed {
+				l.chargeSteps(s.at, failureSteps)
+			}
 		}
 		if at != previous && firstMoved == nil {
 			firstMoved = s
@@ -115,7 +118,7 @@ func (l *layout) placeDirective(s *statement, at *placement) {
 // directiveOperand is the count of a fill, the boundary of an .align or the address of an .org.
 func (l *layout) directiveOperand(s *statement) int {
 	operand, _ := l.fillOperands(s)
-	n := operand.eval(l.evaluator)
+	n := l.evaluator.evaluate(s.at, operand)
 	if n > bus.MemoryWords {
 		fail(s.at, "%s", tooLong)
 	}
@@ -143,14 +146,14 @@ func (l *layout) fillOperands(s *statement) (count, value expr) {
 // lengthenLiterals marks the literals that do not fit, or if pessimistic every one
 // that might not, and reports whether there were any.
 func (l *layout) lengthenLiterals(pessimistic bool) (grown bool) {
-	l.evaluator = newEvaluator(&l.symbols)
+	l.evaluator = newEvaluator(l.unit)
 	for i, s := range l.statements {
 		if !s.a.mayBeShort || l.placements[i].long {
 			continue
 		}
 		_, isConstant := s.a.word.(constant)
 		assumeLong := pessimistic && !isConstant
-		if assumeLong || !l.fitsShort(s.a.word) {
+		if assumeLong || !l.fitsShort(s) {
 			l.placements[i].long = true
 			grown = true
 		}
@@ -159,10 +162,13 @@ func (l *layout) lengthenLiterals(pessimistic bool) (grown bool) {
 }
 
 // fitsShort is false of a literal that has an error, which emit reports.
-func (l *layout) fitsShort(literal expr) (fits bool) {
-	ignoreFailure(func() {
-		value := literal.eval(l.evaluator)
+func (l *layout) fitsShort(s *statement) (fits bool) {
+	failed := ignoreFailure(func() {
+		value := l.evaluator.evaluate(s.at, s.a.word)
 		_, fits = isa.Short(uint16(value))
 	})
+	if failed {
+		l.chargeSteps(s.at, failureSteps)
+	}
 	return fits
 }

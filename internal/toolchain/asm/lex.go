@@ -1,11 +1,14 @@
 package asm
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/isicpud/isicpud/internal/limits"
 )
 
 type tokenKind uint8
@@ -46,7 +49,7 @@ func (t token) describe() string {
 	if t.kind == endOfLine {
 		return "the end of the line"
 	}
-	return strconv.Quote(t.text)
+	return strconv.Quote(brief(t.text))
 }
 
 var twoCharacterSymbols = []string{"<<", ">>", "<=", ">=", "==", "!=", "<>", "&&", "||", "^^"}
@@ -55,24 +58,31 @@ func isNamePart(r rune) bool {
 	return r == '_' || r == '.' || unicode.IsLetter(r) || unicode.IsDigit(r)
 }
 
-// lex splits a line, less its comment, and gives up past limit tokens. The last
-// token is always endOfLine.
-func lex(line *sourceLine, limit int) []token {
+// lex splits a line, less its comment. The last token is always endOfLine.
+func lex(line *sourceLine) []token {
 	var tokens []token
-	end := 0 // of the last token
-	for len(tokens) <= limit {
-		rest := strings.TrimLeftFunc(line.text[end:], unicode.IsSpace)
+	end := position{sourceLine: line, column: 1} // of the last token
+	for {
+		rest := strings.TrimLeftFunc(line.text[end.offset:], unicode.IsSpace)
 		if rest == "" || rest[0] == ';' {
 			break
 		}
-		start := len(line.text) - len(rest)
+		start := end.advance(len(line.text) - len(rest) - int(end.offset))
+		checkLineLength(start, len(tokens)+1)
 		t, length := scan(rest)
-		t.position = position{sourceLine: line, offset: start}
-		t.spaced = start > end
+		t.position = start
+		t.spaced = start != end
 		tokens = append(tokens, t)
-		end = start + length
+		end = start.advance(length)
 	}
-	return append(tokens, endOfLineAt(position{sourceLine: line, offset: end}))
+	return append(tokens, endOfLineAt(end))
+}
+
+func (p position) advance(bytes int) position {
+	passed := p.text[p.offset:][:bytes]
+	p.offset += int32(bytes)
+	p.column += int32(utf8.RuneCountInString(passed))
+	return p
 }
 
 func endOfLineAt(at position) token { return token{kind: endOfLine, position: at} }
@@ -89,11 +99,18 @@ func scan(s string) (t token, length int) {
 		if unicode.IsDigit(first) {
 			return numberToken(word), len(word)
 		}
-		return token{kind: name, text: word}, len(word)
+		return nameToken(word), len(word)
 	case len(s) >= 2 && slices.Contains(twoCharacterSymbols, s[:2]):
 		return token{kind: symbol, text: s[:2]}, 2
 	}
 	return token{kind: symbol, text: s[:firstLength]}, firstLength
+}
+
+func nameToken(s string) token {
+	if len(s) > limits.SourceNameBytes {
+		return token{kind: malformed, text: fmt.Sprintf("a name has at most %d bytes", limits.SourceNameBytes)}
+	}
+	return token{kind: name, text: s}
 }
 
 func numberToken(s string) token {
@@ -104,7 +121,7 @@ func numberToken(s string) token {
 	}
 	value, err := strconv.ParseInt(s, base, 64)
 	if err != nil {
-		return token{kind: malformed, text: strconv.Quote(s) + " is not a number"}
+		return token{kind: malformed, text: strconv.Quote(brief(s)) + " is not a number"}
 	}
 	return token{kind: number, text: s, value: value}
 }
@@ -116,20 +133,20 @@ func scanQuoted(s string) (t token, length int) {
 	}
 	quote := s[0]
 	rest := s[1:]
-	var content []rune
+	var content strings.Builder
+	var last rune
 	for rest != "" && rest[0] != quote {
-		var r rune
-		r, rest = scanCharacter(rest)
-		content = append(content, r)
+		last, rest = scanCharacter(rest)
+		content.WriteRune(last)
 	}
 	if rest == "" {
 		return token{kind: malformed, text: "the closing quote is missing"}, len(s)
 	}
 	length = len(s) - len(rest) + 1
-	if quote == '\'' && len(content) == 1 {
-		return token{kind: number, text: s[:length], value: int64(content[0])}, length
+	if quote == '\'' && utf8.RuneCountInString(content.String()) == 1 {
+		return token{kind: number, text: s[:length], value: int64(last)}, length
 	}
-	return token{kind: quoted, text: string(content)}, length
+	return token{kind: quoted, text: content.String()}, length
 }
 
 // scanCharacter takes one character or escape. A backslash that starts no

@@ -20,7 +20,8 @@ func (p *parser) defineMacro(b *block, c *cursor) {
 	header := *c
 	// The body is taken first, so that a mistake in the header does not leave it to be parsed.
 	body := b.takeMacroBody(c, at)
-	m := &macro{name: header.name().text, body: body}
+	p.keep(at, definitionBytes+sizeOfLines(body)+len(header.tokens)*tokenBytes)
+	m := &macro{name: header.name().text, body: slices.Clone(body)} // so as not to hold the lines around it
 	for _, parameter := range readArguments(&header) {
 		if len(parameter) != 1 || parameter[0].kind != name {
 			fail(at, "each parameter of a macro must be one name")
@@ -112,6 +113,7 @@ func acceptEndOfArguments(c *cursor, parenthesized bool, depth int) bool {
 
 func (p *parser) expandMacro(m *macro, c *cursor) {
 	at := c.next().position
+	p.borrow(at, len(c.tokens)*argumentBytes)
 	given := readArguments(c)
 	if len(given) != len(m.parameters) {
 		fail(at, "macro %s takes %d arguments, not %d", m.name, len(m.parameters), len(given))
@@ -127,18 +129,21 @@ func (p *parser) expandMacro(m *macro, c *cursor) {
 		p.macroCall = at.sourceLine
 		defer func() { p.macroCall = nil }()
 	}
-	p.parseNested(at, "macro "+m.name, p.instantiate(m.body, arguments))
+	p.parseNested(at, "macro "+m.name, p.instantiate(at, m.body, arguments))
 }
 
 // instantiate copies a body with its parameters replaced, matching letter case,
 // and with its labels renamed so that each copy has its own.
-func (p *parser) instantiate(body [][]token, arguments map[string][]token) [][]token {
+func (p *parser) instantiate(at position, body [][]token, arguments map[string][]token) [][]token {
+	p.borrow(at, sizeOfLines(body))
 	p.expansions++
 	renamed := map[string][]token{}
 	for _, line := range body {
-		if label, found := leadingLabel(line); found {
+		if label, found := leadingLabel(line); found && label.kind == name {
 			unique := label
 			unique.text += expansionMark + strconv.Itoa(p.expansions)
+			p.keep(at, len(unique.text))
+			p.borrow(at, definitionBytes)
 			renamed[label.text] = []token{unique}
 		}
 	}

@@ -8,10 +8,12 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/text"
 )
 
 type parser struct {
 	unit
+	budget
 	errors Errors
 	notes  []string
 
@@ -31,10 +33,10 @@ type parser struct {
 	trailingComma  bool     // that DAT asks for more
 
 	// What the limits apply to.
-	blockDepth int
-	exprDepth  int
-	tokenCount int
-	minWords   int
+	blockDepth  int
+	exprDepth   int
+	minWords    int
+	sourceBytes int
 }
 
 func newParser(readFile func(string) ([]byte, error)) *parser {
@@ -43,7 +45,7 @@ func newParser(readFile func(string) ([]byte, error)) *parser {
 	return p
 }
 
-func (p *parser) parse(file, source string) {
+func (p *parser) parse(file string, source []byte) {
 	p.includeStack = []string{file}
 	p.errors.catchAbort(func() {
 		p.parseBlock(p.lexFile(file, source))
@@ -62,24 +64,31 @@ func (p *parser) resolveReferences() {
 		}
 		if r.inConstant {
 			ignoreFailure(resolve)
-		} else {
+		} else if !p.errors.full() {
 			p.errors.catch(resolve)
 		}
 	}
 }
 
 // lexFile leaves out the lines that are empty.
-func (p *parser) lexFile(file, source string) [][]token {
+func (p *parser) lexFile(file string, data []byte) [][]token {
+	if note := text.EncodingNote(file, data); note != "" && len(p.notes) < limits.SourceErrors {
+		p.notes = append(p.notes, note)
+	}
+	source := text.Decode(data)
+	p.sourceBytes += len(source)
+	p.keep(position{sourceLine: &sourceLine{file: file, number: 1}, column: 1}, len(source))
+
 	var lines [][]token
 	number := 0
-	for text := range strings.SplitSeq(source, "\n") {
+	for written := range strings.SplitSeq(source, "\n") {
 		number++
-		line := &sourceLine{file: file, number: number, text: text}
-		tokens := lex(line, limits.SourceTokens-p.tokenCount)
+		tokens := lex(&sourceLine{file: file, number: number, text: written})
 		if isEmptyLine(tokens) {
 			continue
 		}
-		p.chargeTokens(position{sourceLine: line}, len(tokens))
+		p.chargeTokens(tokens[0].position, weigh(tokens))
+		p.keep(tokens[0].position, lineBytes+cap(tokens)*tokenBytes)
 		lines = append(lines, tokens)
 	}
 	return lines
@@ -90,18 +99,11 @@ func (p *parser) note(at position, format string, args ...any) {
 		return
 	}
 	note := at.String() + ": " + fmt.Sprintf(format, args...)
-	p.notes = append(p.notes, printable(note))
-}
-
-// chargeTokens counts work, which macros could otherwise multiply without end.
-func (p *parser) chargeTokens(at position, tokens int) {
-	p.tokenCount += tokens
-	if p.tokenCount > limits.SourceTokens {
-		abort(at, "the source expands to more than %d tokens", limits.SourceTokens)
-	}
+	p.notes = append(p.notes, note)
 }
 
 func (p *parser) add(s *statement) {
+	p.keep(s.at, statementBytes)
 	s.line = s.at.sourceLine
 	if p.macroCall != nil {
 		s.line = p.macroCall
@@ -122,6 +124,7 @@ func (p *parser) parseLine(b *block, c *cursor) {
 	for !c.done() {
 		first := c.peek()
 		p.start = first.position
+		p.chargeTokens(p.start, len(c.tokens)/tokensPerScan)
 		switch {
 		case first.is(":"):
 			c.next()
@@ -202,7 +205,7 @@ func (p *parser) statement(b *block, c *cursor) {
 
 // expandAlias replaces the next token, and leaves the line to be parsed again.
 func (p *parser) expandAlias(c *cursor, source string) {
-	alias := cursor{tokens: lex(&sourceLine{text: source}, limits.SourceTokens)}
+	alias := cursor{tokens: lex(&sourceLine{text: source})}
 	expanded := p.appendReplacement(nil, c.next(), alias.rest())
 	c.tokens = slices.Concat(expanded, c.tokens)
 }

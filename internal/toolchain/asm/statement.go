@@ -7,6 +7,7 @@ type unit struct {
 	statements []*statement
 	symbols    symbolTable
 	references []*reference
+	steps      int // spent on values and addresses so far
 }
 
 type statementKind uint8

@@ -111,7 +111,9 @@ func (s *symbolTable) resolve(r *reference) *definition {
 	switch {
 	case d == nil:
 		if spellings := s.spellings(r.text); len(spellings) > 1 {
-			fail(r.position, "%q could be any of %s", r.text, strings.Join(spellings, ", "))
+			const mostShown = 8
+			shown := spellings[:min(len(spellings), mostShown)]
+			fail(r.position, "%q could be any of %s", r.text, strings.Join(shown, ", "))
 		}
 		fail(r.position, "%q is not defined", r.text)
 	case d.duplicate != nil:
@@ -135,7 +137,6 @@ func (p *parser) newReference(t token) *reference {
 
 // currentAddress is '$': a nameless label on the statement being parsed.
 func (p *parser) currentAddress() *reference {
-	label := &definition{}
-	p.add(&statement{kind: labelStatement, at: p.start, label: label})
+	label := p.addLabel(p.start, "", nil)
 	return &reference{token: token{position: p.start, text: "$"}, target: label}
 }

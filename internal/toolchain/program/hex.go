@@ -2,22 +2,26 @@ package program
 
 import (
 	"fmt"
+	"iter"
 	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/text"
 )
 
-func hexFields(line string) []string {
+func hexFields(line string) iter.Seq[string] {
 	line, _, _ = strings.Cut(line, ";")
 	line = strings.ReplaceAll(strings.ToLower(line), ":", ": ")
-	return strings.FieldsFunc(line, func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
+	return strings.FieldsFuncSeq(line, func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
 }
 
 // looksLikeHex is stricter than parseHex, because "ADD A, B" is hex too.
 func looksLikeHex(content string) bool {
 	found := false
 	for line := range strings.Lines(content) {
-		for _, field := range hexFields(line) {
+		for field := range hexFields(line) {
 			digits, prefixed := strings.CutPrefix(field, "0x")
 			digits, isAddress := strings.CutSuffix(digits, ":")
 			if strings.Trim(digits, "0123456789abcdef") != "" || len(digits) != 4 && !prefixed && !isAddress {
@@ -35,12 +39,12 @@ func parseHex(content string) ([]uint16, error) {
 	number := 0
 	for line := range strings.Lines(content) {
 		number++
-		for _, field := range hexFields(line) {
+		for field := range hexFields(line) {
 			digits, isAddress := strings.CutSuffix(strings.TrimPrefix(field, "0x"), ":")
 			value, err := strconv.ParseUint(digits, 16, 16)
 			switch {
 			case err != nil:
-				return nil, fmt.Errorf("line %d: %q is not a 16-bit hex word", number, field)
+				return nil, fmt.Errorf("line %d: %q is not a 16-bit hex word", number, text.Shorten(field, limits.QuotedBytes))
 			case !isAddress:
 				words = append(words, uint16(value))
 			case int(value) < len(words):

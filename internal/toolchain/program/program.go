@@ -45,7 +45,7 @@ func Load(path string, options Options) (*asm.Program, error) {
 	}
 	data, err := read(path)
 	if err != nil {
-		return nil, err
+		return nil, text.PrintableError(err)
 	}
 	return parse(path, data, options, read)
 }
@@ -88,14 +88,14 @@ func parse(name string, data []byte, options Options, include func(string) ([]by
 	default:
 		var note string
 		if p.Words, note, err = decodeImage(data, options.Endian); note != "" {
-			p.Notes = []string{name + ": " + note}
+			p.Notes = []string{text.Printable(name) + ": " + note}
 		}
 	}
 	if err == nil {
 		err = CheckLength(len(p.Words))
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
+		return nil, fmt.Errorf("%s: %w", text.Printable(name), err)
 	}
 	return p, nil
 }
