@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/isicpud/isicpud/internal/text"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
 )
@@ -44,7 +45,7 @@ A file called - is standard output. Mistakes give exit status 2.`,
 			output = strings.TrimSuffix(args[0], filepath.Ext(args[0])) + ".bin"
 		}
 		if err := spare(args[0], output, listing, symbols); err != nil {
-			return err
+			return text.PrintableError(err)
 		}
 		err = writeOutput(cmd, output, program.Image(p.Words, endian))
 		if listing != "" {
@@ -53,7 +54,7 @@ A file called - is standard output. Mistakes give exit status 2.`,
 		if symbols != "" {
 			err = errors.Join(err, writeText(cmd, symbols, append(p.Map(), '\n')))
 		}
-		return err
+		return text.PrintableError(err)
 	}
 	return cmd
 }
@@ -74,7 +75,7 @@ func newDisasm() *cobra.Command {
 		}
 		p, err := program.Load(args[0], program.Options{Endian: endian})
 		if err = cmp.Or(err, spare(args[0], output)); err != nil {
-			return err
+			return text.PrintableError(err)
 		}
 		printNotes(cmd, p.Notes)
 		return writeText(cmd, output, []byte(asm.Disassemble(p.Words)))

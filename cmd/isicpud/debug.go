@@ -37,7 +37,9 @@ not a terminal, is carried out up to the first command that fails. On leaving, a
 server's machine runs on.`,
 		Example: "  isicpud debug demo\n  isicpud debug game.dasm -e 'break main' -e continue -e bt\n  isicpud debug game.bin --map game.map --script find.txt",
 		Args:    arguments(1, 1),
-		RunE:    func(cmd *cobra.Command, args []string) error { return blame(o.run(cmd, args[0])) },
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return text.PrintableError(blame(o.run(cmd, args[0])))
+		},
 	}
 	flags := cmd.Flags()
 	flags.StringVarP(&o.script, "script", "x", "", "carry out the commands in a `file`, and leave")

@@ -13,6 +13,7 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/durable"
+	"github.com/isicpud/isicpud/internal/text"
 )
 
 var formatPrefix = regexp.MustCompile(`^/(\d*)([a-z]?)\s*`)
@@ -144,16 +145,16 @@ func (p *Prompt) list(ctx context.Context, at string) error {
 	}
 	texts, current := map[int]string{}, 0
 	for _, line := range p.program.Lines {
-		if line.File == code[0].File {
-			texts[line.Line] = line.Text
+		if text.Printable(line.File) == code[0].File {
+			texts[line.Line] = text.Printable(line.Text)
 			if int(pc-line.Address) < line.Words {
 				current = line.Line
 			}
 		}
 	}
 	for number := code[0].Line - reach; number <= code[0].Line+reach; number++ {
-		if text, has := texts[number]; has {
-			p.printf("%s %d\t%s\n", marker(number == current), number, text)
+		if source, has := texts[number]; has {
+			p.printf("%s %d\t%s\n", marker(number == current), number, source)
 		}
 	}
 	return nil

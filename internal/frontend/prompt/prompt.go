@@ -16,6 +16,7 @@ import (
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/frontend/local"
+	"github.com/isicpud/isicpud/internal/text"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 )
 
@@ -126,7 +127,8 @@ func (p *Prompt) complete(line string) (lines []string) {
 		words = slices.Sorted(maps.Keys(topics))
 	}
 	for _, word := range words {
-		if strings.HasPrefix(word, line[start:]) {
+		safe := !strings.ContainsFunc(word, text.IsControl) // the editor prints it as it is
+		if safe && strings.HasPrefix(word, line[start:]) {
 			lines = append(lines, line[:start]+word)
 		}
 	}

@@ -3,23 +3,17 @@ package prompt
 import (
 	"fmt"
 	"path/filepath"
-	"strings"
-	"unicode"
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/text"
 )
 
 // printf keeps a program's text from sending commands to the terminal.
 func (p *Prompt) printf(format string, args ...any) {
 	p.writing.Lock()
 	defer p.writing.Unlock()
-	fmt.Fprint(p.out, strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) && r != '\n' && r != '\t' {
-			return '?'
-		}
-		return r
-	}, fmt.Sprintf(format, args...)))
+	fmt.Fprint(p.out, text.PrintableLines(fmt.Sprintf(format, args...)))
 }
 
 // address is such as "0x0012 <print+3>".
@@ -56,8 +50,8 @@ var reasons = map[imxp.StopReason]string{
 }
 
 func (p *Prompt) showStop(s imxp.DebugState) {
-	if text := reasons[s.Reason]; text != "" {
-		p.printf("%s\n", text)
+	if reason := reasons[s.Reason]; reason != "" {
+		p.printf("%s\n", reason)
 	}
 	switch {
 	case s.Fault != "":
@@ -100,11 +94,11 @@ func marker(current bool) string {
 }
 
 // changes lists the registers that an instruction changed.
-func changes(before, after bus.Registers) (text string) {
+func changes(before, after bus.Registers) (list string) {
 	for i, name := range bus.RegisterNames {
 		if i != bus.PC && before[i] != after[i] {
-			text += fmt.Sprintf(" %s=%04x", name, after[i])
+			list += fmt.Sprintf(" %s=%04x", name, after[i])
 		}
 	}
-	return text
+	return list
 }
