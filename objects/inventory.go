@@ -96,6 +96,9 @@ func (s stocktaking) disk(d *medium, holder *reconcile.Machine) *reconcile.Disk 
 		Base:        d.base,
 		Overlaid:    d.disk.Overlaid(),
 	}
+	if d.hold == reconcile.Claimed && s.registry.images.Replaced(d.image.Path) {
+		described.Hold = reconcile.Offline // so that the new file is opened
+	}
 	if o.isKept() {
 		described.Drive = o.displacement.Drive
 	} else if o.parent != nil {

@@ -190,3 +190,17 @@ func TestAPanicStopsOnlyItsMachine(t *testing.T) {
 	before := registrytest.Must(r.Machine(healthy)).Cycles
 	await.Until(t, "the other runs on", func() bool { return registrytest.Must(r.Machine(healthy)).Cycles > before })
 }
+
+func TestARestoreIsBoundByTheLimitOfWhoeverAsks(t *testing.T) {
+	limited := func(string) objects.Allowance { return objects.Allowance{CycleRate: 400_000} }
+	r := registrytest.New(t, objects.Options{AllowanceOf: limited})
+	id := registrytest.Must(r.Build(objects.Blueprint{Name: "a", ROM: []uint16{1}, Rate: 100_000}))
+	saved := registrytest.Must(r.Snapshot(id))
+	for _, part := range saved.Parts {
+		if part.Class == imxp.ClassCPU {
+			copy(part.Settings, imxp.Uint32s(1<<32-1))
+		}
+	}
+	require.ErrorContains(t, r.Restore(id, saved, "guild"), `the token "guild" past its limit`)
+	require.EqualValues(t, 100_000, r.Named("a").Rate)
+}

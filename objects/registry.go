@@ -102,6 +102,7 @@ func New(options Options) *Registry {
 		scheduler: scheduler.New(options.Workers),
 	}
 	r.empty()
+	r.images.Journaled = options.Store != nil
 
 	var remote serial.Remote
 	saving := checkpoint.Options{Store: options.Store, Log: options.Log, Clustered: r.clustered()}

@@ -33,6 +33,8 @@ func (t reconcileTree) SetSourceMap(name string, sourceMap []byte) {
 
 func (t reconcileTree) Disk(uuid uint64) *disk.Disk { return t.registry.uuids[uuid].medium().disk }
 
+func (t reconcileTree) HasClaimed(path string) bool { return t.registry.images.Holds(path) }
+
 func (t reconcileTree) Inventory(relevant func(name string) bool) *reconcile.Inventory {
 	return t.registry.inventory(relevant)
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/isicpud/isicpud/internal/durable"
 	"github.com/isicpud/isicpud/internal/storage/diskimage"
 	"github.com/isicpud/isicpud/internal/storage/store"
+	"github.com/isicpud/isicpud/internal/text"
 )
 
 func newCheck() *cobra.Command {
@@ -142,7 +143,7 @@ func printForecast(cmd *cobra.Command, forecast server.Forecast) error {
 	for _, step := range forecast.Steps {
 		line := fmt.Sprintf("  %s\t%s", step.Action, step.Names())
 		if explanation := step.Explanation(); explanation != "" {
-			line += ": " + explanation
+			line += ": " + strings.ReplaceAll(text.PrintableLines(explanation), "\n", "\n\t")
 		}
 		fmt.Fprintln(table, line)
 	}

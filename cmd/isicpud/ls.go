@@ -14,6 +14,7 @@ import (
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/text"
 )
 
 func newLs() *cobra.Command {
@@ -83,7 +84,7 @@ func printParts(w io.Writer, parts []imxp.Part, links []imxp.Link, up uint32, in
 		if i == len(children)-1 {
 			branch, below = "└─ ", "   "
 		}
-		fmt.Fprintf(w, "%d\t%s%s%s\t\t\t%s\n", part.ID, indent, branch, part.Kind, imageName(part))
+		fmt.Fprintf(w, "%d\t%s%s%s\t\t\t%s\n", part.ID, indent, branch, part.Kind, text.Printable(part.Image))
 		for _, link := range links {
 			if link.Card == part.ID && link.To == 0 {
 				fmt.Fprintf(w, "\t%s%s  port %d to another node\t\t\t\n", indent, below, link.Port)
@@ -93,14 +94,6 @@ func printParts(w io.Writer, parts []imxp.Part, links []imxp.Link, up uint32, in
 		}
 		printParts(w, parts, links, part.ID, indent+below)
 	}
-}
-
-// imageName quotes one that a terminal would not show as it is.
-func imageName(part imxp.Part) string {
-	if quoted := strconv.Quote(part.Image); quoted[1:len(quoted)-1] != part.Image {
-		return quoted
-	}
-	return part.Image
 }
 
 // printKept leaves out the older memories unless all are asked for, since every edit of a program leaves one.
@@ -115,7 +108,7 @@ func printKept(w io.Writer, m imxp.Machine, all bool) {
 			}
 		}
 		since := kept.Since.Local().Format(time.DateTime)
-		about := strings.TrimSpace(fmt.Sprintf("%s since %s, when %s", imageName(kept.Part), since, kept.Why))
+		about := strings.TrimSpace(fmt.Sprintf("%s since %s, when %s", text.Printable(kept.Image), since, kept.Why))
 		fmt.Fprintf(w, "%d\t   %s\tkept\t\t%s\n", kept.ID, kept.Kind, about)
 	}
 	if memories > mostMemories && !all {

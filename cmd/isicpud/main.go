@@ -15,6 +15,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/isicpud/isicpud/internal/text"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 )
 
@@ -93,7 +94,7 @@ func report(w io.Writer, err error) {
 		fmt.Fprintln(w, inSource)
 		return
 	}
-	fmt.Fprintln(w, "isicpud:", err)
+	fmt.Fprintln(w, "isicpud:", text.PrintableLines(err.Error()))
 }
 
 // arguments is a cobra.PositionalArgs that names what it wants.
@@ -108,7 +109,7 @@ func arguments(least, most int) cobra.PositionalArgs {
 
 func printNotes(cmd *cobra.Command, notes []string) {
 	for _, note := range notes {
-		cmd.PrintErrln(note)
+		cmd.PrintErrln(text.PrintableLines(note))
 	}
 }
 

@@ -126,22 +126,8 @@ func (r *Reconciler[Blueprint]) plan(wanted []Wanted, options Options) (*Plan, *
 	inventory.Clustered = r.clustered
 	inventory.Live = options.Live
 	survey := diskimage.NewSurvey()
-	ours := lockedFiles(inventory)
-	survey.Ours = func(identity string) bool { return options.Live || ours[identity] }
+	survey.Ours = func(path string) bool { return options.Live || r.tree.HasClaimed(path) }
 	return Make(inventory, wanted, inScope, surveyedFiles[Blueprint]{survey, r.tree}), survey
-}
-
-// lockedFiles are the identities of those that the server has claimed.
-func lockedFiles(inventory *Inventory) map[string]bool {
-	paths := map[string]bool{}
-	identities := map[string]bool{}
-	for _, d := range inventory.allDisks() {
-		if d.Hold >= Claimed && !paths[d.Image.Path] {
-			paths[d.Image.Path] = true
-			identities[diskimage.Identify(d.Image.Path)] = true
-		}
-	}
-	return identities
 }
 
 // surveyedFiles are the Files of the host.

@@ -8,10 +8,16 @@ import (
 )
 
 // A Pool opens each file that is only read once, however many disks lie over it. The zero Pool is
-// ready to use. It is safe for concurrent use, and its lock is the last to be taken.
+// ready to use. It is safe for concurrent use, and its locks are the last to be taken.
 type Pool struct {
+	// Journaled says that the disks have journals.
+	Journaled bool
+
 	mu    sync.Mutex
 	files map[poolKey]*pooledFile
+
+	claimedMu sync.Mutex                // taken after mu
+	claimed   map[string][]*claimedFile // by the paths that they had
 }
 
 type poolKey struct {
@@ -34,8 +40,11 @@ func (p *Pool) Claim(image Image, survey *Survey) (Base, error) {
 		return p.share(poolKey{path: image.Path, locked: true}, survey)
 	}
 	base, err := openBase(disk.Open, image.Path, survey)
+	if err != nil {
+		return Base{}, err
+	}
 	base.Protects = !base.Through
-	return base, err
+	return p.track(base, image.Path)
 }
 
 // Borrow opens an image to be read, whoever else is using it.
@@ -66,11 +75,7 @@ func (p *Pool) share(key poolKey, survey *Survey) (Base, error) {
 	}
 	file := p.files[key]
 	if file == nil {
-		open := disk.OpenUnlocked
-		if key.locked {
-			open = disk.OpenProtected
-		}
-		base, err := openBase(open, key.path, survey)
+		base, err := p.openToRead(key, survey)
 		if err != nil {
 			return Base{}, err
 		}
@@ -81,6 +86,17 @@ func (p *Pool) share(key poolKey, survey *Survey) (Base, error) {
 	share := file.Base
 	share.Backing = file
 	return share, nil
+}
+
+func (p *Pool) openToRead(key poolKey, survey *Survey) (Base, error) {
+	if !key.locked {
+		return openBase(disk.OpenUnlocked, key.path, survey)
+	}
+	base, err := openBase(disk.OpenProtected, key.path, survey)
+	if err != nil {
+		return Base{}, err
+	}
+	return p.track(base, key.path)
 }
 
 func (f *pooledFile) Close() error {

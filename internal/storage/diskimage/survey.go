@@ -38,7 +38,7 @@ const (
 // other. It is not safe for concurrent use.
 type Survey struct {
 	// Ours reports whether the lock on a file is the server's own.
-	Ours func(identity string) bool
+	Ours func(path string) bool
 
 	files        map[string]File
 	fingerprints map[string]uint64
@@ -55,8 +55,7 @@ func NewSurvey() *Survey {
 	}
 }
 
-// Identify is File.Identity.
-func Identify(path string) string {
+func identify(path string) string {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		return target
 	}
@@ -77,7 +76,7 @@ func (s *Survey) Inspect(path string) File {
 }
 
 func (s *Survey) inspect(path string) File {
-	file := File{Identity: Identify(path), Sectors: disk.FloppySectors}
+	file := File{Identity: identify(path), Sectors: disk.FloppySectors}
 	d, err := disk.OpenUnlocked(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		file.Missing = true
@@ -96,8 +95,8 @@ func (s *Survey) inspect(path string) File {
 	if err == nil {
 		_ = writable.Close() // nothing was written
 	}
-	if !s.Ours(file.Identity) {
-		file.Others = lockOn(path)
+	if lock := lockOn(path); lock != Free && !s.Ours(path) {
+		file.Others = lock
 	}
 	return file
 }

@@ -1,0 +1,90 @@
+package diskimage
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+
+	"github.com/isicpud/isicpud/devices/disk"
+)
+
+// A claimedFile is one that a pool has locked. It may since have been moved, replaced or deleted.
+type claimedFile struct {
+	statter
+	pool *Pool
+	path string
+	info fs.FileInfo
+}
+
+// A statter is the backing that package disk makes of a file.
+type statter interface {
+	disk.Backing
+	Stat() (fs.FileInfo, error)
+}
+
+// track has the pool know of a base until it is closed.
+func (p *Pool) track(base Base, path string) (Base, error) {
+	file := &claimedFile{statter: base.Backing.(statter), pool: p, path: path}
+	var err error
+	file.info, err = file.Stat()
+	if err != nil {
+		return Base{}, errors.Join(err, base.Close())
+	}
+	p.claimedMu.Lock()
+	defer p.claimedMu.Unlock()
+	if p.claimed == nil {
+		p.claimed = map[string][]*claimedFile{}
+	}
+	p.claimed[path] = append(p.claimed[path], file)
+	base.Backing = file
+	return base, nil
+}
+
+// Sync fails for a file that has been deleted, so that the journal keeps what has been written since.
+func (f *claimedFile) Sync() error {
+	if info, err := f.Stat(); err == nil && f.pool.Journaled && unlinked(info) {
+		return fmt.Errorf("%s has been deleted or replaced; its new sectors stay in the store", f.path)
+	}
+	return f.statter.Sync()
+}
+
+func (f *claimedFile) Close() error {
+	p := f.pool
+	p.claimedMu.Lock()
+	p.claimed[f.path] = slices.DeleteFunc(p.claimed[f.path], func(other *claimedFile) bool { return other == f })
+	if len(p.claimed[f.path]) == 0 {
+		delete(p.claimed, f.path)
+	}
+	p.claimedMu.Unlock()
+	return f.statter.Close()
+}
+
+// Holds reports whether the pool has claimed the file that is at a path, under any name.
+func (p *Pool) Holds(path string) bool {
+	info, err := os.Stat(path)
+	if err != nil {
+		return false
+	}
+	same := func(f *claimedFile) bool { return os.SameFile(f.info, info) }
+	p.claimedMu.Lock()
+	defer p.claimedMu.Unlock()
+	if slices.ContainsFunc(p.claimed[path], same) {
+		return true
+	}
+	for _, files := range p.claimed {
+		if slices.ContainsFunc(files, same) {
+			return true
+		}
+	}
+	return false
+}
+
+// Replaced reports whether another file has taken the place of one that was claimed.
+func (p *Pool) Replaced(path string) bool {
+	info, err := os.Stat(path)
+	p.claimedMu.Lock()
+	defer p.claimedMu.Unlock()
+	return err == nil && slices.ContainsFunc(p.claimed[path], func(f *claimedFile) bool { return !os.SameFile(f.info, info) })
+}
