@@ -20,8 +20,14 @@ func (r *Registry) control(id uint32, how access, change func(*chassis, *machine
 }
 
 // Start resets the machine of a bus or a CPU, and runs it. A CPU in debug mode
-// waits before its first instruction.
-func (r *Registry) Start(id uint32) error { return r.control(id, forRewiring, (*chassis).start) }
+// waits before its first instruction. If it was the configuration that stopped the machine, its
+// memory is kept.
+func (r *Registry) Start(id uint32) error {
+	if err := r.keepSuspendedMemory(id); err != nil {
+		return err
+	}
+	return r.control(id, forRewiring, (*chassis).start)
+}
 
 func (c *chassis) start(m *machine.Machine) error {
 	switch {

@@ -48,17 +48,14 @@ func (s stocktaking) machine(c *chassis) *reconcile.Machine {
 		UUID:       c.object.uuid,
 		Name:       c.name,
 		Definition: c.definition,
-		Entry:      c.entry,
 		Standing:   c.standing,
 		Rebooted:   c.rebooted,
 	}
-	c.object.View(func(running *machine.Machine) {
-		m.Stopped = running.Status == machine.Stopped
-		if c.entry == nil && c.definition != reconcile.ByClient && c.definition != reconcile.Unbuilt {
-			m.Entry = c.inferEntry()
-			m.Inferred = true
-		}
-	})
+	if c.definition != reconcile.ByClient && c.definition != reconcile.Unbuilt {
+		m.Entry = c.knownEntry()
+		m.Inferred = c.entry == nil
+	}
+	c.object.View(func(owned *machine.Machine) { m.Stopped = owned.Status == machine.Stopped })
 	if c.standing.Suspended {
 		m.Stopped = c.standing.Status == machine.Stopped
 	}
@@ -123,6 +120,14 @@ func (s stocktaking) storeIsIn(folder string) bool {
 		s.hasStore[folder] = found
 	}
 	return found
+}
+
+func (c *chassis) knownEntry() *snapshot.Entry {
+	entry := c.entry
+	if entry == nil {
+		c.object.View(func(*machine.Machine) { entry = c.inferEntry() })
+	}
+	return entry
 }
 
 // inferEntry works out from a machine's parts what a record of version 1 does not say. Cables are

@@ -88,6 +88,30 @@ func (c *chassis) keepMemory(entry *snapshot.Entry, displacement *snapshot.Displ
 	return o, nil
 }
 
+// keepSuspendedMemory comes before a client's start, since whoever sees a machine stopped may well
+// take that to be the way to have it go on.
+func (r *Registry) keepSuspendedMemory(id uint32) error {
+	var suspended *chassis
+	err := r.control(id, forStaleView, func(c *chassis, _ *machine.Machine) error {
+		if c.standing.Suspended && c.cpu != nil && c.memory != nil {
+			suspended = c
+		}
+		return nil
+	})
+	if err != nil || suspended == nil {
+		return err
+	}
+	defer r.commit()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if suspended.object.Deleted() || suspended.object.Moving() || !suspended.standing.Suspended {
+		return nil
+	}
+	displacement := &snapshot.Displacement{Unix: time.Now().Unix(), Why: "a client started it afresh"}
+	_, err = suspended.keepMemory(suspended.knownEntry(), displacement)
+	return err
+}
+
 func (r *Registry) readKeptMemory(o *object) (*snapshot.Object, error) {
 	file, err := r.checkpointer.ReadMemory(o)
 	if err != nil {

@@ -156,6 +156,16 @@ func TestAnEntryThatIsLeftOutGoesOnWhenItIsBack(t *testing.T) {
 	})
 }
 
+func TestStartingAMachineThatWasLeftOutKeepsItsMemory(t *testing.T) {
+	t.Parallel()
+	s := newSite(t).startPlayers()
+	s.configure(pair).reload()
+	s.on(t, "start", "solo").ok(t)
+	s.kill().start()
+	s.on(t, "snapshot", "clone", fmt.Sprint(s.machine("solo").Kept[0].ID), "--name", "earlier").ok(t)
+	require.EqualValues(t, 55, s.inMemory("earlier"))
+}
+
 func TestRatesAndLinksChangeInPlace(t *testing.T) {
 	bothWays(t, func(t *testing.T, s *site, apply func() string) {
 		entry := "{name: pair, rom: p.dasm, disk: base.img, count: 2, devices: [lem, keyboard, clock, floppy, serial], %s}"

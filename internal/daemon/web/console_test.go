@@ -227,3 +227,14 @@ func TestAViewerIsRefused(t *testing.T) {
 	b.press("Create")
 	b.sees(".empty", "needs the role admin")
 }
+
+func TestAMachineThatCannotBeBuiltShowsWhy(t *testing.T) {
+	t.Parallel()
+	c := st.Config(t)
+	c.Machines = []config.Machine{st.Entry(t, "good", "HLT"), st.Entry(t, "bad", "<b> A, 1")}
+	b := open(t, st.Start(t, c).Addresses.Console+"/#/machines")
+	b.sees(".fleet", "No display")
+	b.eval(`[...document.querySelectorAll(".card")].find((card) => card.textContent.includes("bad")).click()`)
+	b.sees(".notice", "Its program cannot be loaded")
+	b.shot("cause")
+}

@@ -16,6 +16,7 @@ export function machineView(main, signal, name, debugging) {
   /** @type {Machine} */
   let latest;
   const state = status(), fault = h("p", { class: "notice bad", role: "status" }), disabled = !session.may("operator");
+  const cause = h("p", { class: "notice bad", role: "status" });
   /** @param {number} code */
   const power = async (code) => {
     await session.act(code, uint32s(latest.id));
@@ -24,7 +25,8 @@ export function machineView(main, signal, name, debugging) {
   const start = h("button", { disabled, "data-key": "start", click: () => power(Code.start) });
   const stop = h("button", { "data-key": "stop", click: () => power(Code.stop) }, "Stop");
   const remove = session.may("admin") && h("button", { class: "danger", click: async () => {
-    if (!confirm(`Delete ${name}, and any disk that has no file?`)) return;
+    const kept = latest.kept?.length ? " The disks and memories that are kept for it go too." : "";
+    if (!confirm(`Delete ${name}, and any disk that has no file?${kept}`)) return;
     await session.call(Code.deleteMachine, uint32s(latest.id));
     location.hash = "#/machines";
   } }, "Delete");
@@ -38,6 +40,7 @@ export function machineView(main, signal, name, debugging) {
         h("nav", { class: "tabs", "aria-label": "Views" },
           h("a", { href: link, "aria-current": !debugging && "page" }, "Use"),
           h("a", { href: `${link}/debug`, "aria-current": debugging && "page" }, "Debug")),
+        cause,
         !debugging && fault,
         debugging ? debugView(machine, user.element, signal) : h("div", { class: "columns" }, user.element,
           h("div", { class: "stack" }, devicesPanel(machine, () => refresh()), snapshotsPanel(machine, () => refresh()))));
@@ -47,6 +50,7 @@ export function machineView(main, signal, name, debugging) {
       state.update(latest = machine);
       setText(start, machine.state === "stopped" ? "Start" : "Reset");
       stop.disabled = disabled || machine.state === "stopped";
+      setText(cause, machine.cause ? `${machine.cause[0].toUpperCase()}${machine.cause.slice(1)}.` : "");
       setText(fault, machine.fault ? `Fault: ${machine.fault}. Reset the machine, or look into it under Debug.` : "");
     },
     missing: (error) => fill(main, empty(sentence(error), "It will appear here if that changes. ", h("a", { href: "#/machines" }, "See all machines"), ".")),

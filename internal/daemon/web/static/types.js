@@ -3,8 +3,8 @@
 /** @typedef {{role: "none" | "viewer" | "operator" | "admin", machines?: string[]}} Grant */
 /** @typedef {{id: number, kind: string, up?: number, point: number}} Part */
 /**
- * @typedef {{id: number, uuid: string, name: string, node?: string, state: string, fault?: string,
- *   rate: number, actual_rate: number, cycles: number, parts: Part[]}} Machine
+ * @typedef {{id: number, uuid: string, name: string, node?: string, state: string, fault?: string, cause?: string,
+ *   rate: number, actual_rate: number, cycles: number, parts: Part[], kept?: Part[]}} Machine
  */
 /** @typedef {{line: number, column: number, cause: string}} SourceError */
 /** @typedef {{machines: Machine[], total: number, loose?: Part[], errors?: SourceError[], notes?: string[]}} Listing */
