@@ -38,7 +38,7 @@ func Create(path string, fill func(io.Writer) error) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	temporary := fmt.Sprintf("%s.%08x.tmp", path, rand.Uint32())
+	temporary := temporaryName(path)
 	err := write(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode, fill)
 	if err == nil {
 		err = os.Rename(temporary, path)
@@ -53,6 +53,8 @@ func Create(path string, fill func(io.Writer) error) error {
 	SyncFolder(path)
 	return nil
 }
+
+func temporaryName(path string) string { return fmt.Sprintf("%s.%08x.tmp", path, rand.Uint32()) }
 
 func write(path string, flags int, mode fs.FileMode, fill func(io.Writer) error) error {
 	file, err := os.OpenFile(path, flags, mode)

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -12,10 +13,13 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"strings"
 	"time"
+
+	"github.com/isicpud/isicpud/internal/durable"
 )
 
 // Fingerprint is what a client pins: the SHA-256 of a certificate, in hex.
@@ -41,24 +45,58 @@ func ClientTLS(pin string) *tls.Config {
 }
 
 // SelfSigned returns the certificate kept in folder, making it the first time so
-// that pins outlive a restart. With no folder it is new each time.
-func SelfSigned(folder string) (tls.Certificate, error) {
-	path := filepath.Join(folder, "quic.pem")
-	if folder != "" {
-		if certificate, err := tls.LoadX509KeyPair(path, path); !errors.Is(err, fs.ErrNotExist) {
-			return certificate, err
-		}
-	}
-	both, err := newCertificate()
-	if err == nil && folder != "" {
-		if err = os.MkdirAll(folder, 0o700); err == nil {
-			err = errors.Join(os.WriteFile(path+".new", both, 0o600), os.Rename(path+".new", path))
-		}
-	}
+// that pins outlive a restart. With no folder it is new each time, and so it is
+// while it cannot be saved: a full disk must not keep a server from starting.
+func SelfSigned(folder string, log *slog.Logger) (tls.Certificate, error) {
+	fresh, err := newCertificate()
 	if err != nil {
 		return tls.Certificate{}, err
 	}
-	return tls.X509KeyPair(both, both)
+	if folder == "" {
+		return tls.X509KeyPair(fresh, fresh)
+	}
+	path := filepath.Join(folder, "quic.pem")
+	kept, err := os.ReadFile(path)
+	switch {
+	case err == nil && !cutShort(kept):
+		return parseKept(path, kept)
+	case err == nil:
+		setAside(path, log)
+	case !errors.Is(err, fs.ErrNotExist):
+		return tls.Certificate{}, err
+	}
+
+	failure := durable.WriteSecret(path, fresh)
+	kept, err = os.ReadFile(path) // which may be another process's, if that was quicker
+	if err == nil && !cutShort(kept) {
+		return parseKept(path, kept)
+	}
+	log.Warn("cannot save the QUIC certificate, so its fingerprint will change at the next start", "cause", cmp.Or(failure, err))
+	return tls.X509KeyPair(fresh, fresh)
+}
+
+// cutShort reports whether a file lacks the end of the certificate or of the key, as after a failed write.
+func cutShort(file []byte) bool {
+	_, rest := pem.Decode(file)
+	second, _ := pem.Decode(rest)
+	return second == nil
+}
+
+func parseKept(path string, both []byte) (tls.Certificate, error) {
+	certificate, err := tls.X509KeyPair(both, both)
+	if err != nil {
+		return tls.Certificate{}, fmt.Errorf("%s: %w; delete it to get a new one, with a new fingerprint", path, err)
+	}
+	return certificate, nil
+}
+
+func setAside(path string, log *slog.Logger) {
+	aside := path + ".bad"
+	if err := os.Rename(path, aside); err != nil {
+		log.Warn("the QUIC certificate is empty or cut short, and cannot be set aside", "cause", err)
+		return
+	}
+	log.Warn("the QUIC certificate was empty or cut short; clients must pin the fingerprint of its replacement", "kept", aside)
 }
 
 // newCertificate returns a certificate and its key, as PEM.

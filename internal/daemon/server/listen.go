@@ -112,7 +112,7 @@ func hostOf(address net.Addr) netip.Addr {
 
 func (s *Server) certificate() (tls.Certificate, error) {
 	if s.config.TLS.Cert == "" {
-		return transport.SelfSigned(s.config.Data)
+		return transport.SelfSigned(s.config.Data, s.log)
 	}
 	return tls.LoadX509KeyPair(s.config.TLS.Cert, s.config.TLS.Key)
 }
