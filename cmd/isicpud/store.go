@@ -18,7 +18,8 @@ import (
 )
 
 func newStore() *cobra.Command {
-	return group("store", "Check, back up and move what a server keeps", newStoreCheck(), newStoreBackup(), newStoreMove())
+	return group("store", "Check, back up, salvage and move what a server keeps",
+		newStoreCheck(), newStoreBackup(), newStoreSalvage(), newStoreMove())
 }
 
 // openStore opens a data folder or a backup to read, or with no path the default folder.
@@ -46,14 +47,27 @@ func newStoreCheck() *cobra.Command {
 				return err
 			}
 			defer s.Close()
-			counts, err := snapshot.CheckStore(s)
-			if err == nil {
-				err = s.CheckPages()
+			counts, err := checkRecords(s)
+			text := fmt.Sprintf("The store is sound: %s.", describeCounts(counts))
+			if lost := counts[snapshot.LostSectors]; lost > 0 {
+				text += fmt.Sprintf("\nA salvage has marked %d more sectors as lost. Each gives drive errors until it is written.", lost)
 			}
-			return blame(printLine(cmd, fmt.Sprintf("The store is sound: %d machines and loose parts, %d sectors, %d snapshots.",
-				counts[store.Trees], counts[store.Sectors], counts[store.Labels]), err))
+			return blame(printLine(cmd, text, err))
 		},
 	}
+}
+
+func checkRecords(s store.Store) (map[store.Kind]int, error) {
+	counts, err := snapshot.CheckStore(s)
+	if err != nil {
+		return nil, failure{fmt.Errorf("%w\n%w; %s", err, store.ErrDamaged, store.SalvageAdvice)}
+	}
+	return counts, nil
+}
+
+func describeCounts(counts map[store.Kind]int) string {
+	return fmt.Sprintf("%d machines and loose parts, %d sectors, %d snapshots",
+		counts[store.Trees], counts[store.Sectors], counts[store.Labels])
 }
 
 func newStoreBackup() *cobra.Command {
@@ -99,8 +113,12 @@ changed or deleted here. Run again, it copies whatever the cluster lacks.`,
 			return err
 		}
 		defer from.Close()
-		if _, err := snapshot.CheckStore(from); err != nil {
-			return failure{err}
+		counts, err := checkRecords(from)
+		if err != nil {
+			return err
+		}
+		if lost := counts[snapshot.LostSectors]; lost > 0 { // which would read as blank there
+			return failure{fmt.Errorf("%d sectors are marked as lost; write them again, or delete their disks, first", lost)}
 		}
 		node, err := cluster.Join(cmd.Context(), c.Cluster, slog.New(slog.DiscardHandler))
 		if err != nil {

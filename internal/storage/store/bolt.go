@@ -4,37 +4,28 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/binary"
-	"errors"
 	"fmt"
-	"io"
 	"os"
-	"path/filepath"
 	"runtime/debug"
 	"slices"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.etcd.io/bbolt"
-	berrors "go.etcd.io/bbolt/errors"
-
-	"github.com/isicpud/isicpud/internal/durable"
 )
-
-// FileName is the store's file in the data folder.
-const FileName = "store.db"
 
 const evictionInterval = 16 << 20 // bytes
 
 var metaBucket, versionKey = []byte("meta"), []byte("version")
 
-// ErrInUse means that another process has the store.
-var ErrInUse = errors.New("another isicpud is using it")
-
 // A Bolt is a Store in one file.
 type Bolt struct {
 	db        *bbolt.DB
+	version   int    // that commits stamp
 	temporary string // a file to remove at Close
+	stream    atomic.Pointer[Stream]
 
 	committing sync.Mutex
 	written    int // bytes, since pages were last evicted
@@ -48,107 +39,42 @@ type batch struct {
 	err     error
 }
 
-// Open returns the store in a folder, and makes both if they are missing.
-func Open(folder string) (*Bolt, error) {
-	if err := os.MkdirAll(folder, 0o700); err != nil {
-		return nil, err
-	}
-	path := filepath.Join(folder, FileName)
-	defer durable.SyncFolder(path)
-	return open(path, false)
-}
-
-// OpenFile returns a store that is only to be read, given its folder or its file.
-func OpenFile(path string) (*Bolt, error) {
-	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		path = filepath.Join(path, FileName)
-	}
-	return open(path, true)
-}
-
-func open(path string, readOnly bool) (*Bolt, error) {
-	b := new(Bolt)
-	err := guarded(func() (err error) {
-		b.db, err = bbolt.Open(path, 0o600, &bbolt.Options{
-			Timeout: 100 * time.Millisecond, ReadOnly: readOnly, FreelistType: bbolt.FreelistMapType,
-			PreLoadFreelist: true, // here, where a damaged one is guarded against
-		})
-		if err == nil {
-			err = b.checkVersion()
-		}
-		return err
-	})
-	if err == nil {
-		return b, nil
-	}
-	if b.db != nil {
-		_ = b.db.Close() // nothing has been written
-	}
-	if errors.Is(err, berrors.ErrTimeout) {
-		err = ErrInUse
-	} else if errors.As(err, new(*os.PathError)) {
-		return nil, err
-	}
-	return nil, fmt.Errorf("%s: %w", path, err)
-}
-
-// guarded turns what bbolt does on meeting a damaged page into an error.
+// guarded turns what bbolt does on meeting a page that was damaged after opening into an error.
 func guarded(use func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if failure := recover(); failure != nil {
-			err = fmt.Errorf("the store is damaged: %v", failure)
+			err = fmt.Errorf("%w: %v", ErrDamaged, failure)
 		}
 	}()
 	return use()
 }
 
-func (b *Bolt) checkVersion() error {
-	var found string
-	if err := b.db.View(func(tx *bbolt.Tx) error {
-		// bbolt maps the file as it finds it, and would read past the end.
-		if info, err := os.Stat(b.db.Path()); err != nil || info.Size() < tx.Size() {
-			return errors.Join(err, errors.New("the store is damaged: the file is cut short"))
-		}
-		if meta := tx.Bucket(metaBucket); meta != nil {
-			found = string(meta.Get(versionKey))
-		}
-		return nil
-	}); err != nil {
-		return err
-	} else if found != "" || b.db.IsReadOnly() {
-		return CheckVersion(found)
-	}
-	return b.db.Update(stampVersion)
-}
-
 // stampVersion comes with every write. Older records are read as they are, but an older isicpud
 // would drop the fields that new ones have, and so must be kept out.
-func stampVersion(tx *bbolt.Tx) error {
+func stampVersion(tx *bbolt.Tx, version int) error {
 	meta, err := tx.CreateBucketIfNotExists(metaBucket)
 	if err != nil {
 		return err
 	}
-	current := []byte(strconv.Itoa(Version))
+	current := []byte(strconv.Itoa(version))
 	if bytes.Equal(meta.Get(versionKey), current) {
 		return nil
 	}
 	return meta.Put(versionKey, current)
 }
 
-// CheckVersion says why a store whose version reads so cannot be used, if it cannot.
-func CheckVersion(text string) error {
-	switch version, err := strconv.Atoi(text); {
-	case err != nil:
-		return errors.New("it is not an isicpud store")
-	case version > Version:
-		return fmt.Errorf("the store has format %d, from a newer isicpud; this one reads up to %d", version, Version)
-	}
-	return nil
-}
+const keyBytes = 12
 
 func (k Key) bytes() []byte {
 	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(nil, k.UUID), k.Index)
+}
+
+// parseKey pads or cuts what is not of a key's size.
+func parseKey(kind Kind, key []byte) Key {
+	var whole [keyBytes]byte
+	copy(whole[:], key)
+	return Key{kind, binary.BigEndian.Uint64(whole[:]), binary.BigEndian.Uint32(whole[8:])}
 }
 
 // Put implements Store. The calls that come during one commit share the next.
@@ -167,7 +93,7 @@ func (b *Bolt) Put(entries ...Entry) error {
 		b.mu.Lock()
 		b.next = nil
 		b.mu.Unlock()
-		mine.err = guarded(func() error { return b.db.Update(mine.write) })
+		mine.err = b.commit(mine)
 		for _, e := range mine.entries {
 			b.written += len(e.Value)
 		}
@@ -179,13 +105,25 @@ func (b *Bolt) Put(entries ...Entry) error {
 	return mine.err
 }
 
-func (b *batch) write(tx *bbolt.Tx) error {
+func (b *Bolt) commit(next *batch) error {
+	if s := b.stream.Load(); s != nil {
+		stalled := time.AfterFunc(s.bounds.Stall, func() { s.end(ErrStreamHeld) })
+		defer stalled.Stop()
+	}
+	return guarded(func() error {
+		return b.db.Update(func(tx *bbolt.Tx) error { return next.write(tx, b.version) })
+	})
+}
+
+func (b *batch) write(tx *bbolt.Tx, version int) error {
 	// One transaction has no order but for the same key, and bbolt is far quicker in its own.
 	slices.SortStableFunc(b.entries, func(a, b Entry) int { return cmp.Compare(a.UUID, b.UUID) })
 	for _, e := range b.entries {
 		bucket, err := tx.CreateBucketIfNotExists([]byte(e.Kind))
 		switch {
 		case err != nil:
+		case e.Lost:
+			err = bucket.Put(e.bytes(), []byte(lostMark))
 		case e.Value == nil:
 			err = bucket.Delete(e.bytes())
 		default:
@@ -195,7 +133,7 @@ func (b *batch) write(tx *bbolt.Tx) error {
 			return err
 		}
 	}
-	return stampVersion(tx)
+	return stampVersion(tx, version)
 }
 
 // Scan implements Store.
@@ -214,7 +152,7 @@ func (b *Bolt) Scan(kind Kind, uuid uint64, visit func(Entry) error) error {
 		}
 		cursor := bucket.Cursor()
 		for k, v := cursor.Seek(prefix); k != nil && bytes.HasPrefix(k, prefix); k, v = cursor.Next() {
-			if err := visit(Unseal(Key{kind, binary.BigEndian.Uint64(k), binary.BigEndian.Uint32(k[8:])}, v)); err != nil {
+			if err := visit(Unseal(parseKey(kind, k), v)); err != nil {
 				return err
 			}
 		}
@@ -226,27 +164,11 @@ func (b *Bolt) view(look func(*bbolt.Tx) error) error {
 	return guarded(func() error { return b.db.View(look) })
 }
 
-// Backup writes the store as it is at one moment, while it stays in use.
-func (b *Bolt) Backup(w io.Writer) error {
-	return b.view(func(tx *bbolt.Tx) error {
-		_, err := tx.WriteTo(w)
-		return err
-	})
-}
-
-// CheckPages looks for faults in the file's own structure.
-func (b *Bolt) CheckPages() error {
-	return b.view(func(tx *bbolt.Tx) error {
-		var errs []error
-		for err := range tx.Check() {
-			errs = append(errs, err)
-		}
-		return errors.Join(errs...)
-	})
-}
-
 // Close implements Store.
 func (b *Bolt) Close() error {
+	if s := b.stream.Load(); s != nil {
+		s.end(os.ErrClosed)
+	}
 	err := b.db.Close()
 	if b.temporary != "" {
 		_ = os.Remove(b.temporary) // an earlier Close may have

@@ -99,7 +99,6 @@ func TestRecordsOfEveryKindOutlastTheirStoresClosing(t *testing.T) {
 	for _, kind := range store.Kinds() {
 		require.Equal(t, []store.Entry{entry(kind, 1, 2, "of "+string(kind))}, scan(t, s, kind, 0))
 	}
-	require.NoError(t, s.CheckPages())
 }
 
 func TestOnlyItsOwnerMayReadAStore(t *testing.T) {
@@ -256,7 +255,7 @@ func TestOpenFileMakesNothing(t *testing.T) {
 func TestAnotherVersionIsRefusedAndLeftAsItWas(t *testing.T) {
 	for version, cause := range map[string]string{
 		"3":   "the store has format 3, from a newer isicpud; this one reads up to 2",
-		"one": "it is not an isicpud store",
+		"one": "the store is damaged: its version is missing or cannot be read; " + store.SalvageAdvice,
 	} {
 		folder := folderWith(t, fileWith(t))
 		withBolt(t, folder, func(tx *bbolt.Tx) error {
@@ -296,22 +295,27 @@ func TestADamagedRecordIsMarkedAndSparesTheOthers(t *testing.T) {
 	require.EqualError(t, err, "the record maps/0000000000000001/0 is damaged")
 }
 
-func TestADamagedPageIsAnErrorAndNoCrash(t *testing.T) {
+func TestAPageThatIsDamagedWhileInUseIsAnErrorAndNoCrash(t *testing.T) {
 	value := bytes.Repeat([]byte("precious"), 64)
 	var entries []store.Entry
 	for index := range uint32(200) {
 		entries = append(entries, entry(store.Sectors, 1, index, string(value)))
 	}
 	file := fileWith(t, entries...)
+	folder := folderWith(t, file)
+	s := open(t, folder)
+
 	size := os.Getpagesize()
 	page := bytes.Index(file, value) / size
-	clear(file[page*size:][:size])
+	behindItsBack, err := os.OpenFile(filepath.Join(folder, store.FileName), os.O_WRONLY, 0)
+	require.NoError(t, err)
+	defer behindItsBack.Close()
+	_, err = behindItsBack.WriteAt(make([]byte, size), int64(page*size))
+	require.NoError(t, err)
 
-	s := open(t, folderWith(t, file))
-	_, err := collect(s, store.Sectors, 0)
-	require.ErrorContains(t, err, "the store is damaged")
-	require.ErrorContains(t, s.Put(entries...), "the store is damaged")
-	require.Error(t, s.CheckPages())
+	_, err = collect(s, store.Sectors, 0)
+	require.ErrorIs(t, err, store.ErrDamaged)
+	require.ErrorIs(t, s.Put(entries...), store.ErrDamaged)
 }
 
 func TestAFileThatIsCutShortAtAnyPageIsRefused(t *testing.T) {
@@ -352,7 +356,6 @@ func TestABackupIsOfOneMomentWhileTheStoreIsInUse(t *testing.T) {
 	require.Equal(t, []store.Entry{during}, scan(t, s, store.Trees, 0))
 
 	restored := open(t, folderWith(t, backup.file.Bytes()))
-	require.NoError(t, restored.CheckPages())
 	require.Equal(t, []store.Entry{before}, scan(t, restored, store.Trees, 0))
 }
 
@@ -365,7 +368,6 @@ func TestVersion1OpensAndIsNotChangedByThat(t *testing.T) {
 	original := read(t, version1)
 	folder := folderWith(t, original)
 	s := open(t, folder)
-	require.NoError(t, s.CheckPages())
 	counts := map[store.Kind]int{}
 	for _, kind := range store.Kinds() {
 		for _, e := range scan(t, s, kind, 0) {

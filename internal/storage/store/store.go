@@ -49,7 +49,12 @@ type Entry struct {
 	Unordered bool
 	// Damaged is set by Scan, in place of a Value that fails its checksum.
 	Damaged bool
+	// Lost goes with Damaged for the mark that a salvage leaves in place of a sector. A Bolt's Put writes it.
+	Lost bool
 }
+
+// lostMark is too short to have a checksum, so every version takes it for a damaged value.
+const lostMark = "lost"
 
 // A Store is safe for concurrent use.
 type Store interface {
@@ -75,17 +80,20 @@ func (e Entry) Seal() []byte { return slices.Concat(e.Value, e.checksum(e.Value)
 func Unseal(key Key, sealed []byte) Entry {
 	end := len(sealed) - 8
 	if end < 0 || !slices.Equal(key.checksum(sealed[:end]), sealed[end:]) {
-		return Entry{Key: key, Damaged: true}
+		return Entry{Key: key, Damaged: true, Lost: string(sealed) == lostMark}
 	}
 	return Entry{Key: key, Value: sealed[:end]}
 }
 
-// chunkBytes keeps a record well within what a cluster's messages hold.
-const chunkBytes = 256 << 10
+// Unchecked is Unseal's value, whether or not the checksum is right.
+func Unchecked(sealed []byte) []byte { return sealed[:max(0, len(sealed)-8)] }
+
+// ChunkBytes keeps a record well within what a cluster's messages hold.
+const ChunkBytes = 256 << 10
 
 // Chunks splits a large value into records.
 func Chunks(kind Kind, uuid uint64, value []byte) (entries []Entry) {
-	for chunk := range slices.Chunk(value, chunkBytes) {
+	for chunk := range slices.Chunk(value, ChunkBytes) {
 		entries = append(entries, Entry{Key: Key{kind, uuid, uint32(len(entries))}, Value: chunk})
 	}
 	return entries
