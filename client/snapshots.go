@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"encoding/binary"
+	"errors"
 	"io"
 	"slices"
 
@@ -94,17 +95,33 @@ func (c *Client) FinishRecording(ctx context.Context, id uint32) (file []byte, w
 	return file, !more, err
 }
 
-// Backup writes the server's store, as it is after a checkpoint.
+// ErrBackupBehind means that a backup is whole and usable, but that the checkpoint before it failed.
+var ErrBackupBehind = errors.New("the server could not save its machines first, so the backup has them as they were last saved; its log says why")
+
+// Backup writes the server's store, as it is after a checkpoint. If the checkpoint fails, it writes
+// the store all the same, and then returns ErrBackupBehind.
 func (c *Client) Backup(ctx context.Context, w io.Writer) error {
 	c.transfer.Lock()
 	defer c.transfer.Unlock()
 	for offset := uint64(0); ; {
-		data, more, err := c.callFile(ctx, imxp.Backup, binary.LittleEndian.AppendUint64(nil, offset))
-		if err == nil {
-			_, err = w.Write(data)
-		}
-		if err != nil || !more {
+		reply, err := c.call(ctx, imxp.Backup, binary.LittleEndian.AppendUint64(nil, offset))
+		if err != nil {
 			return err
+		}
+		if len(reply) < 4 {
+			return errBadReply
+		}
+		more := reply[0] != 0
+		behind := reply[1] != 0
+		data := reply[4:]
+		if _, err := w.Write(data); err != nil {
+			return err
+		}
+		if !more && behind {
+			return ErrBackupBehind
+		}
+		if !more {
+			return nil
 		}
 		offset += uint64(len(data))
 	}

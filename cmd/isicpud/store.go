@@ -74,7 +74,8 @@ func newStoreBackup() *cobra.Command {
 	return withClient(&cobra.Command{
 		Use:   "backup FILE",
 		Short: "Copy the store of a running server",
-		Long: `Copy the store of a running server, after a checkpoint.
+		Long: `Copy the store of a running server, after a checkpoint. If that fails, as on a
+full disk, the copy is of what was last saved, and a warning says so.
 
 To go back to the copy, stop the server, and put it in the data folder as
 ` + store.FileName + `. Disk image files are not in the store: copy them too.`,
@@ -82,7 +83,14 @@ To go back to the copy, stop the server, and put it in the data folder as
 		Args:              arguments(1, 1),
 		ValidArgsFunction: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault),
 	}, func(cmd *cobra.Command, c *client.Client, args []string) error {
-		return durable.Create(args[0], func(w io.Writer) error { return c.Backup(cmd.Context(), w) })
+		return durable.Create(args[0], func(w io.Writer) error {
+			err := c.Backup(cmd.Context(), w)
+			if errors.Is(err, client.ErrBackupBehind) {
+				cmd.PrintErrln("warning:", err)
+				return nil
+			}
+			return err
+		})
 	})
 }
 

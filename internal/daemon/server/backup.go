@@ -4,23 +4,31 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
-	"os"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/storage/store"
 )
 
 // backupChunkBytes is how much of a backup each request gets.
 const backupChunkBytes = 1 << 20
 
-// A backup is a copy of the store in the data folder. Sending the store itself would
-// keep a transaction open for as long as the client cared to take.
-type backup struct{ file *os.File }
+// lastAndBehind heads the last part of a backup whose checkpoint failed. Older clients read only the
+// first byte, and see an ordinary last part.
+const lastAndBehind = 1 << 8
 
-func (b backup) release() {
-	_ = b.file.Close()
-	_ = os.Remove(b.file.Name())
+// A backupFile is a store.Spool or a store.Stream.
+type backupFile interface {
+	io.ReaderAt
+	io.Closer
 }
+
+type backup struct {
+	file   backupFile
+	behind bool // its checkpoint failed
+}
+
+func (b backup) release() { _ = b.file.Close() }
 
 var backupKey = resourceKey{kind: imxp.Backup}
 
@@ -43,6 +51,9 @@ func (p *peer) backup(r request) error {
 	if !errors.Is(err, io.EOF) {
 		return err
 	}
+	if b.behind {
+		return r.Respond(imxp.File, append(imxp.Uint32s(lastAndBehind), data[:n]...))
+	}
 	return r.respondFile(data[:n], false)
 }
 
@@ -57,10 +68,10 @@ func (p *peer) takeBackup(offset int64) (backup, error) {
 	case underWay:
 		b.release()
 	}
-	return p.server.copyStore()
+	return p.server.startBackup()
 }
 
-func (s *Server) copyStore() (backup, error) {
+func (s *Server) startBackup() (backup, error) {
 	if s.store == nil {
 		return backup{}, imxp.Errorf(imxp.ErrPrerequisite, "the server has no store in a data folder")
 	}
@@ -68,17 +79,30 @@ func (s *Server) copyStore() (backup, error) {
 	if !isFile {
 		return backup{}, imxp.Errorf(imxp.ErrPrerequisite, "the store of a cluster is a JetStream stream: back it up with the tools of NATS")
 	}
-	if err := s.registry.Checkpointer().Checkpoint(); err != nil {
-		return backup{}, err
-	}
-	file, err := os.CreateTemp(s.config.Data, "backup-*.tmp")
+	var b backup
+	err := s.registry.Checkpointer().Checkpoint()
 	if err != nil {
-		return backup{}, err
+		s.log.Warn("a backup has the machines as they were last saved, since its checkpoint failed", "cause", err)
+		b.behind = true
 	}
-	b := backup{file}
-	if err := database.Backup(file); err != nil {
-		b.release()
-		return backup{}, err
+	b.file, err = s.openBackup(database)
+	return b, err
+}
+
+// openBackup prefers a copy, which costs the store nothing however long the client takes.
+func (s *Server) openBackup(database *store.Bolt) (backupFile, error) {
+	spool, err := database.Spool()
+	if err == nil {
+		return spool, nil
 	}
-	return b, nil
+	s.log.Warn("a backup is sent straight from the store, since no copy could be made", "cause", err)
+	stream, err := database.Stream(store.StreamBounds{
+		Idle:  limits.BackupIdle,
+		Total: limits.BackupTotal,
+		Stall: limits.BackupStall,
+	})
+	if err != nil {
+		return nil, imxp.Errorf(imxp.ErrPrerequisite, "%v", err)
+	}
+	return stream, nil
 }
