@@ -47,15 +47,20 @@ func (s *survey) pickEntries(at place) []Range {
 	if err != nil || at.depth > 0 && !s.inUse(at.page) {
 		return []Range{at.Range}
 	}
-	entries, holes := n.pick(at.Range, func(entry Record) bool {
-		_, known := s.nameOf(entry.Key)
-		return known
-	})
+	entries, holes := n.pick(at.Range, s.vetEntry)
 	s.records[directoryName] = append(s.records[directoryName], entries...)
 	if at.depth == 0 || len(entries) > 0 {
 		s.claimed[at.page] = true
 	}
 	return holes
+}
+
+func (s *survey) vetEntry(entry Record) []byte {
+	name, known := s.nameOf(entry.Key)
+	if !known {
+		return nil
+	}
+	return []byte(name)
 }
 
 // sweepEntries looks for the leaves under a damaged branch of the directory.

@@ -1,9 +1,6 @@
 package boltfile
 
-import (
-	"bytes"
-	"slices"
-)
+import "slices"
 
 // directoryName stands for the directory where a bucket's name is wanted. No bucket can have it.
 const directoryName = ""
@@ -131,44 +128,9 @@ func (s *survey) readInline(name string, b bucket) {
 	if b.size == headerBytes && b.inline.count() == 0 {
 		return
 	}
-	records, holes := b.inline.pick(Range{}, s.intact)
+	records, holes := b.inline.pick(Range{}, s.vetRecord)
 	s.records[name] = records
 	for _, hole := range holes {
 		s.addGap(name, place{Range: hole})
 	}
-}
-
-// pick reads a leaf that is not sound, and returns the records that accept vouches for. holes are the
-// parts of within where it had others.
-func (n node) pick(within Range, accept func(Record) bool) (records []Record, holes []Range) {
-	count := max(1, n.count())
-	missed := n.capacity() == 0
-	from := within.From
-	lastEnd := int64(0)
-	for i := 0; i < min(count, n.capacity()); i++ {
-		e := n.leafElement(i)
-		key, err := n.readKey(e)
-		e.Key = key
-		// A wrong position can land on an intact record of another page.
-		ours := e.keyAt == lastEnd || e.keyAt < int64(n.pages())*n.file.pageBytes
-		inOrder := bytes.Compare(key, from) >= 0
-		if err != nil || !ours || !inOrder || !accept(e.Record) {
-			missed = true
-			continue
-		}
-		if i == 0 { // the first key starts where the table ends, which is better than the header's word
-			count = int(e.keyAt-headerBytes) / elementBytes
-		}
-		if missed {
-			holes = append(holes, Range{From: from, To: key})
-		}
-		records = append(records, e.Record)
-		missed = false
-		lastEnd = e.end()
-		from = append(slices.Clone(key), 0)
-	}
-	if missed {
-		holes = append(holes, Range{From: from, To: within.To})
-	}
-	return records, holes
 }

@@ -35,7 +35,7 @@ func (s *survey) sweepPage(page uint64, isOpening bool) (explained bool) {
 	if err != nil || n.id() != page && !isOpening {
 		return isOpening
 	}
-	records, holes := n.pick(Range{}, s.intact)
+	records, holes := n.pick(Range{}, s.vetRecord)
 	if len(records) == 0 {
 		_, _, err := s.file.readNode(place{page: page})
 		return isOpening || err == nil && n.kind() == branchPage
@@ -54,13 +54,16 @@ func (s *survey) sweepPage(page uint64, isOpening bool) (explained bool) {
 	return explained
 }
 
-func (s *survey) intact(record Record) bool {
+func (s *survey) vetRecord(record Record) []byte {
 	if len(record.Key) != s.schema.KeyBytes() || record.Size > s.budget {
-		return false
+		return nil
 	}
 	value, err := s.file.Value(record, limits.StoreRecordBytes)
 	s.budget -= int64(len(value))
-	return err == nil && s.schema.Intact(record.Key, value)
+	if err != nil || !s.schema.Intact(record.Key, value) {
+		return nil
+	}
+	return record.Key
 }
 
 // adopt prefers a bucket with a gap at the record's key. Any gap will do failing that, since a gap's

@@ -192,7 +192,9 @@ func (f fixture) rootPointer(kind store.Kind) []byte {
 	return after[:8]
 }
 
-func (f fixture) root(kind store.Kind) uint64 { return binary.NativeEndian.Uint64(f.rootPointer(kind)) }
+func (f fixture) sectorsRoot() uint64 {
+	return binary.NativeEndian.Uint64(f.rootPointer(store.Sectors))
+}
 
 // pointer is where a branch keeps the page of a child.
 func (f fixture) pointer(branch uint64, child int) []byte { return f.page(branch)[16+16*child+8:][:8] }

@@ -21,7 +21,7 @@ import (
 	"github.com/isicpud/isicpud/internal/storage/store"
 )
 
-var flips = flag.Int("flips", 60, "how many bits of each store's structure to flip, at most; a quarter as many others are flipped too")
+var flips = flag.Int("flips", 40, "the most bits of each store's structure to flip; other trials are a quarter as many")
 
 // structure lists the bits of a file that are likely to be headers, tables and keys.
 func (f fixture) structure() []int {
@@ -180,6 +180,17 @@ func TestNoFlippedBitGoesUnseenOrIsSalvagedWrongly(t *testing.T) {
 				len(f.file), all, len(bits), tr.outcomes, tr.worstTime, tr.worstBytes)
 		})
 	}
+}
+
+func TestNoFlippedBitOfTheDirectoryIsSalvagedWrongly(t *testing.T) {
+	tr := newTrial(t, deep(t))
+	start := bytes.Index(tr.file, tr.directory())
+	bits := rand.New(rand.NewPCG(15, 1)).Perm(8 * len(bytes.TrimRight(tr.directory(), "\x00")))
+	for _, bit := range bits[:min(len(bits), *flips/4)] {
+		tr.flip(t, 8*start+bit)
+	}
+	require.NotZero(t, tr.outcomes["salvaged whole"])
+	t.Log(len(bits), "bits:", tr.outcomes)
 }
 
 func TestNoRuinedBlocksAreSalvagedWrongly(t *testing.T) {

@@ -80,7 +80,7 @@ func (s *salvager) fill(to store.Store) error {
 		s.lose("Whatever the last commit changed, if the bad meta page was the newer one.")
 	}
 	if s.wreck.Unplaced > 0 {
-		s.lose("%d intact records that nothing says the kind of.", s.wreck.Unplaced)
+		s.lose("%d intact records whose kind is not known.", s.wreck.Unplaced)
 	}
 	steps := []func() error{
 		s.copyTrees, // first, for the names of everything else
@@ -88,12 +88,8 @@ func (s *salvager) fill(to store.Store) error {
 		s.copyMaps,
 		s.copyMemories,
 		s.copySnapshots,
-		func() error {
-			return s.copyPlain(store.Progress, "How long some machines had waited. They resume from earlier.")
-		},
-		func() error {
-			return s.copyPlain(store.Access, "The note of who was let in when the store was last served.")
-		},
+		s.copyProgress,
+		s.copyAccess,
 		s.flush,
 	}
 	for _, step := range steps {
@@ -129,6 +125,14 @@ func (s *salvager) flush() error {
 	s.waiting = nil
 	s.waitingBytes = 0
 	return err
+}
+
+func (s *salvager) copyProgress() error {
+	return s.copyPlain(store.Progress, "How long some machines had waited. They resume from earlier.")
+}
+
+func (s *salvager) copyAccess() error {
+	return s.copyPlain(store.Access, "The note of who was let in when the store was last served.")
 }
 
 // copyPlain copies records that each stand alone, and that one line can speak for.

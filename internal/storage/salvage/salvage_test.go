@@ -18,7 +18,7 @@ import (
 func TestDamageToStructureAloneLosesNothing(t *testing.T) {
 	t.Parallel()
 	sound := deep(t)
-	root := sound.root(store.Sectors)
+	root := sound.sectorsRoot()
 	branch := sound.child(root, 1)
 	leaf := sound.child(branch, 3)
 	for _, c := range []struct {
@@ -43,6 +43,7 @@ func TestDamageToStructureAloneLosesNothing(t *testing.T) {
 		{"a wiped freelist", "list of free pages", func(f fixture) { clear(f.freelist()) }},
 		{"a vast freelist", "list of free pages", func(f fixture) { copy(f.freelist()[10:], "\xff\xff\x00\x00\x00\x00\xff\xff\xff\xff") }},
 		{"a bucket's name", `unknown name "sectorr"`, func(f fixture) { f.replace(t, "sectors", "sectorr") }},
+		{"a name that is out of order", "out of order", func(f fixture) { f.replace(t, "progress", "\xf0rogress") }},
 		{"the meta bucket's name", `unknown name "metc"`, func(f fixture) { f.replace(t, "meta", "metc") }},
 		{"the version's key", "version is missing", func(f fixture) { f.replace(t, "version", "versiom") }},
 		{"the newer meta page", "meta page of the last commit", func(f fixture) {
@@ -120,7 +121,7 @@ func TestAWipedLeafHasItsWholeRangeMarked(t *testing.T) {
 	image.Parts[0].Image = "work.img"
 
 	f := build(t, []store.Entry{tree(machine(1))}, first, second)
-	clear(f.page(f.child(f.root(store.Sectors), 1)))
+	clear(f.page(f.child(f.sectorsRoot(), 1)))
 	got, losses := f.salvaged(t, "wrong number")
 	want := contents{}
 	for index := 20; index < 40; index++ {
@@ -131,7 +132,7 @@ func TestAWipedLeafHasItsWholeRangeMarked(t *testing.T) {
 	require.Contains(t, losses[0], `of machine "m1", whatever was written to sectors 20-39.`)
 
 	f = build(t, []store.Entry{tree(image)}, first)
-	clear(f.page(f.child(f.root(store.Sectors), 1)))
+	clear(f.page(f.child(f.sectorsRoot(), 1)))
 	got, losses = f.salvaged(t, "wrong number")
 	require.Equal(t, contents{sectorKey(1, 20): "", sectorKey(1, 30): ""}, f.changes(got))
 	require.Contains(t, losses[0], `any writes to sectors 20-39 that had not reached "work.img"`)
@@ -140,7 +141,7 @@ func TestAWipedLeafHasItsWholeRangeMarked(t *testing.T) {
 func TestWithoutAFreelistNoPageIsGuessedAt(t *testing.T) {
 	t.Parallel()
 	f := deep(t)
-	clear(f.page(f.child(f.root(store.Sectors), 0)))
+	clear(f.page(f.child(f.sectorsRoot(), 0)))
 	clear(f.freelist())
 	got, losses := f.salvaged(t, "damaged")
 	require.NotEmpty(t, losses)
@@ -158,7 +159,7 @@ func TestAPointerToAnOldPageIsNeverFollowedSilently(t *testing.T) {
 	}
 	f := build(t, []store.Entry{tree(machine(1))}, first, []store.Entry{sector(1, 2, 2)})
 	old := bytes.Index(f.file, sector(1, 2, 1).Value) / pageBytes
-	binary.NativeEndian.PutUint64(f.pointer(f.root(store.Sectors), 1), uint64(old))
+	binary.NativeEndian.PutUint64(f.pointer(f.sectorsRoot(), 1), uint64(old))
 	got, losses := f.salvaged(t, "free")
 	require.Len(t, f.changes(got), 1, "nothing says which of the two pages is the old one")
 	require.Len(t, losses, 1)
@@ -172,7 +173,7 @@ func TestAWrongPositionDoesNotFetchAnotherPagesRecord(t *testing.T) {
 		first = append(first, sector(1, index, 1))
 	}
 	f := build(t, []store.Entry{tree(machine(1))}, first)
-	root := f.root(store.Sectors)
+	root := f.sectorsRoot()
 	position := f.page(f.child(root, 0))[16+16+4:]
 	distance := uint32(f.child(root, 1)-f.child(root, 0)) * pageBytes
 	binary.NativeEndian.PutUint32(position, binary.NativeEndian.Uint32(position)+distance)

@@ -16,7 +16,7 @@ var ErrDamaged = errors.New("the store is damaged")
 
 var (
 	errForeign = errors.New("it is not an isicpud store")
-	// errNoBuckets is what an older isicpud left if its first start was cut short.
+	// errNoBuckets reads the same. An older isicpud left such a file if its first start was cut short.
 	errNoBuckets = fmt.Errorf("%w", errForeign)
 	errEmpty     = fmt.Errorf("%w: the file is empty; put a backup in its place, or delete it to start with no machines", ErrDamaged)
 )
