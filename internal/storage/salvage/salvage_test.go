@@ -110,6 +110,16 @@ func TestASectorUnderAWrongKeyGoesBack(t *testing.T) {
 	require.Empty(t, f.changes(got))
 }
 
+func TestASectorWithARuinedKeyMayBeAnyBetweenItsNeighbours(t *testing.T) {
+	t.Parallel()
+	f := build(t, []store.Entry{tree(machine(1))}, []store.Entry{sector(1, 1430, 1), sector(1, 1435, 1)})
+	f.replace(t, string(keyBytes(sectorKey(1, 1435))), "twelve bytes")
+	got, losses := f.salvaged(t, "checksum is wrong")
+	require.Equal(t, lost, got[sectorKey(1, 1435)])
+	require.Len(t, losses, 1)
+	require.Contains(t, losses[0], "sectors 1431-1439.")
+}
+
 func TestAWipedLeafHasItsWholeRangeMarked(t *testing.T) {
 	t.Parallel()
 	var first, second []store.Entry

@@ -3,6 +3,7 @@ package salvage
 import (
 	"fmt"
 	"maps"
+	"math"
 	"math/big"
 	"slices"
 	"strings"
@@ -25,10 +26,14 @@ type diskState struct {
 type sectorCopier struct {
 	*salvager
 	disks map[uint64]*diskState
+
+	lastGood store.Key    // that examine has seen
+	gaps     []store.Span // the wreck's, and those round keys that make no sense
+	gapOpen  bool         // the last of those ends at the next good key
 }
 
 func (s *salvager) copySectors() error {
-	c := sectorCopier{salvager: s, disks: map[uint64]*diskState{}}
+	c := &sectorCopier{salvager: s, disks: map[uint64]*diskState{}, gaps: s.wreck.Gaps(store.Sectors)}
 	for uuid, o := range s.owners {
 		if o.sectors > 0 {
 			c.disks[uuid] = new(diskState)
@@ -65,7 +70,7 @@ func usable(e store.Entry) bool {
 
 func add(set *big.Int, index int) { set.SetBit(set, index, 1) }
 
-func (c sectorCopier) copy(e store.Entry) error {
+func (c *sectorCopier) copy(e store.Entry) error {
 	if c.disks[e.UUID] == nil {
 		c.disks[e.UUID] = new(diskState)
 	}
@@ -73,8 +78,9 @@ func (c sectorCopier) copy(e store.Entry) error {
 	return c.put(e)
 }
 
-func (c sectorCopier) examine(e store.Entry, sealed []byte) error {
+func (c *sectorCopier) examine(e store.Entry, sealed []byte) error {
 	if usable(e) {
+		c.closeGap(e.Key)
 		return nil
 	}
 	if mended, found := c.mendKey(e.Key, sealed); found {
@@ -82,16 +88,32 @@ func (c sectorCopier) examine(e store.Entry, sealed []byte) error {
 	}
 	d := c.disks[e.UUID]
 	if d == nil || e.Index >= disk.HardSectors {
-		c.lose("Sector %d of an unknown disk %016x.", e.Index, e.UUID)
+		c.openGap()
 		return nil
 	}
 	add(&d.damaged, int(e.Index))
 	return nil
 }
 
+// openGap is for a record whose key may be damaged too. It can have been any sector between its neighbours.
+func (c *sectorCopier) openGap() {
+	if !c.gapOpen {
+		c.gaps = append(c.gaps, store.Span{First: c.lastGood, Last: store.Key{UUID: math.MaxUint64, Index: math.MaxUint32}})
+	}
+	c.gapOpen = true
+}
+
+func (c *sectorCopier) closeGap(good store.Key) {
+	if c.gapOpen {
+		c.gaps[len(c.gaps)-1].Last = good
+	}
+	c.gapOpen = false
+	c.lastGood = good
+}
+
 // mendKey finds a sector whose key has one wrong bit. The wrong sector would be marked otherwise, and
 // the right one go missing unseen.
-func (c sectorCopier) mendKey(key store.Key, sealed []byte) (mended store.Entry, found bool) {
+func (c *sectorCopier) mendKey(key store.Key, sealed []byte) (mended store.Entry, found bool) {
 	if len(store.Unchecked(sealed)) != disk.SectorBytes {
 		return store.Entry{}, false
 	}
@@ -118,23 +140,22 @@ func (c sectorCopier) mendKey(key store.Key, sealed []byte) (mended store.Entry,
 }
 
 // size guesses, as the daemon does, for a disk whose tree is lost.
-func (c sectorCopier) size(uuid uint64) int {
+func (c *sectorCopier) size(uuid uint64) int {
 	if c.disks[uuid].copied.BitLen() > disk.FloppySectors {
 		return disk.HardSectors
 	}
 	return max(c.owners[uuid].sectors, disk.FloppySectors)
 }
 
-func (c sectorCopier) coverGaps(uuids []uint64) {
-	for _, gap := range c.wreck.Gaps(store.Sectors) {
+func (c *sectorCopier) coverGaps(uuids []uint64) {
+	for _, gap := range c.gaps {
 		first, _ := slices.BinarySearch(uuids, gap.First.UUID)
 		covered := false
 		for _, uuid := range uuids[first:] {
 			if uuid > gap.Last.UUID {
 				break
 			}
-			c.cover(uuid, gap)
-			covered = true
+			covered = c.cover(uuid, gap) || covered
 		}
 		if c.treesLost || !covered {
 			c.lose("Any sectors of an unknown disk%s.", describeSpan(gap))
@@ -142,7 +163,9 @@ func (c sectorCopier) coverGaps(uuids []uint64) {
 	}
 }
 
-func (c sectorCopier) cover(uuid uint64, gap store.Span) {
+// cover reports whether the gap has a sector of the disk that was not copied.
+func (c *sectorCopier) cover(uuid uint64, gap store.Span) (covered bool) {
+	d := c.disks[uuid]
 	first := uint32(0)
 	last := uint32(c.size(uuid) - 1)
 	if uuid == gap.First.UUID {
@@ -152,17 +175,20 @@ func (c sectorCopier) cover(uuid uint64, gap store.Span) {
 		last = min(last, gap.Last.Index)
 	}
 	for index := first; index <= last; index++ {
-		add(&c.disks[uuid].unknown, int(index))
+		if d.copied.Bit(int(index)) == 0 {
+			add(&d.unknown, int(index))
+			covered = true
+		}
 	}
+	return covered
 }
 
-func (c sectorCopier) markLosses(uuid uint64) error {
+func (c *sectorCopier) markLosses(uuid uint64) error {
 	const marked = "Reading gives a drive error until the guest writes there again."
 	d := c.disks[uuid]
 	name := c.describe("disk", uuid)
 	damaged := members(new(big.Int).AndNot(&d.damaged, &d.copied))
-	known := new(big.Int).Or(&d.damaged, &d.copied)
-	unknown := members(new(big.Int).AndNot(&d.unknown, known))
+	unknown := members(new(big.Int).AndNot(&d.unknown, &d.damaged))
 
 	if len(damaged) > 0 {
 		c.lose("On %s, %s. %s", name, listSectors(damaged), marked)
