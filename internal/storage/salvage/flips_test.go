@@ -160,7 +160,11 @@ func (tr *trial) judge(t *testing.T, got contents, losses, where string) (outcom
 
 // It is not parallel, since it counts what is allocated.
 func TestNoFlippedBitGoesUnseenOrIsSalvagedWrongly(t *testing.T) {
-	fixtures := map[string]fixture{"version 1": readFixture(t, "../../../testdata/v1/store.db"), "deep": deep(t)}
+	fixtures := map[string]fixture{
+		"version 1": readFixture(t, "../../../testdata/v1/store.db"),
+		"version 2": readFixture(t, "../../../testdata/v2/data/store.db"),
+		"deep":      deep(t),
+	}
 	for name, f := range fixtures {
 		t.Run(name, func(t *testing.T) {
 			tr := newTrial(t, f)

@@ -11,7 +11,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/storage/salvage"
+	"github.com/isicpud/isicpud/internal/storage/snapshot"
 	"github.com/isicpud/isicpud/internal/storage/store"
 )
 
@@ -210,6 +212,24 @@ func TestALostMachineIsNamedAndItsSectorsKept(t *testing.T) {
 	require.Equal(t, contents{tree(machine(3)).Key: ""}, f.changes(got))
 	require.Len(t, losses, 1)
 	require.Contains(t, losses[0], `The machine "m3", uuid 3333333333333333.`)
+	require.Contains(t, losses[0], "Their uuids: 333333333334048f.")
+}
+
+func TestWhatIsKeptForAMachineGoesByItsName(t *testing.T) {
+	t.Parallel()
+	keeper := machine(1)
+	keeper.Kept = append(machine(2).Parts, &snapshot.Object{Class: imxp.ClassKeptMemory, UUID: 0x61})
+	f := build(t,
+		[]store.Entry{tree(keeper)},
+		[]store.Entry{sector(2, 7, 0)},
+		store.Chunks(store.Memories, 0x61, machine(3).Encode()),
+	)
+	f.replace(t, "m2 sector 7", "m2 sector ?")
+	f.replace(t, "state of m3", "stale of m3")
+	_, losses := f.salvaged(t, "checksum is wrong")
+	require.Len(t, losses, 2)
+	require.Contains(t, losses[0], `On disk 222222222222f37e of machine "m1", sector 7.`)
+	require.Equal(t, `The kept memory 0000000000000061 of machine "m1".`, losses[1])
 }
 
 func TestAValueInChunksIsCopiedWholeOrNotAtAll(t *testing.T) {

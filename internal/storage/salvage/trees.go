@@ -2,6 +2,7 @@ package salvage
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
@@ -16,11 +17,8 @@ type owner struct {
 	image   string // the file to which a disk's writes go on, if any
 }
 
-// holdings are the objects of a tree whose uuids can have records of other kinds, such as its disks.
-func holdings(root *snapshot.Object) []*snapshot.Object { return root.All() }
-
 func (s *salvager) noteOwners(root *snapshot.Object) {
-	for _, held := range holdings(root) {
+	for _, held := range root.AllWithKept() {
 		o := owner{name: describeRoot(root)}
 		if held.Class == imxp.ClassDisk {
 			o.sectors = max(held.Size/disk.SectorBytes, disk.FloppySectors)
@@ -90,6 +88,16 @@ func (s *salvager) loseTree(uuid uint64, file []byte) {
 		s.lose("The machine or loose part %016x. %s", uuid, sequel)
 		return
 	}
-	s.lose("The %s, uuid %016x. %s", root, uuid, sequel)
 	s.owners[uuid] = owner{name: root.String()}
+	var disks []string
+	for _, part := range root.AllWithKept() {
+		if part.Class == imxp.ClassDisk {
+			disks = append(disks, fmt.Sprintf("%016x", part.UUID))
+		}
+	}
+	if len(disks) == 0 {
+		s.lose("The %s, uuid %016x.", root, uuid)
+		return
+	}
+	s.lose("The %s, uuid %016x. %s Their uuids: %s.", root, uuid, sequel, strings.Join(disks, ", "))
 }

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -148,4 +149,34 @@ func TestWhateverBboltWritesIsSound(t *testing.T) {
 		require.NoError(t, s.Put(entries...))
 		require.NoError(t, s.Close())
 	}
+}
+
+// BenchmarkOpen compares verifying a store's pages with reading its records, which a start does too.
+func BenchmarkOpen(b *testing.B) {
+	const disks, sectors = 1000, 100
+	folder := b.TempDir()
+	require.NoError(b, store.Create(folder, store.Version, func(s store.Store) error {
+		for uuid := range uint64(disks) {
+			var entries []store.Entry
+			for index := range uint32(sectors) {
+				key := store.Key{Kind: store.Sectors, UUID: 1 + uuid, Index: index}
+				entries = append(entries, store.Entry{Key: key, Value: make([]byte, 1024)})
+			}
+			require.NoError(b, s.Put(entries...))
+		}
+		return nil
+	}))
+	var opening, scanning time.Duration
+	for b.Loop() {
+		began := time.Now()
+		s, err := store.OpenFile(folder)
+		require.NoError(b, err)
+		opened := time.Now()
+		require.NoError(b, s.Scan(store.Sectors, 0, func(store.Entry) error { return nil }))
+		opening += opened.Sub(began)
+		scanning += time.Since(opened)
+		require.NoError(b, s.Close())
+	}
+	b.ReportMetric(opening.Seconds()*1000/float64(b.N), "ms/open")
+	b.ReportMetric(float64(opening)/float64(scanning), "scans/open")
 }

@@ -50,7 +50,8 @@ export function machineView(main, signal, name, debugging) {
       state.update(latest = machine);
       setText(start, machine.state === "stopped" ? "Start" : "Reset");
       stop.disabled = disabled || machine.state === "stopped";
-      setText(cause, machine.cause ? `${machine.cause[0].toUpperCase()}${machine.cause.slice(1)}.` : "");
+      const [problem] = (machine.cause ?? "").split("\n"); // any more lines quote source, which needs a terminal's font
+      setText(cause, problem && `${problem[0].toUpperCase()}${problem.slice(1)}.`);
       setText(fault, machine.fault ? `Fault: ${machine.fault}. Reset the machine, or look into it under Debug.` : "");
     },
     missing: (error) => fill(main, empty(sentence(error), "It will appear here if that changes. ", h("a", { href: "#/machines" }, "See all machines"), ".")),
