@@ -96,7 +96,8 @@ func (c *Client) FinishRecording(ctx context.Context, id uint32) (file []byte, w
 }
 
 // ErrBackupBehind means that a backup is whole and usable, but that the checkpoint before it failed.
-var ErrBackupBehind = errors.New("the server could not save its machines first, so the backup has them as they were last saved; its log says why")
+var ErrBackupBehind = errors.New("the server could not save its machines first, " +
+	"so the backup has them as they were last saved; its log says why")
 
 // Backup writes the server's store, as it is after a checkpoint. If the checkpoint fails, it writes
 // the store all the same, and then returns ErrBackupBehind.

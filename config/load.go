@@ -70,7 +70,8 @@ func (c *Config) override(overrides map[string]any) error {
 	return nil
 }
 
-var errEmptyVariable = errors.New("ISICPUD_ACCESS_ANONYMOUS is empty, and would undo the file's role: unset it, or set it to a role")
+var errEmptyVariable = errors.New("ISICPUD_ACCESS_ANONYMOUS is empty, and would undo the file's role: " +
+	"unset it, or set it to a role")
 
 func (c *Config) readFile(path string) error {
 	parse, err := document.ParserFor(path)

@@ -86,7 +86,8 @@ func (v *revival) reviveRecord(saved *snapshot.Object, sectors checkpoint.Sector
 		c := root.machine()
 		c.loadConfiguration(saved)
 		reboot := func() {
-			m.Rewire(func() { _ = c.start(m) })                                        // one that lacks its CPU or memory stays stopped
+			// One that lacks its CPU or memory stays stopped.
+			m.Rewire(func() { _ = c.start(m) })
 			c.rebooted = c.definition != reconcile.ByClient || !v.registry.clustered() // or no plan will see it
 		}
 		ready(checkpoint.Revived{Root: root, Machine: m, DiskIsNewer: diskIsNewer && !c.standing.Suspended, Reboot: reboot})

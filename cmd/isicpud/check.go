@@ -39,7 +39,8 @@ configuration is bad, and 1 if a machine has a problem or would be refused.`,
 	o.addFlags(cmd.Flags())
 	asJSON := cmd.Flags().Bool("json", false, "print the plan as JSON")
 	r := addRemoteFlags(cmd)
-	cmd.Flags().Lookup("server").Usage = "`address` of the daemon, which is asked only if it is too busy for its store to be read (default: listen)"
+	cmd.Flags().Lookup("server").Usage = "`address` of the daemon, " +
+		"which is asked only if it is too busy for its store to be read (default: listen)"
 	cmd.ValidArgsFunction = cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(args) == 1 && !cmd.Flags().Changed("config") && isConfiguration(args[0]) {

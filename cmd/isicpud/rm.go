@@ -22,7 +22,8 @@ The disks and memories that are kept for a machine go with it. Snapshots stay,
 until isicpud snapshot rm deletes them.`,
 		Example: "  isicpud rm life\n  isicpud rm 17\n  isicpud rm --kept-memories",
 	}
-	memories := cmd.Flags().Bool("kept-memories", false, "delete only the memories that are kept for these machines, or with none named for all")
+	memories := cmd.Flags().Bool("kept-memories", false,
+		"delete only the memories that are kept for these machines, or with none named for all")
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
 		if *memories {
 			return nil

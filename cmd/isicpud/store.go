@@ -50,7 +50,8 @@ func newStoreCheck() *cobra.Command {
 			counts, err := checkRecords(s)
 			text := fmt.Sprintf("The store is sound: %s.", describeCounts(counts))
 			if lost := counts[snapshot.LostSectors]; lost > 0 {
-				text += fmt.Sprintf("\nA salvage has marked %d more sectors as lost. Each gives drive errors until it is written.", lost)
+				text += fmt.Sprintf("\nA salvage has marked %d more sectors as lost.", lost)
+				text += " Each gives drive errors until it is written."
 			}
 			return blame(printLine(cmd, text, err))
 		},

@@ -44,7 +44,10 @@ type Options struct {
 
 // Plan is what Apply would do.
 func (r *Reconciler[Blueprint]) Plan(configured []Configured[Blueprint], options Options) *Plan {
-	wanted := r.describe(configured)
+	return r.draft(r.describe(configured), options)
+}
+
+func (r *Reconciler[Blueprint]) draft(wanted []Wanted, options Options) *Plan {
 	r.tree.Lock()
 	defer r.tree.Unlock()
 	plan, _ := r.plan(wanted, options)
@@ -53,6 +56,7 @@ func (r *Reconciler[Blueprint]) Plan(configured []Configured[Blueprint], options
 
 // Apply makes these the configured machines, and logs the plan.
 func (r *Reconciler[Blueprint]) Apply(configured []Configured[Blueprint], options Options) error {
+	wanted := r.describe(configured)
 	var releases []func()
 	defer func() {
 		for _, release := range releases {
@@ -61,7 +65,7 @@ func (r *Reconciler[Blueprint]) Apply(configured []Configured[Blueprint], option
 	}()
 	if !options.Held {
 		// A write that is under way must end before a plan relies on what is on its disk.
-		draft := r.Plan(configured, options)
+		draft := r.draft(wanted, options)
 		if err := options.check(draft); err != nil {
 			return err
 		}
@@ -72,11 +76,6 @@ func (r *Reconciler[Blueprint]) Apply(configured []Configured[Blueprint], option
 	// New machines wait until they are saved, which is least work at reset.
 	hold := func(m *machine.Machine) { releases = append(releases, m.Hold()) }
 	defer r.tree.Commit()
-	return r.planAndApply(configured, options, hold)
-}
-
-func (r *Reconciler[Blueprint]) planAndApply(configured []Configured[Blueprint], options Options, started func(*machine.Machine)) error {
-	wanted := r.describe(configured)
 	r.tree.Lock()
 	defer r.tree.Unlock()
 	plan, survey := r.plan(wanted, options)
@@ -84,7 +83,7 @@ func (r *Reconciler[Blueprint]) planAndApply(configured []Configured[Blueprint],
 		return err
 	}
 	plan.log(r.log)
-	return r.tree.Apply(Work[Blueprint]{Plan: plan, Configured: configured, Survey: survey, Started: started})
+	return r.tree.Apply(Work[Blueprint]{Plan: plan, Configured: configured, Survey: survey, Started: hold})
 }
 
 func (o Options) check(plan *Plan) error {

@@ -218,7 +218,7 @@ func TestALostMachineIsNamedAndItsSectorsKept(t *testing.T) {
 func TestWhatIsKeptForAMachineGoesByItsName(t *testing.T) {
 	t.Parallel()
 	keeper := machine(1)
-	keeper.Kept = append(machine(2).Parts, &snapshot.Object{Class: imxp.ClassKeptMemory, UUID: 0x61})
+	keeper.Kept = []*snapshot.Object{machine(2).Parts[0], {Class: imxp.ClassKeptMemory, UUID: 0x61}}
 	f := build(t,
 		[]store.Entry{tree(keeper)},
 		[]store.Entry{sector(2, 7, 0)},

@@ -18,7 +18,8 @@ var (
 	errForeign = errors.New("it is not an isicpud store")
 	// errNoBuckets reads the same. An older isicpud left such a file if its first start was cut short.
 	errNoBuckets = fmt.Errorf("%w", errForeign)
-	errEmpty     = fmt.Errorf("%w: the file is empty; put a backup in its place, or delete it to start with no machines", ErrDamaged)
+	errEmpty     = fmt.Errorf("%w: the file is empty; "+
+		"put a backup in its place, or delete it to start with no machines", ErrDamaged)
 )
 
 // SalvageAdvice is what to tell the owner of a damaged store.
