@@ -118,7 +118,8 @@ func (a *application) rebind() {
 	logged := map[string]bool{}
 	for _, b := range a.Bindings {
 		err := r.uuids[b.Disk.UUID].medium().bind(b, a.Survey)
-		if err != nil && !logged[b.Image.Path] {
+		foreseen := b.Hold == reconcile.Offline // and the plan has said so, if a guest can tell
+		if err != nil && !foreseen && !logged[b.Image.Path] {
 			logged[b.Image.Path] = true
 			r.options.Log.Error("disk image is unavailable", "cause", err)
 		}
@@ -183,7 +184,7 @@ func (a *application) configure(change *reconcile.Change, blueprint *Blueprint) 
 			return err
 		}
 	}
-	if err := a.changeDisks(c, change.Slots, disks); err != nil {
+	if err := a.changeDisks(c, change, disks); err != nil {
 		return err
 	}
 	c.changeSettings(before, &change.Entry)
@@ -214,7 +215,7 @@ func (a *application) disksFor(change *reconcile.Change) (disks []*object, err e
 		case slot.New:
 			disks[i] = r.newObject(imxp.ClassDisk, "")
 			disks[i].charge.Exempt = true
-			if err := r.openDisk(disks[i], slot.Image); err != nil {
+			if err := a.openSlot(disks[i], slot); err != nil {
 				return nil, err
 			}
 			opened.made = append(opened.made, disks[i])
@@ -229,15 +230,22 @@ func (a *application) disksFor(change *reconcile.Change) (disks []*object, err e
 	return disks, nil
 }
 
+func (a *application) openSlot(o *object, slot reconcile.Slot) error {
+	if slot.Deferred {
+		return a.registry.claimDisk(o, slot.Image, true)
+	}
+	return a.registry.openDisk(o, slot.Image)
+}
+
 // changeDisks empties every drive that is to change before it fills any, since a disk may go from
 // one to another.
-func (a *application) changeDisks(c *chassis, slots []reconcile.Slot, disks []*object) error {
-	for i, slot := range slots {
+func (a *application) changeDisks(c *chassis, change *reconcile.Change, disks []*object) error {
+	for i, slot := range change.Slots {
 		if present := c.driveAt(slot.Place).inserted; present != nil && present != disks[i] {
-			a.displaceDisk(c, present)
+			a.displaceDisk(c, present, change)
 		}
 	}
-	for i, slot := range slots {
+	for i, slot := range change.Slots {
 		drive := c.driveAt(slot.Place)
 		if disks[i] == nil || disks[i] == drive.inserted {
 			continue
@@ -254,11 +262,12 @@ func (a *application) changeDisks(c *chassis, slots []reconcile.Slot, disks []*o
 	return nil
 }
 
-func (a *application) displaceDisk(c *chassis, d *object) {
-	displacement := a.displacement("the configuration changed its drive")
+func (a *application) displaceDisk(c *chassis, d *object, change *reconcile.Change) {
+	displacement := change.Displacement(d.uuid)
+	displacement.Unix = a.now
 	displacement.Drive = d.parent.class
 	a.registry.detach(d)
-	c.keep(d, displacement)
+	c.keep(d, &displacement)
 }
 
 // takeDisk makes a disk loose, and fit for a drive.

@@ -19,6 +19,8 @@ type binding struct {
 	hold     reconcile.Hold
 	base     uint64 // the fingerprint of a shared file
 	protects bool   // the file is read-only
+	deferred bool   // its writes wait in the store, since other disks lie over the file
+	lineage  diskimage.Lineage
 	// offline is why the file is not open. Writes read it with no lock.
 	offline atomic.Pointer[error]
 
@@ -48,15 +50,26 @@ func (r *Registry) openDisk(o *object, image diskimage.Image) error {
 		o.part = &medium{disk: copied, binding: binding{image: image, claimedAt: image.Path}}
 		o.record.UnsavedSectors = sectors
 	default:
-		base, err := r.images.Claim(image, nil)
-		if err != nil {
-			return err
-		}
-		d := newMedium(base, nil)
-		d.noteClaim(image, base, r.options.Data)
-		o.part = d
+		return r.claimDisk(o, image, false)
 	}
 	return nil
+}
+
+func (r *Registry) claimDisk(o *object, image diskimage.Image, deferred bool) error {
+	base, err := r.claim(image, deferred, nil)
+	if err != nil {
+		return err
+	}
+	d := newMedium(base, nil)
+	d.deferred = deferred
+	d.noteClaim(image, base, r.options.Data)
+	o.part = d
+	return nil
+}
+
+func (r *Registry) claim(image diskimage.Image, deferred bool, survey *diskimage.Survey) (diskimage.Base, error) {
+	image.Shared = image.Shared || deferred
+	return r.images.Claim(image, survey)
 }
 
 func (b *binding) noteClaim(image diskimage.Image, base diskimage.Base, dataFolder string) {
@@ -111,21 +124,24 @@ func (d *medium) bind(next reconcile.Binding, survey *diskimage.Survey) error {
 	if next.Hold == reconcile.Offline {
 		return next.Cause
 	}
-	r := d.object.registry
-	open := r.images.Borrow
-	if next.Hold == reconcile.Claimed {
-		open = r.images.Claim
-	}
-	base, err := open(next.Image, survey)
+	base, err := d.object.registry.openBinding(next, survey)
 	if err != nil {
 		return errors.Join(err, d.goOffline(err, d.disk.Fingerprint()))
 	}
 	d.hold = next.Hold
+	d.deferred = next.Deferred
 	if next.Hold == reconcile.Claimed {
 		d.takeClaim(next.Image, base)
 	}
 	d.offline.Store(nil)
 	return d.disk.Rebase(base.Backing, base.Fingerprint, base.Through)
+}
+
+func (r *Registry) openBinding(b reconcile.Binding, survey *diskimage.Survey) (diskimage.Base, error) {
+	if b.Hold == reconcile.Claimed {
+		return r.claim(b.Image, b.Deferred, survey)
+	}
+	return r.images.Borrow(b.Image, survey)
 }
 
 // takeClaim leaves the disk's record as it is, if it can, so that a start need save nothing.

@@ -5,6 +5,8 @@ import (
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/fleet/quota"
+	"github.com/isicpud/isicpud/internal/fleet/reconcile"
+	"github.com/isicpud/isicpud/internal/storage/diskimage"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 )
 
@@ -21,7 +23,11 @@ func (d *medium) register(o *object) {
 	r := o.registry
 	d.object = o
 	d.disk.Failed = func(err error) { r.options.Log.Error("disk failed", "id", o.id, "cause", err) }
-	if journal := r.checkpointer.Journal(o.uuid); journal != nil {
+	var lineage *diskimage.Lineage
+	if d.hold != reconcile.NoFile && !d.image.Shared {
+		lineage = &d.lineage
+	}
+	if journal := r.checkpointer.Journal(o.uuid, d.disk, lineage); journal != nil {
 		d.disk.Journal = guardedJournal{Journal: journal, medium: d}
 	}
 }

@@ -89,6 +89,7 @@ func (s stocktaking) disk(d *medium, holder *reconcile.Machine) *reconcile.Disk 
 		Kept:        o.isKept(),
 		Image:       d.image,
 		Hold:        d.hold,
+		Deferred:    d.deferred,
 		Fingerprint: d.disk.Fingerprint(),
 		Base:        d.base,
 		Overlaid:    d.disk.Overlaid(),
@@ -98,6 +99,7 @@ func (s stocktaking) disk(d *medium, holder *reconcile.Machine) *reconcile.Disk 
 	}
 	if o.isKept() {
 		described.Drive = o.displacement.Drive
+		described.InPlaceOf = o.displacement.InPlaceOf
 	} else if o.parent != nil {
 		described.Drive = o.parent.class
 	}

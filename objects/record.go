@@ -126,8 +126,10 @@ func (v *revival) reviveDisks(root *snapshot.Object, sectors checkpoint.SectorsB
 // reviveDisk takes the disk out of sectors.
 func (v *revival) reviveDisk(saved *snapshot.Object, sectors checkpoint.SectorsByDisk) (*medium, error) {
 	r := v.registry
-	d := newMedium(diskimage.Blank(), sectors[saved.UUID])
+	journaled := sectors[saved.UUID]
 	delete(sectors, saved.UUID)
+	d := newMedium(diskimage.Blank(), journaled.Sectors)
+	d.lineage.Load(journaled.Sectors, journaled.Notes)
 	d.disk.Sectors = saved.Size / disk.SectorBytes
 	d.loadBinding(saved, r.folders())
 	if d.image.Path != "" && !r.clustered() { // in a cluster the store has all of it

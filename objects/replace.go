@@ -21,7 +21,7 @@ func (a *application) replace(change *reconcile.Change, blueprint *Blueprint, di
 	recalled := a.readRecalled(change)
 	var holdovers []holdover
 	if old := a.chassisOf(change); old != nil {
-		holdovers = a.dismantle(old)
+		holdovers = a.dismantle(old, change)
 	}
 	for i, d := range disks {
 		if d != nil && d.id != 0 {
@@ -52,10 +52,10 @@ func (a *application) replace(change *reconcile.Change, blueprint *Blueprint, di
 }
 
 // dismantle drops a machine, but leaves loose all its disks and all that is kept for it.
-func (a *application) dismantle(c *chassis) []holdover {
+func (a *application) dismantle(c *chassis, change *reconcile.Change) []holdover {
 	r := a.registry
 	for _, d := range media(c.object.descendants()) {
-		a.displaceDisk(c, d.object)
+		a.displaceDisk(c, d.object, change)
 	}
 	var holdovers []holdover
 	for _, o := range c.kept {

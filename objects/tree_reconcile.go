@@ -3,6 +3,7 @@ package objects
 import (
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
+	"github.com/isicpud/isicpud/internal/storage/diskimage"
 )
 
 // A reconcileTree is a reconcile.Tree. inventory.go has what it is asked, and apply.go what it is told.
@@ -32,6 +33,10 @@ func (t reconcileTree) SetSourceMap(name string, sourceMap []byte) {
 }
 
 func (t reconcileTree) Disk(uuid uint64) *disk.Disk { return t.registry.uuids[uuid].medium().disk }
+
+func (t reconcileTree) Lineage(uuid uint64) *diskimage.Lineage {
+	return &t.registry.uuids[uuid].medium().lineage
+}
 
 func (t reconcileTree) HasClaimed(path string) bool { return t.registry.images.Holds(path) }
 

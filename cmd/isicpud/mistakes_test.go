@@ -383,7 +383,7 @@ func TestAMediaDiskWaitsForItsFolder(t *testing.T) {
 	s.on(t, "create", s.path("p.dasm")).ok(t)
 	s.on(t, "disk", "insert", "p", "--media", "shelf").ok(t)
 	s.play("p", 77, 55).stop().start("--media", t.TempDir())
-	require.Contains(t, s.logged(), "disk image is unavailable")
+	require.Contains(t, s.logged(), "shelf.idi gives drive errors")
 	s.play("p", 88, 55) // which the drive refuses
 	s.restart().requireRuns("p", 77, 55)
 }

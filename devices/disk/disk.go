@@ -67,8 +67,9 @@ type Disk struct {
 	fingerprint uint64
 }
 
-// hash is 0 for a blank sector, so that a disk's size does not matter.
-func (s *Sector) hash(index int) uint64 {
+// Fingerprint is what a sector adds to its disk's. It is 0 for a blank one, so that a disk's size
+// does not matter.
+func (s *Sector) Fingerprint(index int) uint64 {
 	if s == nil || *s == (Sector{}) {
 		return 0
 	}
@@ -88,7 +89,7 @@ func Survey(base Backing, sectors int) (fingerprint uint64, err error) {
 	var sector Sector
 	for index := 0; index < sectors && err == nil; index++ {
 		err = base.ReadSector(index, &sector)
-		fingerprint += sector.hash(index)
+		fingerprint += sector.Fingerprint(index)
 	}
 	return fingerprint, err
 }
@@ -165,7 +166,7 @@ func (d *Disk) overlay(sectors Sectors) {
 	for index, sector := range sectors {
 		var old Sector
 		_ = d.ReadSector(index, &old) // one that cannot be read counts as blank
-		change += sector.hash(index) - old.hash(index)
+		change += sector.Fingerprint(index) - old.Fingerprint(index)
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()

@@ -29,7 +29,7 @@ func (d *Disk) FingerprintOver(base Backing, fingerprint uint64) uint64 {
 	for index, sector := range d.written {
 		var hidden Sector
 		_ = base.ReadSector(index, &hidden) // one that cannot be read counts as blank
-		fingerprint += sector.hash(index) - hidden.hash(index)
+		fingerprint += sector.Fingerprint(index) - hidden.Fingerprint(index)
 	}
 	return fingerprint
 }

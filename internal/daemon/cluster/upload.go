@@ -144,7 +144,7 @@ func sectorsOf(from Source, saved *snapshot.Object) ([]store.Entry, error) {
 		}
 	}
 	err := from.Scan(store.Sectors, saved.UUID, func(e store.Entry) error {
-		e.Value = slices.Clone(e.Value)
+		e.Value = slices.Clone(e.Value[:min(len(e.Value), disk.SectorBytes)]) // without its note
 		entries[e.Index] = e
 		return nil
 	})

@@ -81,11 +81,21 @@ func (p *planner) checkFile(c *Change, slot *Slot) error {
 	if err := p.checkFree(c, slot, file); err != nil {
 		return fmt.Errorf("its disk image is in use: %s: %w", slot.Image.Path, err)
 	}
-	if d := slot.overImage; d != nil && p.wouldHarmOriginal(d, slot.Image) {
-		return fmt.Errorf("its disk image belongs to another store: this one is a copy, and would write "+
-			"older sectors to %s; name a copy of that file, or remove the other store", slot.Image.Path)
+	harms := func(d *Disk) bool { return d != nil && p.wouldHarmOriginal(d, slot.Image) }
+	if slices.ContainsFunc(append(p.ownDisks(c, slot), slot.overImage), harms) {
+		return fmt.Errorf("its disk image belongs to another store: this one is a copy, and %s is "+
+			"the original's file; name a copy of that file, or remove the other store", slot.Image.Path)
 	}
 	return nil
+}
+
+// mustDefer reports whether writing an image would change it under machines that have their own copies of it.
+func (p *planner) mustDefer(image diskimage.Image) bool {
+	if image.Shared || p.Clustered {
+		return false
+	}
+	file := p.files.Inspect(image.Path)
+	return p.disks.copied[file.Identity] && !file.ReadOnly
 }
 
 // checkCopy is checkFile for a cluster, which reads a file only to make a new disk.
@@ -142,12 +152,19 @@ func lockedOut(image diskimage.Image, file diskimage.File) bool {
 	return file.Others == diskimage.Writing || writes && file.Others == diskimage.Reading
 }
 
-// wouldHarmOriginal reports whether a copy of a store would undo writes in the file of its original.
+// wouldHarmOriginal reports whether a copy of a store would undo writes in the file of its
+// original, or would write there though it has a copy of that file too.
 func (p *planner) wouldHarmOriginal(d *Disk, image diskimage.Image) bool {
 	if d.Original == "" || image.Shared {
 		return false
 	}
-	return p.files.Inspect(d.Original).Identity == p.identify(image) && p.wouldRewrite(d, image.Path)
+	identity := p.identify(image)
+	if p.files.Inspect(d.Original).Identity != identity {
+		return false
+	}
+	own := p.files.Inspect(d.Image.Path)
+	hasCopy := !own.Missing && own.Identity != identity
+	return hasCopy || p.wouldRewrite(d, image.Path)
 }
 
 // bindings come last, when it is known which files the configuration claims.
@@ -158,7 +175,10 @@ func (p *planner) bindings() []Binding {
 			continue
 		}
 		b := p.bindingOf(d)
-		if b.Hold != d.Hold || b.Image != d.Image || b.Hold == Offline {
+		if b.Hold == Offline {
+			p.disks.offline[d] = b.Cause
+		}
+		if b.Hold != d.Hold || b.Image != d.Image || b.Deferred != d.Deferred || b.Hold == Offline {
 			bindings = append(bindings, b)
 		}
 	}
@@ -167,7 +187,7 @@ func (p *planner) bindings() []Binding {
 
 func (p *planner) bindingOf(d *Disk) Binding {
 	if image, named := p.disks.claimed[d]; named {
-		return Binding{Disk: d, Image: image, Hold: Claimed}
+		return Binding{Disk: d, Image: image, Hold: Claimed, Deferred: p.mustDefer(image)}
 	}
 	b := Binding{Disk: d, Image: d.Image, Hold: Borrowed}
 	file := p.files.Inspect(d.Image.Path)
@@ -175,12 +195,17 @@ func (p *planner) bindingOf(d *Disk) Binding {
 	switch {
 	case unreadable(file) && d.Hold != Offline:
 		b.Hold = d.Hold // what it has open may be the only copy
+		b.Deferred = d.Deferred
 	case file.Missing:
 		b.Hold = Offline
 		b.Cause = fmt.Errorf("%s: %w", d.Image.Path, fs.ErrNotExist)
 	case file.Err != nil:
 		b.Hold = Offline
 		b.Cause = file.Err
+	case d.Image.Media && p.wouldRuin(d, d.Image):
+		b.Hold = Offline
+		b.Cause = fmt.Errorf("%s is not the file that it last wrote to; put that back, "+
+			"or delete the disk and insert this file anew", d.Image.Path)
 	case d.Image.Media && !taken && !lockedOut(d.Image, file) && !p.wouldHarmOriginal(d, d.Image):
 		b.Hold = Claimed
 		p.claim("", d.Image)

@@ -100,9 +100,12 @@ type Disk struct {
 	Machine *Machine     // nil if it is loose
 	Kept    bool         // for that machine, and not in one of its drives
 	Drive   imxp.ClassID // that it is in, or was displaced from
+	// InPlaceOf is snapshot.Displacement.InPlaceOf, if it is Kept.
+	InPlaceOf string
 
-	Image diskimage.Image
-	Hold  Hold
+	Image    diskimage.Image
+	Hold     Hold
+	Deferred bool // as in a Slot
 	// Fingerprint is of its contents. If it is Offline, those are as they were last recorded.
 	Fingerprint uint64
 	Base        uint64 // the fingerprint that a shared file had
@@ -113,6 +116,9 @@ type Disk struct {
 	// Original is the file that this disk has in the store of which this one is a copy, or "".
 	Original string
 }
+
+// ofAClient reports whether no entry can have named a disk.
+func (d *Disk) ofAClient() bool { return d.Image.Path == "" || d.Image.Media }
 
 // A Hold is how a disk has its file. Package diskimage explains claiming and borrowing.
 type Hold uint8
@@ -158,4 +164,6 @@ type Files interface {
 	Fingerprint(path string) uint64
 	// FingerprintOver is the one that a disk would have if it lay over a file.
 	FingerprintOver(disk uint64, path string) uint64
+	// Judge says whether a file is the one that the store's sectors of a disk were meant for.
+	Judge(disk uint64, path string) diskimage.Verdict
 }

@@ -1,95 +1,107 @@
 package reconcile
 
 import (
+	"os"
+	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/isicpud/isicpud/internal/storage/diskimage"
 )
 
-// A diskIndex finds the disks that have files, and notes what the plan has done with each.
-type diskIndex struct {
-	all     []*Disk
-	writers map[string]*Disk // those that are not shared, by the identity of the file
-	known   map[string]bool  // the identities of all their files
-
-	placed  map[*Disk]bool            // in a drive
-	claimed map[*Disk]diskimage.Image // over an image that the configuration names
-	settled map[*Disk]bool            // no business of this plan
-}
-
-func (p *planner) indexDisks() {
-	index := diskIndex{
-		writers: map[string]*Disk{},
-		known:   map[string]bool{},
-		placed:  map[*Disk]bool{},
-		claimed: map[*Disk]diskimage.Image{},
-		settled: map[*Disk]bool{},
-	}
-	for _, d := range p.allDisks() {
-		if d.Image.Path == "" {
-			continue
-		}
-		identity := p.identify(d.Image)
-		index.all = append(index.all, d)
-		index.known[identity] = true
-		if !d.Image.Shared && (index.writers[identity] == nil || d.Hold >= Claimed) {
-			index.writers[identity] = d
-		}
-		if d.Hold == Pinned {
-			p.claims.add(identity, claim{shared: d.Image.Shared})
-		}
-	}
-	p.disks = index
-}
-
-func (p *planner) identify(image diskimage.Image) string {
-	if p.Clustered {
-		return image.Path
-	}
-	return p.files.Inspect(image.Path).Identity
-}
-
 // findDisk returns the disk that an image stands for, or nil if it needs a new one. A machine has a
 // disk of its own over a shared file. Any other file has one disk, which goes to whoever names it.
-func (p *planner) findDisk(c *Change, slot *Slot, before *diskimage.Image) *Disk {
+func (p *planner) findDisk(c *Change, slot *Slot) *Disk {
 	image := slot.Image
 	identity := p.identify(image)
 	own := slices.DeleteFunc(p.ownDisks(c, slot), func(d *Disk) bool {
 		return d.Image.Path == "" || d.Image.Shared != image.Shared
 	})
-	for _, d := range own {
-		if p.identify(d.Image) == identity {
-			return d
-		}
-	}
-	if d := p.spareWriter(c, image); d != nil {
+	atPath := slices.DeleteFunc(slices.Clone(own), func(d *Disk) bool { return p.identify(d.Image) != identity })
+	if d := p.rightful(append(atPath, p.spareWriters(c, image)...), image); d != nil {
 		return d
 	}
 
-	if before != nil && before.Path != "" && !image.Shared {
-		if ejected := p.spareWriter(c, *before); ejected != nil {
-			own = append(own, ejected)
+	if slot.before != nil && slot.before.Path != "" && !image.Shared {
+		own = append(own, p.spareWriters(c, *slot.before)...) // which a client has ejected
+	}
+	moved := slices.DeleteFunc(own, func(d *Disk) bool { return !p.movedTo(d, image) })
+	if stray := p.closerStray(c, moved, image); stray != nil {
+		moved = []*Disk{stray}
+	}
+	return p.rightful(moved, image)
+}
+
+// rightful chooses among disks that could have an image. It prefers one that is known to, and
+// passes over any that would ruin it.
+func (p *planner) rightful(disks []*Disk, image diskimage.Image) *Disk {
+	var first *Disk
+	for _, d := range disks {
+		if p.staysOpen(d, image) || p.judge(d, image) == diskimage.Matches {
+			return d
+		}
+		if first == nil && !p.wouldRuin(d, image) {
+			first = d
 		}
 	}
-	for _, d := range own {
-		if p.movedTo(d, image) {
-			return d
+	return first
+}
+
+// staysOpen also takes it that a live server's disk does.
+func (p *planner) staysOpen(d *Disk, image diskimage.Image) bool {
+	inLiveUse := p.Live && !d.Kept && (d.Machine == nil || !d.Machine.Standing.Suspended)
+	return d.Image == image && (d.Hold >= Claimed || inLiveUse)
+}
+
+func (p *planner) judge(d *Disk, image diskimage.Image) diskimage.Verdict {
+	if !d.Overlaid || image.Shared || p.Clustered || p.staysOpen(d, image) {
+		return diskimage.Unknown
+	}
+	return p.files.Judge(d.UUID, image.Path)
+}
+
+// wouldRuin reports whether a disk has sectors to write that were meant for another file, or an older one.
+func (p *planner) wouldRuin(d *Disk, image diskimage.Image) bool {
+	return p.judge(d, image) == diskimage.Differs && p.wouldRewrite(d, image.Path)
+}
+
+// spareWriters are the disks that have written a file, unless a machine is keeping it for all to read.
+func (p *planner) spareWriters(c *Change, image diskimage.Image) []*Disk {
+	identity := p.identify(image)
+	holder, claimed := p.claims[identity]
+	if image.Shared || claimed && holder.machine != c.Name {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(p.disks.writers[identity]), func(d *Disk) bool { return !p.available(c, d) })
+}
+
+// closerStray is a disk that has lost its file, and whose path ends more like an image's than any of the
+// others' do. So after a move, bob/disk.img is still Bob's disk, even if Alice's entry names it.
+func (p *planner) closerStray(c *Change, others []*Disk, image diskimage.Image) *Disk {
+	if image.Shared {
+		return nil
+	}
+	for _, ending := range endingsOf(image.Path) {
+		if slices.ContainsFunc(others, func(d *Disk) bool { return strings.HasSuffix(d.Image.Path, ending) }) {
+			return nil
+		}
+		strays := p.disks.strays[ending]
+		if len(strays) == 1 && p.available(c, strays[0]) {
+			return strays[0]
 		}
 	}
 	return nil
 }
 
-// spareWriter is the disk that writes a file, unless a machine is keeping it for a file that all may read.
-func (p *planner) spareWriter(c *Change, image diskimage.Image) *Disk {
-	identity := p.identify(image)
-	d := p.disks.writers[identity]
-	if image.Shared || d == nil || !p.available(c, d) {
-		return nil
+// endingsOf are those of a path that have at least one folder, the longest first.
+func endingsOf(path string) []string {
+	var endings []string
+	for i := range len(filepath.Dir(path)) {
+		if os.IsPathSeparator(path[i]) {
+			endings = append(endings, path[i:])
+		}
 	}
-	if holder, claimed := p.claims[identity]; claimed && holder.machine != c.Name {
-		return nil
-	}
-	return d
+	return endings
 }
 
 // movedTo reports whether an image is a disk's file in another place, and not another file.

@@ -55,6 +55,22 @@ type Change struct {
 // Applies reports whether the machine gets its entry.
 func (c *Change) Applies() bool { return c.Wanted != nil && c.Action != Fails && c.Action != Skipped }
 
+// Displacement says why a disk comes out of its drive. It lacks the time and the drive's class.
+func (c *Change) Displacement(uuid uint64) snapshot.Displacement {
+	displacement := snapshot.Displacement{Why: "the configuration changed its drive"}
+	for _, slot := range c.Slots {
+		d := c.Machine.inserted(slot.Place)
+		switch {
+		case d == nil || d.UUID != uuid:
+		case slot.replaced:
+			displacement.Why = "its file was replaced"
+		case d.ofAClient() && slot.before != nil:
+			displacement.InPlaceOf = slot.before.Name()
+		}
+	}
+	return displacement
+}
+
 func (c *Change) note(format string, args ...any) {
 	c.Details = append(c.Details, fmt.Sprintf(format, args...))
 }
@@ -66,16 +82,21 @@ type Slot struct {
 	// Disk is nil if the drive is to be empty, or to get a New one.
 	Disk *Disk
 	New  bool
+	// Deferred has the disk's writes wait in the store, since other disks lie over its file.
+	Deferred bool
 
-	overImage *Disk // the disk that has the image, which a client may have taken out of the drive
+	before    *diskimage.Image // nil if the machine gets other drives
+	overImage *Disk            // the disk that has the image, which a client may have taken out of the drive
+	replaced  bool             // the drive's disk has the image's path, but another file is there now
 }
 
 // A Binding gives a disk another hold on its file, or another file.
 type Binding struct {
-	Disk  *Disk
-	Image diskimage.Image
-	Hold  Hold
-	Cause error // of being Offline
+	Disk     *Disk
+	Image    diskimage.Image
+	Hold     Hold
+	Deferred bool  // as in a Slot
+	Cause    error // of being Offline
 }
 
 // Err is the problem of every machine that has one.

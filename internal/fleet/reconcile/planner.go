@@ -67,6 +67,11 @@ func Make(inventory *Inventory, wanted []Wanted, dropped func(name string) bool,
 
 	p.decideAll(plan.Changes)
 	plan.Bindings = p.bindings()
+	for _, c := range plan.Changes {
+		if c.Applies() {
+			p.noteDisks(c)
+		}
+	}
 	for _, m := range others {
 		if c := p.decideUnwanted(m, isWanted[m.Name]); c != nil {
 			plan.Changes = append(plan.Changes, c)
@@ -130,7 +135,6 @@ func (p *planner) fillIn(c *Change) error {
 		return err
 	}
 	p.chooseAction(c, old)
-	p.noteDisks(c)
 	if err := p.room.Take(p.increase(c, old)); err != nil {
 		return fmt.Errorf("%w: %w", ErrNoRoom, err)
 	}
@@ -166,7 +170,10 @@ func (p *planner) chooseAction(c *Change, old *snapshot.Entry) {
 func (p *planner) resumeUnlessStale(c *Change) {
 	m := c.Machine
 	stale, crashed := p.staleness(m, c.Slots)
+	replaced := slices.ContainsFunc(c.Slots, func(slot Slot) bool { return slot.replaced })
 	switch {
+	case replaced && !m.Stopped:
+		p.displaceMemory(c, "its disk image was replaced")
 	case crashed:
 		rebootAfterCrash(c)
 	case stale:
@@ -201,15 +208,34 @@ func (p *planner) displaceMemory(c *Change, why string) {
 }
 
 func (p *planner) suitableMemory(c *Change) *Memory {
+	outdated := false
 	for i, memory := range c.Machine.Memories {
 		if !memory.Entry.Boots(&c.Entry) {
 			continue
 		}
-		if len(p.changedSince(memory.Seen, c.Slots)) == 0 {
+		if len(p.changedSince(memory.Seen, c.Slots)) == 0 && knowsReplacements(memory, c.Slots) {
 			return &c.Machine.Memories[i]
 		}
+		outdated = true
+	}
+	if outdated {
+		c.note("the memory that it had with this entry stays kept, since its disk has changed meanwhile")
 	}
 	return nil
+}
+
+// knowsReplacements reports whether a memory has seen each disk that takes over a path from another.
+func knowsReplacements(memory Memory, slots []Slot) bool {
+	return !slices.ContainsFunc(slots, func(slot Slot) bool {
+		if !slot.replaced {
+			return false
+		}
+		if slot.Disk == nil {
+			return true
+		}
+		_, seen := memory.Seen[slot.Disk.UUID]
+		return !seen
+	})
 }
 
 func noteSettings(c *Change, old *snapshot.Entry) {
@@ -260,6 +286,7 @@ func (p *planner) decideUnwanted(m *Machine, nameIsWanted bool) *Change {
 	var slots []Slot
 	for _, d := range m.insertedDisks() {
 		slots = append(slots, Slot{Disk: d})
+		p.noteOffline(c, d)
 	}
 	switch stale, _ := p.staleness(m, slots); {
 	case stale:
@@ -267,6 +294,8 @@ func (p *planner) decideUnwanted(m *Machine, nameIsWanted bool) *Change {
 	case m.Standing.Problem != "" && !nameIsWanted:
 		c.Action = Resumes
 		c.note("no configured machine has its name any more")
+	case len(c.Details) > 0:
+		c.Action = Resumes
 	default:
 		return nil
 	}

@@ -23,6 +23,8 @@ func (f files) Inspect(path string) diskimage.File {
 func (f files) Fingerprint(path string) uint64               { return f[path] }
 func (f files) FingerprintOver(_ uint64, path string) uint64 { return f[path] }
 
+func (files) Judge(uint64, string) diskimage.Verdict { return diskimage.Unknown }
+
 const configured = reconcile.Definition(99)
 
 func wanted(name, image string, hz int64) reconcile.Wanted {
@@ -71,13 +73,13 @@ func TestPlans(t *testing.T) {
 		"two machines can exchange files of one name": {
 			[]reconcile.Wanted{wanted("a", "/b/disk.img", 100), wanted("b", "/a/disk.img", 100)},
 			[]string{
-				"resumes disk.img comes out, and is kept; disk.img goes in, from machine b",
-				"resumes disk.img comes out, and is kept; disk.img goes in, from machine a",
+				"resumes /a/disk.img comes out, and goes to another machine; disk.img goes in, from machine b",
+				"resumes /b/disk.img comes out, and goes to another machine; disk.img goes in, from machine a",
 			},
 		},
 		"a file of the same name with other contents is another disk": {
 			[]reconcile.Wanted{wanted("a", "/c/disk.img", 100), b},
-			[]string{"resumes disk.img comes out, and is kept; disk.img goes in", "resumes "},
+			[]string{"resumes /a/disk.img comes out, and is kept; disk.img goes in", "resumes "},
 		},
 		"one machine can have the cycles that a later one gives up": {
 			[]reconcile.Wanted{wanted("a", "/a/disk.img", 150), wanted("b", "/b/disk.img", 50)},

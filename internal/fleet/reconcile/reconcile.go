@@ -135,6 +135,10 @@ type surveyedFiles[Blueprint any] struct {
 	tree Tree[Blueprint]
 }
 
+func (f surveyedFiles[Blueprint]) Judge(disk uint64, path string) diskimage.Verdict {
+	return f.Survey.Judge(f.tree.Lineage(disk), path)
+}
+
 func (f surveyedFiles[Blueprint]) FingerprintOver(disk uint64, path string) uint64 {
 	return f.Survey.FingerprintOver(f.tree.Disk(disk), path)
 }

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -16,13 +17,12 @@ func (p *planner) fillSlots(c *Change, old *snapshot.Entry) error {
 	for i, drive := range c.Wanted.Drives {
 		slot := &c.Slots[i]
 		*slot = Slot{WantedDrive: drive, Image: c.Entry.Images[i]}
-		var before *diskimage.Image // nil if the machine gets other drives
 		if old != nil && old.Hardware == c.Entry.Hardware && i < len(old.Images) {
-			before = &old.Images[i]
+			slot.before = &old.Images[i]
 		}
 		if slot.Image.Path == "" {
-			imageless = append(imageless, func() { p.fillWithoutImage(c, slot, before) })
-		} else if err := p.fillWithImage(c, slot, before); err != nil {
+			imageless = append(imageless, func() { p.fillWithoutImage(c, slot) })
+		} else if err := p.fillWithImage(c, slot); err != nil {
 			return err
 		}
 	}
@@ -33,13 +33,15 @@ func (p *planner) fillSlots(c *Change, old *snapshot.Entry) error {
 }
 
 // fillWithImage leaves a drive as clients have made it, for as long as its image stays the same.
-func (p *planner) fillWithImage(c *Change, slot *Slot, before *diskimage.Image) error {
-	slot.overImage = p.findDisk(c, slot, before)
+func (p *planner) fillWithImage(c *Change, slot *Slot) error {
+	slot.overImage = p.findDisk(c, slot)
 	if err := p.checkFile(c, slot); err != nil {
 		return err
 	}
 	d := slot.overImage
-	if before != nil && p.sameImage(*before, slot) {
+	slot.Deferred = p.mustDefer(slot.Image)
+	slot.replaced = p.fileIsReplaced(c, slot)
+	if slot.before != nil && !slot.replaced && p.sameImage(*slot.before, slot) {
 		slot.Disk = p.current(c, slot)
 		refill := c.Rebuild || c.Machine.Standing.Suspended
 		if slot.Disk != nil || !refill || onLoan(d, c) {
@@ -49,22 +51,43 @@ func (p *planner) fillWithImage(c *Change, slot *Slot, before *diskimage.Image) 
 	if onLoan(d, c) {
 		return fmt.Errorf("its disk image is in use: %s is in a drive of machine %q", slot.Image.Path, d.Machine.Name)
 	}
-	slot.Disk = d
-	slot.New = d == nil
+	slot.Disk = cmp.Or(p.keptSubstitute(c, slot), d)
+	slot.New = slot.Disk == nil
 	return p.checkCopy(slot)
 }
 
+// keptSubstitute is a disk that a client had put in a drive in place of its image, if a change took that out.
+func (p *planner) keptSubstitute(c *Change, slot *Slot) *Disk {
+	for _, d := range p.ownDisks(c, slot) {
+		if d.InPlaceOf == slot.Image.Name() && d.Drive == slot.Class {
+			return d
+		}
+	}
+	return nil
+}
+
+// fileIsReplaced reports whether the disk in a drive has the path of the drive's image, and yet is not its disk.
+func (p *planner) fileIsReplaced(c *Change, slot *Slot) bool {
+	if c.Machine == nil || slot.Image.Shared || p.Clustered {
+		return false
+	}
+	d := c.Machine.inserted(slot.Place)
+	if d == nil || d == slot.overImage || d.ofAClient() || d.Image.Shared {
+		return false
+	}
+	return p.identify(d.Image) == p.identify(slot.Image)
+}
+
 // fillWithoutImage prefers the disk that the drive has, and then one that was displaced from such a drive.
-func (p *planner) fillWithoutImage(c *Change, slot *Slot, before *diskimage.Image) {
-	if before != nil && before.Path == "" {
+func (p *planner) fillWithoutImage(c *Change, slot *Slot) {
+	if slot.before != nil && slot.before.Path == "" {
 		slot.Disk = p.current(c, slot)
 		if slot.Disk != nil || !c.Rebuild {
 			return
 		}
 	}
 	for _, d := range p.ownDisks(c, slot) {
-		ofAClient := d.Image.Path == "" || d.Image.Media
-		if ofAClient && d.Drive == slot.Class {
+		if d.ofAClient() && d.Drive == slot.Class {
 			slot.Disk = d
 			return
 		}
@@ -119,53 +142,4 @@ func (p *planner) sameImage(before diskimage.Image, slot *Slot) bool {
 		return before.Name() == slot.Image.Name()
 	}
 	return before == slot.Image
-}
-
-// noteDisks says which disks come and go.
-func (p *planner) noteDisks(c *Change) {
-	if c.Machine != nil {
-		for _, drive := range c.Machine.Drives {
-			d := drive.Disk
-			inSlot := slices.ContainsFunc(c.Slots, func(slot Slot) bool { return slot.Place == drive.Place })
-			if d != nil && !c.places(d) && (inSlot || c.Rebuild) {
-				c.note("%s comes out, and is kept", nameOf(d.Image))
-			}
-		}
-	}
-	for _, slot := range c.Slots {
-		p.noteSlot(c, slot)
-	}
-}
-
-func (p *planner) noteSlot(c *Change, slot Slot) {
-	d := slot.Disk
-	switch {
-	case slot.New && slot.Image.Path == "":
-	case slot.New && p.files.Inspect(slot.Image.Path).Missing:
-		c.note("a new, blank %s goes in", slot.Image.Name())
-	case slot.New:
-		c.note("%s goes in", nameOf(slot.Image))
-	case d == nil:
-	case d.Machine == nil:
-		c.note("%s goes in, which was loose", nameOf(d.Image))
-	case d.Machine != c.Machine:
-		c.note("%s goes in, from machine %s", nameOf(d.Image), d.Machine.Name)
-	case d.Kept:
-		c.note("%s goes back in", nameOf(d.Image))
-	case d != c.Machine.inserted(slot.Place):
-		c.note("%s goes to another drive", nameOf(d.Image))
-	}
-	if over := slot.overImage; over != nil && over.Image.Path != slot.Image.Path && !p.Clustered {
-		c.note("%s is now at %s", nameOf(over.Image), slot.Image.Path)
-	}
-}
-
-func nameOf(image diskimage.Image) string {
-	switch {
-	case image.Path == "":
-		return "a disk with no file"
-	case image.Shared:
-		return "its own copy of " + image.Name()
-	}
-	return image.Name()
 }

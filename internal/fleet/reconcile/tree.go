@@ -26,6 +26,7 @@ type Tree[Blueprint any] interface {
 	// Inventory may leave out any machine that is not relevant, unless it is retired.
 	Inventory(relevant func(name string) bool) *Inventory
 	Disk(uuid uint64) *disk.Disk
+	Lineage(disk uint64) *diskimage.Lineage
 	HasClaimed(path string) bool
 	// Apply carries out a plan that was made since the lock was taken.
 	Apply(work Work[Blueprint]) error

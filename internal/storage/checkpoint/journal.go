@@ -1,17 +1,25 @@
 package checkpoint
 
 import (
+	"slices"
+
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/internal/storage/diskimage"
 	"github.com/isicpud/isicpud/internal/storage/store"
 )
 
 // Journal keeps a disk's sectors in the store as they are written. It is nil if there is no store.
-func (c *Checkpointer) Journal(uuid uint64) disk.Journal {
+// lineage is nil unless the sectors are to go on to a file.
+func (c *Checkpointer) Journal(uuid uint64, d *disk.Disk, lineage *diskimage.Lineage) disk.Journal {
 	if c.options.Store == nil {
 		return nil
 	}
-	return journal{checkpointer: c, uuid: uuid}
+	plain := journal{checkpointer: c, uuid: uuid}
+	if lineage == nil {
+		return plain
+	}
+	return notingJournal{journal: plain, disk: d, lineage: lineage}
 }
 
 type journal struct {
@@ -24,6 +32,37 @@ func (j journal) Prepare() error { return j.checkpointer.Commit() }
 
 func (j journal) Keep(sectors disk.Sectors) error {
 	return j.checkpointer.options.Store.Put(sectorEntries(j.uuid, sectors)...)
+}
+
+// A notingJournal puts a note after each sector.
+type notingJournal struct {
+	journal
+	disk    *disk.Disk
+	lineage *diskimage.Lineage
+}
+
+func (j notingJournal) Keep(sectors disk.Sectors) error {
+	if isFlush(sectors) {
+		err := j.journal.Keep(sectors)
+		if err == nil {
+			j.lineage.Reset()
+		}
+		return err
+	}
+	notes := j.lineage.Extend(j.disk, sectors)
+	entries := sectorEntries(j.uuid, sectors)
+	for i, entry := range entries {
+		entries[i].Value = slices.Concat(entry.Value, notes[int(entry.Index)])
+	}
+	return j.checkpointer.options.Store.Put(entries...)
+}
+
+// isFlush goes by any one sector, since a disk forgets all of them at once, and only in a flush.
+func isFlush(sectors disk.Sectors) bool {
+	for _, sector := range sectors {
+		return sector == nil
+	}
+	return false
 }
 
 // sectorEntries deletes the sectors that are nil.
@@ -39,18 +78,34 @@ func sectorEntries(uuid uint64, sectors disk.Sectors) []store.Entry {
 	return entries
 }
 
-// readSectors reads those of one disk, or with anyUUID of all. A damaged sector is nil.
+// Journaled is what the store holds of a disk.
+type Journaled struct {
+	Sectors disk.Sectors // nil for one that is damaged
+	Notes   map[int][]byte
+}
+
+// SectorsByDisk goes by uuid.
+type SectorsByDisk map[uint64]Journaled
+
+// readSectors reads those of one disk, or with anyUUID of all.
 func (c *Checkpointer) readSectors(uuid uint64, into SectorsByDisk) error {
 	return c.options.Store.Scan(store.Sectors, uuid, func(entry store.Entry) error {
-		if into[entry.UUID] == nil {
-			into[entry.UUID] = disk.Sectors{}
+		journaled, found := into[entry.UUID]
+		if !found {
+			journaled = Journaled{Sectors: disk.Sectors{}, Notes: map[int][]byte{}}
+			into[entry.UUID] = journaled
 		}
-		var sector *disk.Sector
-		if !entry.Damaged {
-			sector = new(disk.Sector)
-			copy(bus.Bytes(sector[:]), entry.Value)
+		index := int(entry.Index)
+		if entry.Damaged {
+			journaled.Sectors[index] = nil
+			return nil
 		}
-		into[entry.UUID][int(entry.Index)] = sector
+		sector := new(disk.Sector)
+		copy(bus.Bytes(sector[:]), entry.Value)
+		journaled.Sectors[index] = sector
+		if len(entry.Value) == disk.SectorBytes+diskimage.NoteBytes {
+			journaled.Notes[index] = slices.Clone(entry.Value[disk.SectorBytes:])
+		}
 		return nil
 	})
 }

@@ -66,7 +66,7 @@ func (c *Checkpointer) loadOrphanedDisks(sectors SectorsByDisk) error {
 	c.tree.Lock()
 	defer c.tree.Unlock()
 	for _, uuid := range slices.Sorted(maps.Keys(sectors)) {
-		id, err := c.tree.ReviveDisk(uuid, sectors[uuid])
+		id, err := c.tree.ReviveDisk(uuid, sectors[uuid].Sectors)
 		if err != nil {
 			return err
 		}

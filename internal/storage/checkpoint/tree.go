@@ -31,9 +31,6 @@ type Tree interface {
 	ReviveDisk(uuid uint64, sectors disk.Sectors) (uint32, error)
 }
 
-// SectorsByDisk is what the store holds of each disk, by uuid.
-type SectorsByDisk map[uint64]disk.Sectors
-
 // Revived is a machine that has just been made from its record.
 type Revived struct {
 	Root    Object

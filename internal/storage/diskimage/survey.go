@@ -161,6 +161,16 @@ func (s *Survey) FingerprintOver(d *disk.Disk, path string) uint64 {
 	return d.FingerprintOver(file.Base, fingerprint)
 }
 
+// Judge says whether a file is the one that a journal's sectors were meant for.
+func (s *Survey) Judge(lineage *Lineage, path string) Verdict {
+	file, err := disk.OpenUnlocked(path)
+	if err != nil {
+		return Unknown
+	}
+	defer file.Close()
+	return lineage.Judge(file.Base, s.Fingerprint(path))
+}
+
 // Forget follows a write to a file.
 func (s *Survey) Forget(path string) { delete(s.fingerprints, path) }
 

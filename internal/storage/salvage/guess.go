@@ -3,7 +3,6 @@ package salvage
 import (
 	"encoding/json"
 
-	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 	"github.com/isicpud/isicpud/internal/storage/store"
@@ -16,7 +15,7 @@ func guessKinds(e store.Entry) []store.Kind {
 		return []store.Kind{store.Sectors}
 	}
 	var kinds []store.Kind
-	if len(e.Value) == disk.SectorBytes && e.UUID != 0 { // first, since a guest can write anything there
+	if snapshot.IsSector(e.Value) && e.UUID != 0 { // first, since a guest can write anything there
 		kinds = append(kinds, store.Sectors)
 	}
 	switch {

@@ -114,7 +114,7 @@ func (c *sectorCopier) closeGap(good store.Key) {
 // mendKey finds a sector whose key has one wrong bit. The wrong sector would be marked otherwise, and
 // the right one go missing unseen.
 func (c *sectorCopier) mendKey(key store.Key, sealed []byte) (mended store.Entry, found bool) {
-	if len(store.Unchecked(sealed)) != disk.SectorBytes {
+	if !snapshot.IsSector(store.Unchecked(sealed)) {
 		return store.Entry{}, false
 	}
 	var keys []store.Key

@@ -12,6 +12,7 @@ import (
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/storage/diskimage"
 	"github.com/isicpud/isicpud/internal/storage/store"
 )
 
@@ -63,10 +64,15 @@ func CheckRecord(e store.Entry) (err error) {
 		_, err = Decode(e.Value)
 	case e.Kind == store.Labels:
 		err = json.Unmarshal(e.Value, new(imxp.Snapshot))
-	case e.Kind == store.Sectors && len(e.Value) != disk.SectorBytes:
+	case e.Kind == store.Sectors && !IsSector(e.Value):
 		err = errors.New("it is not the size of a sector")
 	}
 	return err
+}
+
+// IsSector reports whether a value has the size of a sector, with or without a note.
+func IsSector(value []byte) bool {
+	return len(value) == disk.SectorBytes || len(value) == disk.SectorBytes+diskimage.NoteBytes
 }
 
 func checkChunks(s store.Store, kind store.Kind, uuid uint64) error {

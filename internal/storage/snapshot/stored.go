@@ -80,4 +80,6 @@ type Displacement struct {
 	Unix  int64        `cbor:"1,keyasint"`
 	Why   string       `cbor:"2,keyasint"`
 	Drive imxp.ClassID `cbor:"3,keyasint,omitempty"` // that a disk was in
+	// InPlaceOf is the name of the image that the entry had for that drive, if a client had put this disk there.
+	InPlaceOf string `cbor:"4,keyasint,omitempty"`
 }

@@ -1,0 +1,83 @@
+package reconcile
+
+import (
+	"slices"
+
+	"github.com/isicpud/isicpud/internal/storage/diskimage"
+)
+
+// noteDisks says which disks come and go. It comes last, when every disk has its place.
+func (p *planner) noteDisks(c *Change) {
+	if c.Machine != nil {
+		for _, drive := range c.Machine.Drives {
+			p.noteOutgoing(c, drive)
+		}
+	}
+	for _, slot := range c.Slots {
+		p.noteSlot(c, slot)
+	}
+}
+
+func (p *planner) noteOutgoing(c *Change, drive Drive) {
+	d := drive.Disk
+	i := slices.IndexFunc(c.Slots, func(slot Slot) bool { return slot.Place == drive.Place })
+	if d == nil || c.places(d) || i < 0 && !c.Rebuild {
+		return
+	}
+	name := nameOf(d.Image)
+	if i >= 0 && d.Image.Path != "" && d.Image.Name() == c.Slots[i].Image.Name() && d.Image.Path != c.Slots[i].Image.Path {
+		name = d.Image.Path // to tell the two apart
+	}
+	switch {
+	case p.disks.placed[d]:
+		c.note("%s comes out, and goes to another machine", name)
+	case i >= 0 && c.Slots[i].replaced:
+		c.note("the disk that it had over %s comes out, and is kept", name)
+	default:
+		c.note("%s comes out, and is kept", name)
+	}
+}
+
+func (p *planner) noteSlot(c *Change, slot Slot) {
+	d := slot.Disk
+	switch {
+	case slot.New && slot.Image.Path == "":
+	case slot.New && p.files.Inspect(slot.Image.Path).Missing:
+		c.note("a new, blank %s goes in", slot.Image.Name())
+	case slot.New:
+		c.note("%s goes in", nameOf(slot.Image))
+	case d == nil:
+	case d.Machine == nil:
+		c.note("%s goes in, which was loose", nameOf(d.Image))
+	case d.Machine != c.Machine:
+		c.note("%s goes in, from machine %s", nameOf(d.Image), d.Machine.Name)
+	case d.Kept:
+		c.note("%s goes back in", nameOf(d.Image))
+	case d != c.Machine.inserted(slot.Place):
+		c.note("%s goes to another drive", nameOf(d.Image))
+	}
+	if over := slot.overImage; over != nil && over.Image.Path != slot.Image.Path && !p.Clustered {
+		c.note("%s is now at %s", nameOf(over.Image), slot.Image.Path)
+	}
+	if slot.Deferred {
+		c.note("its writes to %s wait in the store, for as long as other machines have copies of that file", slot.Image.Name())
+	}
+	p.noteOffline(c, d)
+}
+
+// noteOffline takes a disk that is to be in a drive, or nil.
+func (p *planner) noteOffline(c *Change, d *Disk) {
+	if cause := p.disks.offline[d]; cause != nil {
+		c.note("%s gives drive errors: %v", nameOf(d.Image), cause)
+	}
+}
+
+func nameOf(image diskimage.Image) string {
+	switch {
+	case image.Path == "":
+		return "a disk with no file"
+	case image.Shared:
+		return "its own copy of " + image.Name()
+	}
+	return image.Name()
+}
