@@ -2,6 +2,7 @@ package config
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"strings"
 )
@@ -20,6 +21,8 @@ var accessAdvice = map[string]string{
 	"access.tokens[].limits":     "set a limit such as sessions: 20, or remove the key for no limits",
 }
 
+var errNoValue = errors.New("it has no value")
+
 func isAccessKey(key string) bool { return key == "access" || strings.HasPrefix(key, "access.") }
 
 // checkAccessValue refuses a value of access that was left out, as when a line is commented out.
@@ -30,5 +33,10 @@ func checkAccessValue(key string, value any) error {
 		return nil
 	}
 	advice := cmp.Or(accessAdvice[key], "write a number, or 0 for no limit")
-	return fmt.Errorf("it has no value: %s", advice)
+	return fmt.Errorf("%w: %s", errNoValue, advice)
+}
+
+func isMissingTokens(err error) bool {
+	keyed, found := errors.AsType[*KeyError](err)
+	return found && keyed.Key == "access.tokens" && errors.Is(err, errNoValue)
 }

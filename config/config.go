@@ -41,8 +41,10 @@ type Config struct {
 	Devices  []Device  `mapstructure:"devices"`
 	Links    []Link    `mapstructure:"links"`
 
-	// Blank is true if Load was given a file that has no keys at all.
+	// Blank is true if Load was given a file that sets nothing, since it has no keys or none with a value.
 	Blank bool `mapstructure:"-"`
+	// BlankAccess is true if the file has the key access, but neither a token nor anonymous under it.
+	BlankAccess bool `mapstructure:"-"`
 	// Notes are Load's remarks on the file, for the log.
 	Notes []string `mapstructure:"-"`
 }

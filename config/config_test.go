@@ -78,9 +78,9 @@ func TestErrorsNameTheKey(t *testing.T) {
 	}
 }
 
-func TestAFileWithNoKeysIsBlank(t *testing.T) {
+func TestAFileThatSetsNothingIsBlank(t *testing.T) {
 	for name, contents := range map[string][]string{
-		"c.yaml": {"", " \n", "# nothing", "{}", "null", "---\n"},
+		"c.yaml": {"", " \n", "# nothing", "{}", "null", "---\n", "machines:", "tls: {}"},
 		"c.toml": {"", " \n", "# nothing"},
 		"c.json": {"{}", "null"},
 	} {
@@ -90,7 +90,7 @@ func TestAFileWithNoKeysIsBlank(t *testing.T) {
 			require.True(t, c.Blank, "%s: %q", name, content)
 		}
 	}
-	for _, content := range []string{"links:", "tls: {}", "machines: []"} {
+	for _, content := range []string{"links: []", "machines: []"} {
 		c, _, err := load(t, "c.yaml", content)
 		require.NoError(t, err, content)
 		require.False(t, c.Blank, content)

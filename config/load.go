@@ -89,14 +89,17 @@ func (c *Config) readFile(path string) error {
 	if err != nil {
 		return err
 	}
-	c.Blank = len(written) == 0
-
 	settings, keyErrs := canonicalSettings(written)
+	c.Blank = len(settings) == 0
 	valueErrs := decode(settings, c, machineDefaults)
+	if c.Access.Anonymous != "" { // so that having no tokens lets in nobody more
+		keyErrs = slices.DeleteFunc(keyErrs, isMissingTokens)
+	}
 	if err := joinErrors(append(keyErrs, valueErrs...)); err != nil {
 		return err
 	}
 	if _, found := settings["access"]; found && c.Access.undecided() {
+		c.BlankAccess = true
 		c.Notes = append(c.Notes, path+": access has no tokens and does not set anonymous, so it keeps nobody out")
 	}
 	for i := range c.Devices {

@@ -66,7 +66,12 @@ func (a *application) keepMemories() error {
 		if change.Keep == "" {
 			continue
 		}
-		kept, err := a.chassisOf(change).keepMemory(change.Before, a.displacement(change.Keep))
+		c := a.chassisOf(change)
+		entry := change.Before
+		if entry == nil { // it is a client's
+			entry = c.knownEntry()
+		}
+		kept, err := c.keepMemory(entry, a.displacement(change.Keep))
 		if err != nil {
 			return err
 		}
@@ -82,6 +87,7 @@ func (a *application) setAside(change *reconcile.Change) {
 		return
 	}
 	c.rebooted = false
+	c.unsure = false
 	switch change.Action {
 	case reconcile.Fails:
 		c.suspend()

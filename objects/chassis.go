@@ -37,6 +37,7 @@ type chassis struct {
 	entry      *snapshot.Entry // never changed in place
 	standing   snapshot.Standing
 	rebooted   bool // by loading, and no plan has said so yet
+	unsure     bool // a damaged sector hides whether its disk is newer than its memory
 	sourceMap  []byte
 }
 

@@ -25,6 +25,7 @@ type stocktaking struct {
 func (r *Registry) inventory(relevant func(name string) bool) *reconcile.Inventory {
 	s := stocktaking{registry: r, hasStore: map[string]bool{}}
 	inventory := &reconcile.Inventory{Room: r.ledger.Room(), DiskCost: diskCost}
+	inventory.Damaged = r.checkpointer.DamagedRecords()
 	for _, c := range r.machines {
 		if c.definition == reconcile.Retired || relevant(c.name) {
 			inventory.Machines = append(inventory.Machines, s.machine(c))
@@ -50,6 +51,7 @@ func (s stocktaking) machine(c *chassis) *reconcile.Machine {
 		Definition: c.definition,
 		Standing:   c.standing,
 		Rebooted:   c.rebooted,
+		Unsure:     c.unsure,
 	}
 	if c.definition != reconcile.ByClient && c.definition != reconcile.Unbuilt {
 		m.Entry = c.knownEntry()
@@ -90,6 +92,7 @@ func (s stocktaking) disk(d *medium, holder *reconcile.Machine) *reconcile.Disk 
 		Image:       d.image,
 		Hold:        d.hold,
 		Deferred:    d.deferred,
+		Damaged:     d.damaged,
 		Fingerprint: d.disk.Fingerprint(),
 		Base:        d.base,
 		Overlaid:    d.disk.Overlaid(),

@@ -121,6 +121,14 @@ func (r *Registry) readKeptMemory(o *object) (*snapshot.Object, error) {
 }
 
 func (r *Registry) saveKeptMemory(id uint32, buffer []byte) ([]byte, error) {
+	saved, err := r.keptWithoutDisks(id)
+	if err != nil {
+		return nil, err
+	}
+	return saved.EncodeIn(buffer), nil
+}
+
+func (r *Registry) keptWithoutDisks(id uint32) (*snapshot.Object, error) {
 	r.mu.RLock()
 	o, err := r.find(id)
 	r.mu.RUnlock()
@@ -136,5 +144,6 @@ func (r *Registry) saveKeptMemory(id uint32, buffer []byte) ([]byte, error) {
 		part.Payer = ""
 		part.Parts = slices.DeleteFunc(part.Parts, func(child *snapshot.Object) bool { return child.Class == imxp.ClassDisk })
 	}
-	return saved.EncodeIn(buffer), nil
+	return saved, nil
 }
+

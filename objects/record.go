@@ -1,6 +1,9 @@
 package objects
 
 import (
+	"maps"
+	"slices"
+
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
@@ -90,7 +93,13 @@ func (v *revival) reviveRecord(saved *snapshot.Object, sectors checkpoint.Sector
 			m.Rewire(func() { _ = c.start(m) })
 			c.rebooted = c.definition != reconcile.ByClient || !v.registry.clustered() // or no plan will see it
 		}
-		ready(checkpoint.Revived{Root: root, Machine: m, DiskIsNewer: diskIsNewer && !c.standing.Suspended, Reboot: reboot})
+		mustReboot := diskIsNewer && !c.standing.Suspended
+		damaged := slices.ContainsFunc(media(root.descendants()), func(d *medium) bool { return d.damaged })
+		if mustReboot && damaged && !v.registry.clustered() { // the plan keeps its memory first
+			c.unsure = true
+			mustReboot = false
+		}
+		ready(checkpoint.Revived{Root: root, Machine: m, DiskIsNewer: mustReboot, Reboot: reboot})
 	})
 }
 
@@ -129,6 +138,7 @@ func (v *revival) reviveDisk(saved *snapshot.Object, sectors checkpoint.SectorsB
 	journaled := sectors[saved.UUID]
 	delete(sectors, saved.UUID)
 	d := newMedium(diskimage.Blank(), journaled.Sectors)
+	d.damaged = slices.Contains(slices.Collect(maps.Values(journaled.Sectors)), nil)
 	d.lineage.Load(journaled.Sectors, journaled.Notes)
 	d.disk.Sectors = saved.Size / disk.SectorBytes
 	d.loadBinding(saved, r.folders())

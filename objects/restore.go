@@ -12,10 +12,59 @@ import (
 
 // Restore puts a machine back as a snapshot has it. The parts that are in both keep
 // their ids. Of the others, disks are left loose, and the rest are deleted.
-func (r *Registry) Restore(id uint32, saved *snapshot.Object, owner string) (err error) {
+func (r *Registry) Restore(id uint32, saved *snapshot.Object, owner string) error {
 	if saved.Class != imxp.ClassBus {
 		return imxp.Errorf(imxp.ErrIncompatible, "the snapshot is not of a machine")
 	}
+	return r.restore(id, saved, owner, (*revival).fillDisks)
+}
+
+// RestoreKeptMemory puts a machine back as one of its kept memories has it, but leaves it the disks
+// that it has now, as they are.
+func (r *Registry) RestoreKeptMemory(id, memory uint32, owner string) error {
+	if info, _ := r.Describe(memory); info.Class != imxp.ClassKeptMemory {
+		return imxp.Errorf(imxp.ErrNotFound, "there is no kept memory %d", memory)
+	}
+	saved, err := r.keptWithoutDisks(memory)
+	if err != nil {
+		return err
+	}
+	err = r.with(id, forStaleView, func(root *object, _ *machine.Machine, b *bus.Bus) error {
+		copyDisks(saved, root.capture(b, nil).Outline())
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return r.restore(id, saved, owner, (*revival).requireDisks)
+}
+
+// copyDisks gives each drive of one machine the disk that the same drive of another has.
+func copyDisks(to, from *snapshot.Object) {
+	devices := map[imxp.ClassID][]*snapshot.Object{}
+	for _, device := range from.Parts {
+		devices[device.Class] = append(devices[device.Class], device)
+	}
+	for _, device := range to.Parts {
+		if same := devices[device.Class]; len(same) > 0 {
+			device.Parts = same[0].Parts
+			devices[device.Class] = same[1:]
+		}
+	}
+}
+
+func (v *revival) requireDisks(root *snapshot.Object) error {
+	for _, saved := range root.All() {
+		if saved.Class == imxp.ClassDisk && v.objects[saved] == nil {
+			return imxp.Errorf(imxp.ErrBusy, "a disk was ejected meanwhile; try again")
+		}
+	}
+	return nil
+}
+
+func (r *Registry) restore(id uint32, saved *snapshot.Object, owner string,
+	supplyDisks func(*revival, *snapshot.Object) error,
+) (err error) {
 	release, err := r.hold(id)
 	if err != nil {
 		return err
@@ -26,7 +75,7 @@ func (r *Registry) Restore(id uint32, saved *snapshot.Object, owner string) (err
 	if err := v.prepare(id, saved); err != nil {
 		return err
 	}
-	err = v.fillDisks(saved)
+	err = supplyDisks(v, saved)
 
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -100,6 +100,8 @@ func (o *object) SourceMap() []byte {
 	return c.sourceMap
 }
 
+func (o *object) HasDisks() bool { return len(media(o.descendants())) > 0 }
+
 func (o *object) DiskFingerprint() uint64 {
 	var sum uint64
 	for _, device := range o.machine().devices() {

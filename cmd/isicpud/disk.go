@@ -174,6 +174,7 @@ func newDiskSave() *cobra.Command {
 		Example: "  isicpud disk save demo work.img",
 		Args:    arguments(2, 2),
 	}
+	skipErrors := cmd.Flags().Bool("skip-errors", false, "save a sector that cannot be read as a blank one")
 	drive := driveFlag(cmd)
 	return withMachine(cmd, func(cmd *cobra.Command, c *client.Client, m imxp.Machine, args []string) error {
 		part, err := findDisk(m, *drive)
@@ -181,10 +182,38 @@ func newDiskSave() *cobra.Command {
 			return err
 		}
 		image, err := c.ReadState(cmd.Context(), part.ID, imxp.NonVolatile, 0, 0)
+		if imxp.ErrnoOf(err) == imxp.ErrFile && !*skipErrors {
+			return fmt.Errorf("%w; --skip-errors saves the sectors that can be read", err)
+		}
+		if imxp.ErrnoOf(err) == imxp.ErrFile {
+			image, err = readIntactSectors(cmd, c, part.ID)
+		}
 		if err != nil {
 			return err
 		}
 		disk.ConvertImage(args[0], image)
 		return writeOutput(cmd, args[0], image)
 	})
+}
+
+// readIntactSectors leaves the others blank.
+func readIntactSectors(cmd *cobra.Command, c *client.Client, id uint32) ([]byte, error) {
+	var image []byte
+	skipped := 0
+	for index := range uint32(disk.HardSectors) {
+		sector, err := c.ReadState(cmd.Context(), id, imxp.NonVolatile, index*disk.SectorBytes, disk.SectorBytes)
+		pastAFloppy := index == disk.FloppySectors && imxp.ErrnoOf(err) == imxp.ErrInvalid
+		if pastAFloppy {
+			break
+		}
+		if imxp.ErrnoOf(err) == imxp.ErrFile {
+			sector = make([]byte, disk.SectorBytes)
+			skipped++
+		} else if err != nil {
+			return nil, err
+		}
+		image = append(image, sector...)
+	}
+	cmd.PrintErrln("warning: sectors that could not be read, and are blank in the image:", skipped)
+	return image, nil
 }

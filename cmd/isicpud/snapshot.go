@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -74,15 +75,26 @@ func newSnapshotLs() *cobra.Command {
 
 func newSnapshotRestore() *cobra.Command {
 	return withClient(&cobra.Command{
-		Use:     "restore MACHINE NAME",
-		Short:   "Put a machine and its disks back as they were",
-		Long:    "Put a machine and its disks back as they were. A disk that has been inserted since is ejected, and not changed.",
-		Example: "  isicpud snapshot restore demo before-upgrade",
-		Args:    arguments(2, 2),
+		Use:   "restore MACHINE NAME | KEPT-MEMORY",
+		Short: "Put a machine and its disks back as they were",
+		Long: `Put a machine and its disks back as they were. A disk that has been inserted
+since is ejected, and not changed.
+
+Given only the id of a kept memory, which isicpud ls shows, it puts that memory
+back in its machine, and leaves the disks as they are.`,
+		Example: "  isicpud snapshot restore demo before-upgrade\n  isicpud snapshot restore 55",
+		Args:    restoreArguments,
 	}, func(cmd *cobra.Command, c *client.Client, args []string) error {
-		_, err := c.RestoreSnapshot(cmd.Context(), args[0], args[1])
+		_, err := c.RestoreSnapshot(cmd.Context(), args[0], optional(args, 1))
 		return err
 	})
+}
+
+func restoreArguments(cmd *cobra.Command, args []string) error {
+	if _, err := strconv.ParseUint(optional(args, 0), 10, 32); err == nil {
+		return arguments(1, 2)(cmd, args)
+	}
+	return arguments(2, 2)(cmd, args)
 }
 
 func newSnapshotClone() *cobra.Command {

@@ -50,7 +50,7 @@ func newStoreCheck() *cobra.Command {
 			counts, err := checkRecords(s)
 			text := fmt.Sprintf("The store is sound: %s.", describeCounts(counts))
 			if lost := counts[snapshot.LostSectors]; lost > 0 {
-				text += fmt.Sprintf("\nA salvage has marked %d more sectors as lost.", lost)
+				text += fmt.Sprintf("\nSectors that a salvage has marked as lost: %d.", lost)
 				text += " Each gives drive errors until it is written."
 			}
 			return blame(printLine(cmd, text, err))
@@ -127,7 +127,7 @@ changed or deleted here. Run again, it copies whatever the cluster lacks.`,
 			return err
 		}
 		if lost := counts[snapshot.LostSectors]; lost > 0 { // which would read as blank there
-			return failure{fmt.Errorf("%d sectors are marked as lost; write them again, or delete their disks, first", lost)}
+			return failure{fmt.Errorf("sectors that are marked as lost: %d; write them again, or delete their disks, first", lost)}
 		}
 		node, err := cluster.Join(cmd.Context(), c.Cluster, slog.New(slog.DiscardHandler))
 		if err != nil {

@@ -73,7 +73,7 @@ func TestAfterASalvageALostSectorGivesErrorsUntilItIsWritten(t *testing.T) {
 	salvaged := isicpud(t, "store", "salvage", data, c.Data)
 	salvaged.fails(t, exitFailure, "can be used")
 	require.Contains(t, salvaged.stdout, `of machine "hurt", sector 1.`)
-	require.Contains(t, isicpud(t, "store", "check", c.Data).ok(t), "marked 1 more sectors as lost")
+	require.Contains(t, isicpud(t, "store", "check", c.Data).ok(t), "marked as lost: 1.")
 	isicpud(t, "store", "move", c.Data, "--nats", "nats://"+takenAddress(t)).fails(t, exitFailure, "marked as lost")
 
 	s = startEmbedded(t, c)

@@ -37,6 +37,7 @@ func TestNoReloadWidensAccessByLeavingSomethingOut(t *testing.T) {
 	machines := sitePreamble + "machines: [" + both + "]\n"
 	for content, cause := range map[string]string{
 		"":                                "the configuration file is empty",
+		"machines:\n":                     "the configuration file is empty",
 		"# nothing\n":                     "the configuration file is empty",
 		machines:                          "with no tokens, anyone could do anything",
 		machines + "access: {tokens: []}": "with no tokens, anyone could do anything",
@@ -63,7 +64,30 @@ func TestAnEmptyFileDoesNotOpenAGuardedStore(t *testing.T) {
 	s.write("c.yaml", "")
 	flags := []string{"--config", s.path("c.yaml"), "--listen", "127.0.0.1:0", "--http", "", "--data", s.path("data")}
 	isicpud(t, flags...).fails(t, exitUsage, "the configuration file is empty")
+	s.write("c.yaml", "access: {}")
+	isicpud(t, flags...).fails(t, exitUsage, "access has no tokens")
+
+	s.damage([]byte(`"anonymous"`)).write("c.yaml", "listen:")
+	isicpud(t, flags...).fails(t, exitUsage, "the configuration file is empty")
 	require.Equal(t, "running", s.start("--data", t.TempDir()).machine("demo").State)
+}
+
+func TestTheLogWarnsOfATokenThatLosesItsBounds(t *testing.T) {
+	t.Parallel()
+	s := newSite(t).configure(both, guild+guildOnly+guildLimit).start()
+	log := s.configure(both, guild+"\n    machines: ['*']").reload()
+	require.Contains(t, log, "reaches every machine")
+	require.Contains(t, log, "loses its limit cycle_rate")
+
+	s.configure(both, "access: {anonymous: viewer, tokens: null}")
+	require.Contains(t, s.reload(), "msg=reloaded", "anonymous says who gets in")
+}
+
+func TestCheckFindsAMissingCertificateAndAMissingStore(t *testing.T) {
+	t.Parallel()
+	checked := newSite(t).configure(solo, "tls: {cert: no.pem, key: no.pem}").check()
+	checked.fails(t, exitFailure, "no.pem")
+	require.Contains(t, checked.stderr, "has no store yet")
 }
 
 func TestOnlyAnAdminIsToldTheHostsPaths(t *testing.T) {

@@ -1,7 +1,6 @@
 package transport
 
 import (
-	"cmp"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -12,7 +11,6 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -57,46 +55,32 @@ func SelfSigned(folder string, log *slog.Logger) (tls.Certificate, error) {
 	}
 	path := filepath.Join(folder, "quic.pem")
 	kept, err := os.ReadFile(path)
-	switch {
-	case err == nil && !cutShort(kept):
-		return parseKept(path, kept)
-	case err == nil:
-		setAside(path, log)
-	case !errors.Is(err, fs.ErrNotExist):
-		return tls.Certificate{}, err
+	if err == nil {
+		certificate, err := tls.X509KeyPair(kept, kept)
+		if err == nil {
+			return certificate, nil
+		}
+		setAside(path, err, log)
 	}
 
 	failure := durable.WriteSecret(path, fresh)
-	kept, err = os.ReadFile(path) // which may be another process's, if that was quicker
-	if err == nil && !cutShort(kept) {
-		return parseKept(path, kept)
+	certificate, err := tls.LoadX509KeyPair(path, path) // which may be another process's, if that was quicker
+	if err == nil {
+		return certificate, nil
 	}
-	log.Warn("cannot save the QUIC certificate, so its fingerprint will change at the next start", "cause", cmp.Or(failure, err))
+	log.Warn("cannot save the QUIC certificate, so its fingerprint will change at the next start",
+		"cause", errors.Join(failure, err))
 	return tls.X509KeyPair(fresh, fresh)
 }
 
-// cutShort reports whether a file lacks the end of the certificate or of the key, as after a failed write.
-func cutShort(file []byte) bool {
-	_, rest := pem.Decode(file)
-	second, _ := pem.Decode(rest)
-	return second == nil
-}
-
-func parseKept(path string, both []byte) (tls.Certificate, error) {
-	certificate, err := tls.X509KeyPair(both, both)
-	if err != nil {
-		return tls.Certificate{}, fmt.Errorf("%s: %w; delete it to get a new one, with a new fingerprint", path, err)
-	}
-	return certificate, nil
-}
-
-func setAside(path string, log *slog.Logger) {
+func setAside(path string, damage error, log *slog.Logger) {
 	aside := path + ".bad"
 	if err := os.Rename(path, aside); err != nil {
-		log.Warn("the QUIC certificate is empty or cut short, and cannot be set aside", "cause", err)
+		log.Warn("the QUIC certificate is damaged, and cannot be set aside", "cause", err)
 		return
 	}
-	log.Warn("the QUIC certificate was empty or cut short; clients must pin the fingerprint of its replacement", "kept", aside)
+	log.Warn("the QUIC certificate was damaged; clients must pin the fingerprint of its replacement",
+		"cause", damage, "kept", aside)
 }
 
 // newCertificate returns a certificate and its key, as PEM.

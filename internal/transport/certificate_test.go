@@ -19,21 +19,23 @@ func fingerprint(t *testing.T, folder string) (pin, logged string) {
 	return transport.Fingerprint(certificate.Certificate[0]), log.String()
 }
 
-func TestACertificateThatIsCutShortIsSetAsideAndReplaced(t *testing.T) {
+func TestACertificateThatIsDamagedIsSetAsideAndReplaced(t *testing.T) {
 	folder := t.TempDir()
 	path := filepath.Join(folder, "quic.pem")
 	original, _ := fingerprint(t, folder)
 	whole, err := os.ReadFile(path)
 	require.NoError(t, err)
 
-	for _, length := range []int{0, 100, bytes.Index(whole, []byte("-----BEGIN PRIVATE")), len(whole) - 2} {
-		require.NoError(t, os.WriteFile(path, whole[:length], 0o600))
+	withoutKey, _, _ := bytes.Cut(whole, []byte("-----BEGIN PRIVATE"))
+	mislabelled := bytes.ReplaceAll(whole, []byte("PRIVATE"), []byte("PUBLIC"))
+	for _, damaged := range [][]byte{{}, whole[:100], withoutKey, whole[:len(whole)-2], mislabelled} {
+		require.NoError(t, os.WriteFile(path, damaged, 0o600))
 		replaced, logged := fingerprint(t, folder)
 		require.NotEqual(t, original, replaced)
-		require.Contains(t, logged, "empty or cut short")
+		require.Contains(t, logged, "was damaged")
 		aside, err := os.ReadFile(path + ".bad")
 		require.NoError(t, err)
-		require.Equal(t, whole[:length], aside)
+		require.Equal(t, damaged, aside)
 
 		again, logged := fingerprint(t, folder)
 		require.Equal(t, replaced, again)
@@ -41,15 +43,11 @@ func TestACertificateThatIsCutShortIsSetAsideAndReplaced(t *testing.T) {
 	}
 }
 
-func TestAWholeCertificateThatIsWrongIsLeftToItsOwner(t *testing.T) {
+func TestACertificateThatCannotBeReadStopsNoStart(t *testing.T) {
 	folder := t.TempDir()
 	path := filepath.Join(folder, "quic.pem")
-	fingerprint(t, folder)
-	whole, err := os.ReadFile(path)
-	require.NoError(t, err)
-	require.NoError(t, os.WriteFile(path, bytes.ReplaceAll(whole, []byte("PRIVATE"), []byte("PUBLIC")), 0o600))
-
-	_, err = transport.SelfSigned(folder, slog.New(slog.DiscardHandler))
-	require.ErrorContains(t, err, path)
-	require.ErrorContains(t, err, "delete it")
+	require.NoError(t, os.Mkdir(path, 0o777))
+	_, logged := fingerprint(t, folder)
+	require.Contains(t, logged, "cannot save the QUIC certificate")
+	require.DirExists(t, path)
 }

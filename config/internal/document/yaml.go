@@ -99,7 +99,7 @@ func (e *yamlExpander) count(node *yaml.Node, depth int) error {
 	case depth > limits.ConfigNesting:
 		return errTooDeep
 	case e.values > limits.ConfigValues:
-		return fmt.Errorf("with its aliases expanded, the file has more than %d values", limits.ConfigValues)
+		return fmt.Errorf("the file has more than %d values, counting those of any aliases", limits.ConfigValues)
 	case e.bytes > limits.ConfigAliasBytes:
 		return fmt.Errorf("with its aliases expanded, the file is larger than %d MiB", limits.ConfigAliasBytes>>20)
 	}

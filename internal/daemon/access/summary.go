@@ -15,17 +15,34 @@ import (
 
 // A Summary is who a configuration lets in. It has no secrets, since stores and backups keep it.
 type Summary struct {
-	Anonymous imxp.Role             `json:"anonymous"`
-	Tokens    map[string]imxp.Grant `json:"tokens,omitempty"` // by name
+	Anonymous imxp.Role                    `json:"anonymous"`
+	Tokens    map[string]imxp.Grant        `json:"tokens,omitempty"` // by name
+	Limits    map[string]map[string]uint64 `json:"limits,omitempty"` // those that are set, by token and key
 }
 
 // Summarize describes a configuration.
 func Summarize(c config.Access) Summary {
 	summary := Summary{Anonymous: c.AnonymousRole(), Tokens: map[string]imxp.Grant{}}
+	summary.Limits = map[string]map[string]uint64{}
 	for _, t := range c.Tokens {
 		summary.Tokens[t.Name] = imxp.Grant{Role: t.Role, Machines: t.Machines}
+		if set := limitsThatAreSet(t.Limits); len(set) > 0 {
+			summary.Limits[t.Name] = set
+		}
 	}
 	return summary
+}
+
+func limitsThatAreSet(l config.Limits) map[string]uint64 {
+	set := map[string]uint64{
+		"sessions":     uint64(l.Sessions),
+		"objects":      uint64(l.Objects),
+		"cycle_rate":   l.CycleRate,
+		"request_rate": uint64(l.RequestRate),
+		"queued_bytes": uint64(l.QueuedBytes),
+	}
+	maps.DeleteFunc(set, func(_ string, limit uint64) bool { return limit == 0 })
+	return set
 }
 
 // Open reports whether anyone may do anything.
@@ -37,19 +54,39 @@ func outranks(a, b imxp.Role) bool { return slices.Index(ranks, a) > slices.Inde
 func (s Summary) Widenings(next Summary) []string {
 	var widenings []string
 	if outranks(next.Anonymous, s.Anonymous) {
-		widenings = append(widenings, fmt.Sprintf("a session with no token goes from the role %s to %s", s.Anonymous, next.Anonymous))
+		how := fmt.Sprintf("a session with no token goes from the role %s to %s", s.Anonymous, next.Anonymous)
+		widenings = append(widenings, how)
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.Tokens)) {
-		before := s.Tokens[name]
-		after, stays := next.Tokens[name]
-		if stays && outranks(after.Role, before.Role) {
-			widenings = append(widenings, fmt.Sprintf("the token %q goes from the role %s to %s", name, before.Role, after.Role))
-		}
-		if stays && before.Machines != nil && after.Machines == nil {
-			widenings = append(widenings, fmt.Sprintf("the token %q reaches every machine", name))
+		for _, how := range s.tokenWidenings(next, name) {
+			widenings = append(widenings, fmt.Sprintf("the token %q %s", name, how))
 		}
 	}
 	return widenings
+}
+
+func (s Summary) tokenWidenings(next Summary, name string) (ways []string) {
+	before := s.Tokens[name]
+	after, stays := next.Tokens[name]
+	if !stays {
+		return nil
+	}
+	if outranks(after.Role, before.Role) {
+		ways = append(ways, fmt.Sprintf("goes from the role %s to %s", before.Role, after.Role))
+	}
+	if !reachesAll(before) && reachesAll(after) {
+		ways = append(ways, "reaches every machine")
+	}
+	for _, key := range slices.Sorted(maps.Keys(s.Limits[name])) {
+		if next.Limits[name][key] == 0 {
+			ways = append(ways, "loses its limit "+key)
+		}
+	}
+	return ways
+}
+
+func reachesAll(grant imxp.Grant) bool {
+	return grant.Machines == nil || slices.Contains(grant.Machines, "*")
 }
 
 // Omissions refuses a configuration that would let in more only because a key is missing, as one
@@ -78,11 +115,12 @@ func (s Summary) Save(to store.Store) error {
 	return to.Put(store.Entry{Key: store.Key{Kind: store.Access}, Value: value})
 }
 
-// LoadSummary returns what Save wrote. known is false if nothing can be read.
-func LoadSummary(from store.Store) (summary Summary, known bool) {
+// LoadSummary returns what Save wrote. It is nil if the store has none.
+func LoadSummary(from store.Store) (*Summary, error) {
 	value, err := store.Join(from, store.Access, 0)
-	if err != nil {
-		return summary, false
+	if err != nil || value == nil {
+		return nil, err
 	}
-	return summary, json.Unmarshal(value, &summary) == nil
+	summary := new(Summary)
+	return summary, json.Unmarshal(value, summary)
 }

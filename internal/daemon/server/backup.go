@@ -1,9 +1,11 @@
 package server
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"io"
+	"sync"
 
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
@@ -79,19 +81,24 @@ func (s *Server) startBackup() (backup, error) {
 	if !isFile {
 		return backup{}, imxp.Errorf(imxp.ErrPrerequisite, "the store of a cluster is a JetStream stream: back it up with the tools of NATS")
 	}
+	checkpointErr := s.registry.Checkpointer().Checkpoint()
+	release, settleErr := s.registry.Checkpointer().Settle()
+	release = sync.OnceFunc(release)
+	defer release()
+
 	var b backup
-	err := s.registry.Checkpointer().Checkpoint()
+	err := cmp.Or(checkpointErr, settleErr)
 	if err != nil {
 		s.log.Warn("a backup has the machines as they were last saved, since its checkpoint failed", "cause", err)
 		b.behind = true
 	}
-	b.file, err = s.openBackup(database)
+	b.file, err = s.openBackup(database, release)
 	return b, err
 }
 
 // openBackup prefers a copy, which costs the store nothing however long the client takes.
-func (s *Server) openBackup(database *store.Bolt) (backupFile, error) {
-	spool, err := database.Spool()
+func (s *Server) openBackup(database *store.Bolt, begun func()) (backupFile, error) {
+	spool, err := database.Spool(begun)
 	if err == nil {
 		return spool, nil
 	}

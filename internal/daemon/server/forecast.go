@@ -1,7 +1,9 @@
 package server
 
 import (
+	"crypto/tls"
 	"errors"
+	"fmt"
 	"log/slog"
 	"slices"
 
@@ -55,6 +57,9 @@ func Foresee(c config.Config, stored store.Store, running bool) (forecast Foreca
 		Widenings: last.Widenings(s.admitted),
 		Notes:     slices.Concat(c.Notes, notes),
 	}
+	if stored == nil && c.Data != "" && !c.Cluster.On() {
+		forecast.Notes = append(forecast.Notes, fmt.Sprintf("%s has no store yet, so every machine is new", c.Data))
+	}
 	var refusal error
 	switch {
 	case c.Cluster.On():
@@ -62,12 +67,22 @@ func Foresee(c config.Config, stored store.Store, running bool) (forecast Foreca
 	case running:
 		refusal = errors.Join(refusalAtReload(last, &c), planned.Refusal())
 	default:
-		refusal = errors.Join(refusalAtStart(last, &c), s.refuseIfIdle(planned))
+		refusal = errors.Join(refusalAtStart(last, &c), s.refuseIfIdle(planned), checkCertificate(c.TLS))
 	}
 	if refusal != nil {
 		forecast.Refusal = refusal.Error()
 	}
 	return forecast, nil
+}
+
+func checkCertificate(files config.TLS) error {
+	if files.Cert == "" {
+		return nil
+	}
+	if _, err := tls.LoadX509KeyPair(files.Cert, files.Key); err != nil {
+		return fmt.Errorf("tls: %w", err)
+	}
+	return nil
 }
 
 // An unwritten store drops whatever it is given.

@@ -16,6 +16,7 @@ func (s *Server) Reload(wanted config.Config) error {
 	effective.Links = wanted.Links
 	effective.Access = wanted.Access
 	effective.Blank = wanted.Blank
+	effective.BlankAccess = wanted.BlankAccess
 	effective.Notes = wanted.Notes
 	if err := effective.Validate(); err != nil { // the new access must suit the sockets that are open
 		return err

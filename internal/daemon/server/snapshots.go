@@ -206,18 +206,24 @@ func (*peer) deleteSnapshot(q *snapshotQuery) (reply imxp.Message, err error) {
 	return snapshotList(label), q.shelf.Delete(label)
 }
 
-func (p *peer) restoreSnapshot(q *snapshotQuery) (reply imxp.Message, err error) {
-	saved, err := p.savedMachineOf(q) // first, so that an upload is used up in any case
-	if q.rootErr != nil {
-		return reply, q.rootErr
+func (p *peer) restore(q *snapshotQuery) error {
+	owner := p.grant.Load().Name
+	ofKeptMemory := q.rootErr == nil && q.source != q.root.ID && q.Name == "" && !q.Uploaded
+	if ofKeptMemory {
+		return p.server.registry.RestoreKeptMemory(q.root.ID, q.source, owner)
 	}
-	if err != nil {
+	saved, err := p.savedMachineOf(q) // first, so that an upload is used up in any case
+	if err := cmp.Or(q.rootErr, err); err != nil {
+		return err
+	}
+	return p.server.registry.Restore(q.root.ID, saved, owner)
+}
+
+func (p *peer) restoreSnapshot(q *snapshotQuery) (reply imxp.Message, err error) {
+	if err := p.restore(q); err != nil {
 		return reply, err
 	}
 	id := q.root.ID
-	if err := p.server.registry.Restore(id, saved, p.grant.Load().Name); err != nil {
-		return reply, err
-	}
 	p.announceByID(id, imxp.Started, imxp.Uint32s(id))
 	m, err := p.server.deployment.describeMachine(id)
 	m.Cause = p.tell(m.Cause)

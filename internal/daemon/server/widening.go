@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/daemon/access"
 )
 
@@ -14,6 +15,8 @@ var (
 	errBlankAtReload = errors.New("the configuration file is empty; write machines: [] if no machine is meant")
 	errBlankAtStart  = errors.New("the configuration file is empty, and would open to anyone a store that was last " +
 		"served with access rules; put the file back, or set access.anonymous to admin")
+	errBlankAccess = errors.New("access has no tokens, and would open to anyone a store that was last " +
+		"served with access rules; put them back, or set access.anonymous to admin")
 )
 
 func refusalAtReload(before access.Summary, wanted *config.Config) error {
@@ -28,17 +31,26 @@ func refusalAtStart(before access.Summary, wanted *config.Config) error {
 	if wanted.Blank && opensByDefault {
 		return errBlankAtStart
 	}
+	if wanted.BlankAccess && opensByDefault {
+		return errBlankAccess
+	}
 	return nil
 }
 
 // lastAdmitted is who the store's last server let in, or with no such record who this one does.
 func (s *Server) lastAdmitted() access.Summary {
-	if s.store != nil {
-		if last, known := access.LoadSummary(s.store); known {
-			return last
-		}
+	if s.store == nil {
+		return s.admitted
 	}
-	return s.admitted
+	last, err := access.LoadSummary(s.store)
+	switch {
+	case err != nil:
+		s.log.Warn("the store's note of who was let in cannot be read, so it is taken to have been nobody", "cause", err)
+		return access.Summary{Anonymous: imxp.RoleNone}
+	case last == nil:
+		return s.admitted
+	}
+	return *last
 }
 
 func (s *Server) checkAccessAtStart() error {

@@ -15,6 +15,8 @@ type Inventory struct {
 	Loose    []*Disk
 	Room     quota.Room
 	DiskCost quota.Cost
+	// Damaged are the uuids of the records that could not be loaded.
+	Damaged []uint64
 
 	// Clustered says that disks are copies of their images, and go by those files' names alone,
 	// since nodes have folders of their own.
@@ -44,7 +46,9 @@ type Machine struct {
 	Stopped  bool // by a client
 	// Rebooted says that loading has just rebooted it, since it had crashed after a write.
 	Rebooted bool
-	Cost     quota.Cost // without its disks
+	// Unsure says that it would have, but a damaged sector may be all that has changed.
+	Unsure bool
+	Cost   quota.Cost // without its disks
 
 	Drives    []Drive
 	KeptDisks []*Disk  // newest first
@@ -110,6 +114,7 @@ type Disk struct {
 	Fingerprint uint64
 	Base        uint64 // the fingerprint that a shared file had
 	Overlaid    bool   // the store has sectors of it
+	Damaged     bool   // some of those could not be read when it was loaded
 
 	// Stranded says that the store has been moved or copied, and that Image has not come with it.
 	Stranded bool

@@ -157,6 +157,9 @@ func (p *planner) chooseAction(c *Change, old *snapshot.Entry) {
 	switch {
 	case old == nil:
 		c.Action = Boots
+		if slices.Contains(p.Damaged, MachineUUID(c.Name)) {
+			c.note("its record in the store is damaged, so its memory is lost and what the store has of its disks is loose")
+		}
 	case old.Hardware != c.Entry.Hardware:
 		p.displaceMemory(c, "its devices or their settings changed")
 	case old.Program != c.Entry.Program:
@@ -169,15 +172,17 @@ func (p *planner) chooseAction(c *Change, old *snapshot.Entry) {
 
 func (p *planner) resumeUnlessStale(c *Change) {
 	m := c.Machine
-	stale, crashed := p.staleness(m, c.Slots)
+	stale := p.staleness(m, c.Slots)
 	replaced := slices.ContainsFunc(c.Slots, func(slot Slot) bool { return slot.replaced })
 	switch {
 	case replaced && !m.Stopped:
 		p.displaceMemory(c, "its disk image was replaced")
-	case crashed:
+	case stale == crashed:
 		rebootAfterCrash(c)
-	case stale:
-		p.displaceMemory(c, "its disk was changed while it was not running")
+	case stale == damaged:
+		p.displaceMemory(c, damagedSector)
+	case stale == changedBehindItsBack:
+		p.displaceMemory(c, diskChanged)
 	default:
 		c.Action = Resumes
 		if m.Standing.Suspended {
@@ -189,6 +194,12 @@ func (p *planner) resumeUnlessStale(c *Change) {
 func rebootAfterCrash(c *Change) {
 	c.Action = Reboots
 	c.note("its disk is newer than its checkpoint")
+}
+
+func rebootKeepingMemory(c *Change, why string) {
+	c.Action = Reboots
+	c.Keep = why
+	c.note("%s; its present memory is kept", why)
 }
 
 // displaceMemory goes back to a memory that was kept, if there is one that suits, and otherwise reboots.
@@ -288,9 +299,13 @@ func (p *planner) decideUnwanted(m *Machine, nameIsWanted bool) *Change {
 		slots = append(slots, Slot{Disk: d})
 		p.noteOffline(c, d)
 	}
-	switch stale, _ := p.staleness(m, slots); {
-	case stale:
+	switch stale := p.staleness(m, slots); {
+	case stale == crashed:
 		rebootAfterCrash(c)
+	case stale == damaged:
+		rebootKeepingMemory(c, damagedSector)
+	case stale == changedBehindItsBack:
+		rebootKeepingMemory(c, diskChanged)
 	case m.Standing.Problem != "" && !nameIsWanted:
 		c.Action = Resumes
 		c.note("no configured machine has its name any more")

@@ -11,27 +11,48 @@ import (
 // disk that has changed behind its back could ruin that disk, so such a machine reboots. Another
 // disk in the drive is no such change, since the drive tells the guest of it.
 
-// staleness reports whether a machine's memory is older than a disk that it is to have, and whether
-// that is only because the server crashed after the guest's own writes.
-func (p *planner) staleness(m *Machine, slots []Slot) (stale, crashed bool) {
-	if p.Live && !m.Standing.Suspended {
-		return false, false
+// A staleness is why a machine's memory may be older than a disk that it is to have.
+type staleness uint8
+
+const (
+	fresh   staleness = iota
+	crashed           // after the guest's own writes
+	damaged
+	changedBehindItsBack
+)
+
+// Why a memory is kept.
+const (
+	damagedSector = "a sector of its disk is damaged in the store"
+	diskChanged   = "its disk was changed while it was not running"
+)
+
+func (p *planner) staleness(m *Machine, slots []Slot) staleness {
+	switch {
+	case p.Live && !m.Standing.Suspended:
+		return fresh
+	case m.Rebooted:
+		return crashed
+	case m.Stopped:
+		return fresh
+	case m.Unsure:
+		return damaged
 	}
-	if m.Rebooted {
-		return true, true
-	}
-	if m.Stopped {
-		return false, false
-	}
-	changed := p.changedSince(seenBy(m), slots)
-	crashed = len(changed) > 0 && !m.Standing.Suspended
-	for d, image := range changed {
+	worst := fresh
+	for d, image := range p.changedSince(seenBy(m), slots) {
 		otherBase := image.Shared && !p.Clustered && p.files.Fingerprint(image.Path) != d.Base
-		if otherBase || !d.Overlaid {
-			crashed = false
+		switch {
+		case otherBase || !d.Overlaid:
+			return changedBehindItsBack
+		case d.Damaged:
+			worst = max(worst, damaged)
+		case m.Standing.Suspended:
+			return changedBehindItsBack
+		default:
+			worst = max(worst, crashed)
 		}
 	}
-	return len(changed) > 0, crashed
+	return worst
 }
 
 // seenBy is the disks as a machine's memory knows them.

@@ -40,6 +40,8 @@ type Checkpointer struct {
 	savedGeneration atomic.Uint64 // of dirty
 	progress        []byte        // as last written
 	progressWritten bool
+
+	damagedRecords []uint64 // set only by LoadAll
 }
 
 // New returns a checkpointer that has nothing to save yet.

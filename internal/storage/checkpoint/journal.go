@@ -97,6 +97,9 @@ func (c *Checkpointer) readSectors(uuid uint64, into SectorsByDisk) error {
 		}
 		index := int(entry.Index)
 		if entry.Damaged {
+			if !entry.Lost { // of which a salvage has told
+				c.options.Log.Error("a sector in the store is damaged, and gives drive errors", "record", entry.Key)
+			}
 			journaled.Sectors[index] = nil
 			return nil
 		}

@@ -54,6 +54,9 @@ func (c *Checkpointer) LoadAll() (release func(), err error) {
 	}, nil
 }
 
+// DamagedRecords are the uuids of those that LoadAll passed over.
+func (c *Checkpointer) DamagedRecords() []uint64 { return c.damagedRecords }
+
 // loadOrder puts machines first. A crash can leave a part both in a machine and loose, and then
 // the machine has it.
 func loadOrder(a, b *snapshot.Object) int {
@@ -125,6 +128,9 @@ func (c *Checkpointer) readRecords(uuid uint64) ([]*snapshot.Object, error) {
 	err := c.options.Store.Scan(store.Trees, uuid, func(entry store.Entry) error {
 		if entry.Damaged {
 			c.options.Log.Error("a record in the store is damaged, and is passed over", "record", entry.Key)
+			if uuid == anyUUID {
+				c.damagedRecords = append(c.damagedRecords, entry.UUID)
+			}
 			return nil
 		}
 		saved, err := snapshot.Decode(slices.Clone(entry.Value))

@@ -68,6 +68,8 @@ type Object interface {
 	Capture() *snapshot.Object
 	// SourceMap is a machine's symbols, unless the configuration supplies them.
 	SourceMap() []byte
+	// HasDisks reports whether any of a machine's drives has one.
+	HasDisks() bool
 	// DiskFingerprint is the sum of the fingerprints of a machine's disks.
 	DiskFingerprint() uint64
 }

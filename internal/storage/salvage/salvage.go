@@ -128,11 +128,12 @@ func (s *salvager) flush() error {
 }
 
 func (s *salvager) copyProgress() error {
-	return s.copyPlain(store.Progress, "How long some machines had waited. They resume from earlier.")
+	return s.copyPlain(store.Progress, "The cycle counts of machines that were only waiting. They resume with earlier counts.")
 }
 
 func (s *salvager) copyAccess() error {
-	return s.copyPlain(store.Access, "The note of who was let in when the store was last served.")
+	return s.copyPlain(store.Access, "The note of who was last let in. "+
+		"Check the access rules before the next start, since nothing will warn if they are missing.")
 }
 
 // copyPlain copies records that each stand alone, and that one line can speak for.

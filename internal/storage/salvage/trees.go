@@ -2,6 +2,7 @@ package salvage
 
 import (
 	"fmt"
+	"path/filepath"
 	"strings"
 
 	"github.com/isicpud/isicpud/devices/disk"
@@ -23,8 +24,8 @@ func (s *salvager) noteOwners(root *snapshot.Object) {
 		if held.Class == imxp.ClassDisk {
 			o.sectors = max(held.Size/disk.SectorBytes, disk.FloppySectors)
 		}
-		if !held.Shared {
-			o.image = held.Image
+		if held.Image != "" && !held.Shared {
+			o.image = filepath.Base(held.Image) // its folder may have moved
 		}
 		if held == root && held.Class == imxp.ClassDisk {
 			o.name = "" // a loose disk goes by its uuid alone

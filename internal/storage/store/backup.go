@@ -11,8 +11,11 @@ import (
 )
 
 // Backup writes the store as it is at one moment, while it stays in use.
-func (b *Bolt) Backup(w io.Writer) error {
+func (b *Bolt) Backup(w io.Writer) error { return b.backup(w, func() {}) }
+
+func (b *Bolt) backup(w io.Writer, begun func()) error {
 	return b.view(func(tx *bbolt.Tx) error {
+		begun()
 		_, err := tx.WriteTo(w)
 		return err
 	})
@@ -21,15 +24,15 @@ func (b *Bolt) Backup(w io.Writer) error {
 // A Spool is a backup in a temporary file beside the store. It can be read at leisure.
 type Spool struct{ *os.File }
 
-// Spool needs as much room as the store takes.
-func (b *Bolt) Spool() (Spool, error) {
+// Spool needs as much room as the store takes. It calls begun once later writes cannot affect the copy.
+func (b *Bolt) Spool(begun func()) (Spool, error) {
 	file, err := os.CreateTemp(filepath.Dir(b.db.Path()), backupPattern)
 	if err != nil {
 		return Spool{}, err
 	}
 	_ = os.Remove(file.Name()) // so that not even a kill leaves it, where the system allows that
 	spool := Spool{file}
-	if err := b.Backup(file); err != nil {
+	if err := b.backup(file, begun); err != nil {
 		_ = spool.Close()
 		return Spool{}, err
 	}

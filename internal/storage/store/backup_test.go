@@ -30,7 +30,7 @@ func TestASpoolAndAStreamAreBackups(t *testing.T) {
 	s := open(t, folder)
 	saved := entry(store.Trees, 1, 0, "saved")
 	require.NoError(t, s.Put(saved))
-	spool, err := s.Spool()
+	spool, err := s.Spool(func() {})
 	require.NoError(t, err)
 	stream, err := s.Stream(patient)
 	require.NoError(t, err)
