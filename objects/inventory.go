@@ -103,6 +103,7 @@ func (s stocktaking) disk(d *medium, holder *reconcile.Machine) *reconcile.Disk 
 	if o.isKept() {
 		described.Drive = o.displacement.Drive
 		described.InPlaceOf = o.displacement.InPlaceOf
+		described.Superseded = o.displacement.Superseded
 	} else if o.parent != nil {
 		described.Drive = o.parent.class
 	}

@@ -168,7 +168,7 @@ func (o *operator) listing() imxp.Listing {
 
 func (o *operator) startAgain() {
 	how := pick(o.random, "stops", "kills")
-	where := pick(o.random, "stays", "stays", "moves", "copies")
+	where := pick(o.random, "stays", "stays", "moves", "copies", "swaps files")
 	o.t.Log(how, "and", where)
 	if how == "stops" {
 		o.stop()
@@ -181,6 +181,11 @@ func (o *operator) startAgain() {
 	case "copies":
 		o.originals[o.site] = o.files()
 		o.site = o.copied()
+	case "swaps files":
+		if !slices.Equal(o.applied, o.written()) { // a guest may then get to know the wrong file as a new disk
+			clear(o.marks)
+		}
+		o.swap("a.img", "b.img").start().stop().swap("a.img", "b.img")
 	}
 	o.start()
 	o.applied = o.written()

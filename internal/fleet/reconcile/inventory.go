@@ -104,8 +104,9 @@ type Disk struct {
 	Machine *Machine     // nil if it is loose
 	Kept    bool         // for that machine, and not in one of its drives
 	Drive   imxp.ClassID // that it is in, or was displaced from
-	// InPlaceOf is snapshot.Displacement.InPlaceOf, if it is Kept.
-	InPlaceOf string
+	// These are from the snapshot.Displacement of one that is Kept.
+	InPlaceOf  string
+	Superseded bool
 
 	Image    diskimage.Image
 	Hold     Hold

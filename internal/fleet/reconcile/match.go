@@ -35,8 +35,10 @@ func (p *planner) findDisk(c *Change, slot *Slot) *Disk {
 // rightful chooses among disks that could have an image. It prefers one that is known to, and
 // passes over any that would ruin it.
 func (p *planner) rightful(disks []*Disk, image diskimage.Image) *Disk {
+	superseded := slices.DeleteFunc(slices.Clone(disks), func(d *Disk) bool { return !d.Superseded })
+	others := slices.DeleteFunc(disks, func(d *Disk) bool { return d.Superseded })
 	var first *Disk
-	for _, d := range disks {
+	for _, d := range append(others, superseded...) {
 		if p.staysOpen(d, image) || p.judge(d, image) == diskimage.Matches {
 			return d
 		}

@@ -3,6 +3,7 @@ package reconcile
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/isicpud/isicpud/internal/storage/diskimage"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
@@ -64,11 +65,16 @@ func (c *Change) Displacement(uuid uint64) snapshot.Displacement {
 		case d == nil || d.UUID != uuid:
 		case slot.replaced:
 			displacement.Why = "its file was replaced"
+			displacement.Superseded = true
 		case d.ofAClient() && slot.before != nil:
 			displacement.InPlaceOf = slot.before.Name()
 		}
 	}
 	return displacement
+}
+
+func (c *Change) replacesFile() bool {
+	return slices.ContainsFunc(c.Slots, func(slot Slot) bool { return slot.replaced })
 }
 
 func (c *Change) note(format string, args ...any) {

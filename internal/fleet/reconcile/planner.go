@@ -173,9 +173,8 @@ func (p *planner) chooseAction(c *Change, old *snapshot.Entry) {
 func (p *planner) resumeUnlessStale(c *Change) {
 	m := c.Machine
 	stale := p.staleness(m, c.Slots)
-	replaced := slices.ContainsFunc(c.Slots, func(slot Slot) bool { return slot.replaced })
 	switch {
-	case replaced && !m.Stopped:
+	case c.replacesFile() && !m.Stopped:
 		p.displaceMemory(c, "its disk image was replaced")
 	case stale == crashed:
 		rebootAfterCrash(c)
@@ -219,12 +218,17 @@ func (p *planner) displaceMemory(c *Change, why string) {
 }
 
 func (p *planner) suitableMemory(c *Change) *Memory {
+	// If it is a disk that ends this memory, one from before that disk is no better.
+	overDisks := c.Before.Boots(&c.Entry) || c.replacesFile()
 	outdated := false
 	for i, memory := range c.Machine.Memories {
 		if !memory.Entry.Boots(&c.Entry) {
 			continue
 		}
-		if len(p.changedSince(memory.Seen, c.Slots)) == 0 && knowsReplacements(memory, c.Slots) {
+		if overDisks && !knowsAll(memory, c.Slots) {
+			continue
+		}
+		if len(p.changedSince(memory.Seen, c.Slots)) == 0 {
 			return &c.Machine.Memories[i]
 		}
 		outdated = true
@@ -235,18 +239,20 @@ func (p *planner) suitableMemory(c *Change) *Memory {
 	return nil
 }
 
-// knowsReplacements reports whether a memory has seen each disk that takes over a path from another.
-func knowsReplacements(memory Memory, slots []Slot) bool {
-	return !slices.ContainsFunc(slots, func(slot Slot) bool {
-		if !slot.replaced {
+// knowsAll reports whether a memory has seen every disk that its machine is to have.
+func knowsAll(memory Memory, slots []Slot) bool {
+	for _, slot := range slots {
+		if slot.New {
 			return false
 		}
 		if slot.Disk == nil {
-			return true
+			continue
 		}
-		_, seen := memory.Seen[slot.Disk.UUID]
-		return !seen
-	})
+		if _, seen := memory.Seen[slot.Disk.UUID]; !seen {
+			return false
+		}
+	}
+	return true
 }
 
 func noteSettings(c *Change, old *snapshot.Entry) {

@@ -82,4 +82,6 @@ type Displacement struct {
 	Drive imxp.ClassID `cbor:"3,keyasint,omitempty"` // that a disk was in
 	// InPlaceOf is the name of the image that the entry had for that drive, if a client had put this disk there.
 	InPlaceOf string `cbor:"4,keyasint,omitempty"`
+	// Superseded says that another disk took over this one's path.
+	Superseded bool `cbor:"5,keyasint,omitempty"`
 }
