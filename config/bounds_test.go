@@ -70,7 +70,7 @@ func TestYAMLIsBounded(t *testing.T) {
 		"\na: &a [*a]":               "line 2: " + tooDeep,
 		"\na: &a {<<: *a}":           "line 2: " + tooDeep,
 		numbered("k%d: 1\n", 2000):   "line 1025: there are more than 1024 different keys",
-		laughs:                       "with its aliases expanded, the file has more than 2097152 values",
+		laughs:                       "the file has more than 2097152 values, counting those of any aliases",
 		longAliases:                  "line 2: with its aliases expanded, the file is larger than 64 MiB",
 	})
 }

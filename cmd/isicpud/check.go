@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/daemon/server"
@@ -129,7 +130,12 @@ func downloadBackup(ctx context.Context, c config.Config, r remote, path string)
 		return err
 	}
 	defer session.Close()
-	return durable.Create(path, func(w io.Writer) error { return session.Backup(ctx, w) })
+	return durable.Create(path, func(w io.Writer) error {
+		if err := session.Backup(ctx, w); !errors.Is(err, client.ErrBackupBehind) { // which will do for a plan
+			return err
+		}
+		return nil
+	})
 }
 
 func printForecast(cmd *cobra.Command, forecast server.Forecast) error {

@@ -3,11 +3,13 @@
 package main
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/client"
+	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
 	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
@@ -88,6 +90,19 @@ func TestCheckFindsAMissingCertificateAndAMissingStore(t *testing.T) {
 	checked := newSite(t).configure(solo, "tls: {cert: no.pem, key: no.pem}").check()
 	checked.fails(t, exitFailure, "no.pem")
 	require.Contains(t, checked.stderr, "has no store yet")
+}
+
+func TestCheckCanAskABusyDaemonWithTheFilesToken(t *testing.T) {
+	t.Parallel()
+	s := newSite(t).configure(solo, strings.Replace(guild, "operator", "admin", 1)).start()
+	c := must(config.Load(s.configure(pair, guild).path("c.yaml"), nil))
+	_, err := foreseeFromBackup(st.Context(t), c, &remote{server: s.address})
+	require.ErrorContains(t, err, "an admin's --token")
+
+	c.Access.Tokens[0].Role = imxp.RoleAdmin
+	forecast := must(foreseeFromBackup(st.Context(t), c, &remote{server: s.address}))
+	require.Equal(t, []string{"solo"}, forecast.Steps[1].Machines)
+	require.EqualValues(t, "stops", forecast.Steps[1].Action)
 }
 
 func TestOnlyAnAdminIsToldTheHostsPaths(t *testing.T) {
