@@ -146,4 +146,3 @@ func (r *Registry) keptWithoutDisks(id uint32) (*snapshot.Object, error) {
 	}
 	return saved, nil
 }
-

@@ -33,7 +33,7 @@ func (p *planner) findDisk(c *Change, slot *Slot) *Disk {
 }
 
 // rightful chooses among disks that could have an image. It prefers one that is known to, and
-// passes over any that would ruin it.
+// passes over any that would ruin it. Those that a mistake has left behind come last.
 func (p *planner) rightful(disks []*Disk, image diskimage.Image) *Disk {
 	superseded := slices.DeleteFunc(slices.Clone(disks), func(d *Disk) bool { return !d.Superseded })
 	others := slices.DeleteFunc(disks, func(d *Disk) bool { return d.Superseded })
