@@ -45,7 +45,37 @@ func (r *Registry) apply(work reconcile.Work[Blueprint]) error {
 			errs = append(errs, a.fail(change, err))
 		}
 	}
+	for _, b := range a.Bindings {
+		if b.Supersede {
+			a.supersede(b)
+		}
+	}
 	return errors.Join(errs...)
+}
+
+// supersede leaves the old disk in its drive if no new one can be made. It gives drive errors there.
+func (a *application) supersede(b reconcile.Binding) {
+	r := a.registry
+	old := r.uuids[b.Disk.UUID]
+	if old.isKept() { // by now
+		return
+	}
+	successor := r.newObject(imxp.ClassDisk, old.owner)
+	successor.charge.Exempt = true
+	err := r.openDisk(successor, b.Image)
+	if err == nil {
+		err = r.add(successor)
+	}
+	if err == nil {
+		c := old.machine()
+		drive := old.parent
+		r.detach(old)
+		c.keep(old, &snapshot.Displacement{Unix: a.now, Why: reconcile.FileReplaced, Superseded: true})
+		err = r.attach(drive, successor, imxp.AtEnd)
+	}
+	if err != nil {
+		r.options.Log.Error("disk image is unavailable", "cause", err)
+	}
 }
 
 // chassisOf returns nil if there is no such machine yet.

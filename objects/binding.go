@@ -20,7 +20,7 @@ type binding struct {
 	base     uint64 // the fingerprint of a shared file
 	protects bool   // the file is read-only
 	deferred bool   // its writes wait in the store, since other disks lie over the file
-	damaged  bool   // loading found sectors that are damaged in the store
+	damaged  bool   // loading found that sectors are damaged or missing in the store
 	lineage  diskimage.Lineage
 	// offline is why the file is not open. Writes read it with no lock.
 	offline atomic.Pointer[error]

@@ -1,7 +1,6 @@
 package objects
 
 import (
-	"maps"
 	"slices"
 
 	"github.com/isicpud/isicpud/devices/disk"
@@ -138,8 +137,7 @@ func (v *revival) reviveDisk(saved *snapshot.Object, sectors checkpoint.SectorsB
 	journaled := sectors[saved.UUID]
 	delete(sectors, saved.UUID)
 	d := newMedium(diskimage.Blank(), journaled.Sectors)
-	d.damaged = slices.Contains(slices.Collect(maps.Values(journaled.Sectors)), nil)
-	d.lineage.Load(journaled.Sectors, journaled.Notes)
+	d.damaged = d.lineage.Load(journaled.Sectors, journaled.Notes)
 	d.disk.Sectors = saved.Size / disk.SectorBytes
 	d.loadBinding(saved, r.folders())
 	if d.image.Path != "" && !r.clustered() { // in a cluster the store has all of it

@@ -2,6 +2,7 @@ package objects
 
 import (
 	"errors"
+	"maps"
 	"slices"
 
 	"github.com/isicpud/isicpud/bus"
@@ -30,8 +31,7 @@ func (r *Registry) RestoreKeptMemory(id, memory uint32, owner string) error {
 		return err
 	}
 	err = r.with(id, forStaleView, func(root *object, _ *machine.Machine, b *bus.Bus) error {
-		copyDisks(saved, root.capture(b, nil).Outline())
-		return nil
+		return copyDisks(saved, root.capture(b, nil).Outline())
 	})
 	if err != nil {
 		return err
@@ -40,7 +40,7 @@ func (r *Registry) RestoreKeptMemory(id, memory uint32, owner string) error {
 }
 
 // copyDisks gives each drive of one machine the disk that the same drive of another has.
-func copyDisks(to, from *snapshot.Object) {
+func copyDisks(to, from *snapshot.Object) error {
 	devices := map[imxp.ClassID][]*snapshot.Object{}
 	for _, device := range from.Parts {
 		devices[device.Class] = append(devices[device.Class], device)
@@ -51,6 +51,12 @@ func copyDisks(to, from *snapshot.Object) {
 			devices[device.Class] = same[1:]
 		}
 	}
+	for _, device := range slices.Concat(slices.Collect(maps.Values(devices))...) {
+		if len(device.Parts) > 0 {
+			return imxp.Errorf(imxp.ErrIncompatible, "the kept memory has no drive for one of the machine's disks; eject that first")
+		}
+	}
+	return nil
 }
 
 func (v *revival) requireDisks(root *snapshot.Object) error {

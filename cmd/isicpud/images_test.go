@@ -102,9 +102,38 @@ func TestAnotherMediaFolderIsNotWrittenAfterACrash(t *testing.T) {
 	s.on(t, "create", s.path("p.dasm")).ok(t)
 	s.on(t, "disk", "insert", "p", "--media", "shelf").ok(t)
 	s.play("p", 77, 55).kill().write("other/shelf.idi", "another's")
-	require.Contains(t, s.start("--media", s.path("other")).logged(), "is not the file that it last wrote to")
+	require.Contains(t, s.start("--media", s.path("other")).logged(), "the file goes in as it is now")
+	s.requireRuns("p", 'a'|'n'<<8, 0)
 	require.Equal(t, "another's", s.stop().files()["other/shelf.idi"])
 	require.EqualValues(t, 77, s.start().onDisk("p"))
+	s.play("p", 78, 56).restart().requireRuns("p", 78, 56)
+}
+
+func TestALostSectorNeverReadsAsItsFileHasIt(t *testing.T) {
+	t.Parallel()
+	s := newSite(t).configure(solo).start().play("solo", 77, 55)
+	work := []byte("the second sector.")
+	require.NoError(t, s.session.WriteState(st.Context(t), s.partOf("solo", "disk"), imxp.NonVolatile, disk.SectorBytes, work))
+	s.kill().damage(work).write("solo.img", "")
+	s.start().play("solo", 78, 56).restart().requireRuns("solo", 78, 56)
+	_, err := s.session.ReadState(st.Context(t), s.partOf("solo", "disk"), imxp.NonVolatile, disk.SectorBytes, 2)
+	require.ErrorIs(t, err, imxp.ErrFile)
+}
+
+func TestARenameIsUndoneThoughTheOldMachineWasStarted(t *testing.T) {
+	t.Parallel()
+	s := newSite(t).configure(solo).start().play("solo", 77, 55)
+	s.configure("{name: sool, rom: p.dasm, disk: solo.img}").reload()
+	s.on(t, "start", "solo").ok(t)
+	s.configure(solo).reload()
+	require.EqualValues(t, 77, s.onDisk("solo"))
+}
+
+func TestAKeptMemoryIsNotPutBackWithoutADriveForTheDisk(t *testing.T) {
+	t.Parallel()
+	s := newSite(t).configure("{name: solo, rom: p.dasm}").start()
+	s.configure("{name: solo, rom: p.dasm, harddisk: solo.img}").reload()
+	s.on(t, "snapshot", "restore", fmt.Sprint(s.kept("solo", "memory"))).fails(t, exitFailure, "eject that first")
 }
 
 func TestAfterAMoveFilesOfOneNameKeepTheirDisks(t *testing.T) {

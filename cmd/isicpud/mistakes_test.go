@@ -280,7 +280,7 @@ func TestAMemoryComesBackWithTheRightCopyOfItsImage(t *testing.T) {
 	s := newSite(t).startPlayers().stop()
 	right := s.files()["solo.img"]
 	s.write("solo.img", "")
-	require.Contains(t, s.check().ok(t), "reboots  solo: its disk was changed while it was not running")
+	require.Contains(t, s.check().ok(t), "reboots  solo: its disk has changed since its memory was saved")
 	s.start().requireRuns("solo", 0, 0)
 	s.stop().write("solo.img", right)
 	s.start().requireAllRun()

@@ -197,9 +197,21 @@ func (d *Disk) Flush() error {
 }
 
 // flush writes each sector again, which mends any that a crash tore or a failed
-// sync dropped.
+// sync dropped. A lost sector stays in the Journal, or it would read as the Base has it.
 func (d *Disk) flush() error {
 	if !d.Through || d.closed || len(d.written) == 0 {
+		return nil
+	}
+	lost := Sectors{}
+	forgotten := Sectors{}
+	for index, sector := range d.written {
+		if sector == nil {
+			lost[index] = nil
+		} else {
+			forgotten[index] = nil
+		}
+	}
+	if len(forgotten) == 0 {
 		return nil
 	}
 	err := d.writeThrough(d.written)
@@ -207,16 +219,12 @@ func (d *Disk) flush() error {
 		err = d.Base.Sync()
 	}
 	if err == nil && d.Journal != nil {
-		forgotten := Sectors{}
-		for index := range d.written {
-			forgotten[index] = nil
-		}
 		err = d.Journal.Keep(forgotten)
 	}
 	if err == nil {
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		d.written = nil
+		d.written = lost
 	}
 	return err
 }

@@ -167,6 +167,8 @@ func (p *planner) wouldHarmOriginal(d *Disk, image diskimage.Image) bool {
 	return hasCopy || p.wouldRewrite(d, image.Path)
 }
 
+func (p *planner) mediaIsReplaced(d *Disk) bool { return d.Image.Media && p.wouldRuin(d, d.Image) }
+
 // bindings come last, when it is known which files the configuration claims.
 func (p *planner) bindings() []Binding {
 	var bindings []Binding
@@ -176,7 +178,7 @@ func (p *planner) bindings() []Binding {
 		}
 		b := p.bindingOf(d)
 		if b.Hold == Offline {
-			p.disks.offline[d] = b.Cause
+			p.disks.offline[d] = b
 		}
 		if b.Hold != d.Hold || b.Image != d.Image || b.Deferred != d.Deferred || b.Hold == Offline {
 			bindings = append(bindings, b)
@@ -192,6 +194,9 @@ func (p *planner) bindingOf(d *Disk) Binding {
 	b := Binding{Disk: d, Image: d.Image, Hold: Borrowed}
 	file := p.files.Inspect(d.Image.Path)
 	_, taken := p.claims[file.Identity]
+	claimable := func() bool {
+		return d.Image.Media && !taken && !lockedOut(d.Image, file) && !p.wouldHarmOriginal(d, d.Image)
+	}
 	switch {
 	case unreadable(file) && d.Hold != Offline:
 		b.Hold = d.Hold // what it has open may be the only copy
@@ -202,11 +207,14 @@ func (p *planner) bindingOf(d *Disk) Binding {
 	case file.Err != nil:
 		b.Hold = Offline
 		b.Cause = file.Err
-	case d.Image.Media && p.wouldRuin(d, d.Image):
+	case p.mediaIsReplaced(d):
 		b.Hold = Offline
-		b.Cause = fmt.Errorf("%s is not the file that it last wrote to; put that back, "+
-			"or delete the disk and insert this file anew", d.Image.Path)
-	case d.Image.Media && !taken && !lockedOut(d.Image, file) && !p.wouldHarmOriginal(d, d.Image):
+		b.Cause = fmt.Errorf("%s is not the file that it last wrote to", d.Image.Path)
+		b.Supersede = d.Machine != nil && !d.Kept && claimable()
+		if b.Supersede {
+			p.claim("", d.Image)
+		}
+	case claimable():
 		b.Hold = Claimed
 		p.claim("", d.Image)
 	}

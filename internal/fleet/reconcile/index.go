@@ -16,7 +16,7 @@ type diskIndex struct {
 
 	placed  map[*Disk]bool            // in a drive
 	claimed map[*Disk]diskimage.Image // over an image that the configuration names
-	offline map[*Disk]error           // with no file that it can use
+	offline map[*Disk]Binding         // with no file that it can use
 	settled map[*Disk]bool            // no business of this plan
 }
 
@@ -25,7 +25,7 @@ func (p *planner) indexDisks() {
 		writers: map[string][]*Disk{},
 		strays:  map[string][]*Disk{},
 		copied:  map[string]bool{},
-		offline: map[*Disk]error{},
+		offline: map[*Disk]Binding{},
 		known:   map[string]bool{},
 		placed:  map[*Disk]bool{},
 		claimed: map[*Disk]diskimage.Image{},

@@ -32,7 +32,7 @@ func (p *planner) noteOutgoing(c *Change, drive Drive) {
 	case p.disks.placed[d]:
 		c.note("%s comes out, and goes to another machine", name)
 	case i >= 0 && c.Slots[i].replaced:
-		c.note("the disk that it had over %s comes out, and is kept", name)
+		c.note("%s", keptWithItsSectors(name))
 	default:
 		c.note("%s comes out, and is kept", name)
 	}
@@ -59,6 +59,9 @@ func (p *planner) noteSlot(c *Change, slot Slot) {
 	if over := slot.overImage; over != nil && over.Image.Path != slot.Image.Path && !p.Clustered {
 		c.note("%s is now at %s", nameOf(over.Image), slot.Image.Path)
 	}
+	if p.unchecked(slot.overImage, slot.Image) {
+		c.note("the store has sectors for %s that cannot be checked, and writes them even if that file is newer", slot.Image.Name())
+	}
 	if slot.Deferred {
 		c.note("its writes to %s wait in the store, for as long as other machines have copies of that file", slot.Image.Name())
 	}
@@ -67,9 +70,24 @@ func (p *planner) noteSlot(c *Change, slot Slot) {
 
 // noteOffline takes a disk that is to be in a drive, or nil.
 func (p *planner) noteOffline(c *Change, d *Disk) {
-	if cause := p.disks.offline[d]; cause != nil {
-		c.note("%s gives drive errors: %v", nameOf(d.Image), cause)
+	switch b, offline := p.disks.offline[d]; {
+	case b.Supersede:
+		c.note("%s; the file goes in as it is now", keptWithItsSectors(nameOf(d.Image)))
+	case offline:
+		c.note("%s gives drive errors: %v", nameOf(d.Image), b.Cause)
 	}
+}
+
+func keptWithItsSectors(name string) string {
+	return "the disk that wrote to an earlier " + name + " is kept, with any sectors that had yet to reach that"
+}
+
+// unchecked reports whether the store is to change a file that it cannot tell from another.
+func (p *planner) unchecked(d *Disk, image diskimage.Image) bool {
+	if d == nil || image.Shared || p.Clustered || p.staysOpen(d, image) {
+		return false
+	}
+	return p.judge(d, image) == diskimage.Unknown && p.wouldRewrite(d, image.Path)
 }
 
 func nameOf(image diskimage.Image) string {

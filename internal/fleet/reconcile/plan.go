@@ -56,6 +56,9 @@ type Change struct {
 // Applies reports whether the machine gets its entry.
 func (c *Change) Applies() bool { return c.Wanted != nil && c.Action != Fails && c.Action != Skipped }
 
+// FileReplaced is why a disk is kept when another takes over its path.
+const FileReplaced = "its file was replaced"
+
 // Displacement says why a disk comes out of its drive. It lacks the time and the drive's class.
 func (c *Change) Displacement(uuid uint64) snapshot.Displacement {
 	displacement := snapshot.Displacement{Why: "the configuration changed its drive"}
@@ -64,7 +67,7 @@ func (c *Change) Displacement(uuid uint64) snapshot.Displacement {
 		switch {
 		case d == nil || d.UUID != uuid:
 		case slot.replaced:
-			displacement.Why = "its file was replaced"
+			displacement.Why = FileReplaced
 			displacement.Superseded = true
 		case d.ofAClient() && slot.before != nil:
 			displacement.InPlaceOf = slot.before.Name()
@@ -103,6 +106,8 @@ type Binding struct {
 	Hold     Hold
 	Deferred bool  // as in a Slot
 	Cause    error // of being Offline
+	// Supersede has a new disk over the same file take this one's place in its drive. This one is kept.
+	Supersede bool
 }
 
 // Err is the problem of every machine that has one.

@@ -43,7 +43,8 @@ func (p *planner) fillWithImage(c *Change, slot *Slot) error {
 	slot.replaced = p.fileIsReplaced(c, slot)
 	if slot.before != nil && !slot.replaced && p.sameImage(*slot.before, slot) {
 		slot.Disk = p.current(c, slot)
-		refill := c.Rebuild || c.Machine.Standing.Suspended
+		takenByAnother := d != nil && d.Machine != nil && d.Machine != c.Machine
+		refill := c.Rebuild || c.Machine.Standing.Suspended || takenByAnother
 		if slot.Disk != nil || !refill || onLoan(d, c) {
 			return nil
 		}

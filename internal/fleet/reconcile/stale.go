@@ -24,7 +24,7 @@ const (
 // Why a memory is kept.
 const (
 	damagedSector = "a sector of its disk is damaged in the store"
-	diskChanged   = "its disk was changed while it was not running"
+	diskChanged   = "its disk has changed since its memory was saved"
 )
 
 func (p *planner) staleness(m *Machine, slots []Slot) staleness {
@@ -42,7 +42,7 @@ func (p *planner) staleness(m *Machine, slots []Slot) staleness {
 	for d, image := range p.changedSince(seenBy(m), slots) {
 		otherBase := image.Shared && !p.Clustered && p.files.Fingerprint(image.Path) != d.Base
 		switch {
-		case otherBase || !d.Overlaid:
+		case otherBase || !d.Overlaid || p.mediaIsReplaced(d):
 			return changedBehindItsBack
 		case d.Damaged:
 			worst = max(worst, damaged)
@@ -83,7 +83,7 @@ func (p *planner) changedSince(seen snapshot.Fingerprints, slots []Slot) map[*Di
 		} else if claimed, moves := p.disks.claimed[d]; moves {
 			image = claimed
 		}
-		if now, readable := p.fingerprintWith(d, image); readable && now != then {
+		if now, readable := p.fingerprintWith(d, image); readable && now != then || p.mediaIsReplaced(d) {
 			changed[d] = image
 		}
 	}

@@ -92,8 +92,12 @@ func (b *batch) hasStrayRecord(o Object) bool {
 
 // addRecord is called inside the root's View. m is nil unless the root is a machine.
 func (b *batch) addRecord(root Object, m *machine.Machine) {
+	next := stored{exists: true}
+	if m != nil {
+		next.counters = countersOf(root, m) // first, so that a write that ends meanwhile outdates the record
+	}
 	entry := store.Entry{Key: treeKey(root), Value: root.Capture().Encode()}
-	next := stored{exists: true, checksum: snapshot.Checksum(entry.Value)}
+	next.checksum = snapshot.Checksum(entry.Value)
 	if m == nil {
 		b.loose = append(b.loose, entry)
 		b.stored[root] = next
@@ -101,7 +105,6 @@ func (b *batch) addRecord(root Object, m *machine.Machine) {
 	}
 	entry.Unordered = len(b.machines) > 0
 	b.machines = append(b.machines, entry)
-	next.counters = countersOf(root, m)
 	b.stored[root] = next
 	b.addSourceMap(root)
 }

@@ -57,7 +57,7 @@ func (j notingJournal) Keep(sectors disk.Sectors) error {
 	return j.checkpointer.options.Store.Put(entries...)
 }
 
-// isFlush goes by any one sector, since a disk forgets all of them at once, and only in a flush.
+// isFlush goes by any one sector, since a disk forgets sectors only in a flush, and then keeps none.
 func isFlush(sectors disk.Sectors) bool {
 	for _, sector := range sectors {
 		return sector == nil

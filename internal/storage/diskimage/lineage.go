@@ -37,10 +37,11 @@ const (
 // value is for an empty journal. It is safe for concurrent use.
 type Lineage struct {
 	mu      sync.Mutex
-	sectors map[int]history
+	sectors map[int]history // nil until the first write after a flush
+	lost    map[int]bool
 	// rest is the fingerprint of all the other sectors, which nothing has written meanwhile.
-	rest    uint64
-	unknown bool
+	rest      uint64
+	restKnown bool
 }
 
 // A history has a hash of each half of a sector, in every version since its file was synced. A power
@@ -72,29 +73,23 @@ func halvesOf(sector *disk.Sector) [2]uint32 {
 	return [2]uint32{first &^ 1, second | 1}
 }
 
-// Extend comes before a disk's sectors go to its journal, and returns their notes. It returns nil if
-// nothing is known.
+// anything is the history of a sector of which nothing is known.
+func anything() history { return make(history, mostHalves) }
+
+// Extend comes before a disk's sectors go to its journal, and returns their notes.
 func (l *Lineage) Extend(d *disk.Disk, sectors disk.Sectors) map[int][]byte {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.sectors == nil {
-		l.sectors = map[int]history{}
-		l.rest = d.Fingerprint()
+		l.begin(d.Fingerprint())
 	}
 	for index, sector := range sectors {
 		versions, journaled := l.sectors[index]
 		if !journaled {
-			var first disk.Sector
-			if err := d.ReadSector(index, &first); err != nil {
-				l.unknown = true
-			}
-			l.rest -= first.Fingerprint(index)
-			versions = versions.with(&first)
+			versions = l.firstVersion(d, index)
 		}
 		l.sectors[index] = versions.with(sector)
-	}
-	if l.unknown {
-		return nil
+		delete(l.lost, index)
 	}
 	notes := map[int][]byte{}
 	for index := range sectors {
@@ -103,11 +98,33 @@ func (l *Lineage) Extend(d *disk.Disk, sectors disk.Sectors) map[int][]byte {
 	return notes
 }
 
+// begin takes the disk's fingerprint, in which a lost sector counts as blank.
+func (l *Lineage) begin(fingerprint uint64) {
+	l.sectors = map[int]history{}
+	for index := range l.lost {
+		l.sectors[index] = anything()
+	}
+	l.rest = fingerprint
+	l.restKnown = true
+}
+
+func (l *Lineage) firstVersion(d *disk.Disk, index int) history {
+	var first disk.Sector
+	if err := d.ReadSector(index, &first); err != nil {
+		l.restKnown = false
+		return anything()
+	}
+	l.rest -= first.Fingerprint(index)
+	return history{}.with(&first)
+}
+
 func (l *Lineage) note(index int) []byte {
 	note := make([]byte, NoteBytes)
+	if l.restKnown {
+		binary.LittleEndian.PutUint64(note, l.rest)
+		binary.LittleEndian.PutUint32(note[8:], uint32(len(l.sectors)))
+	}
 	versions := l.sectors[index]
-	binary.LittleEndian.PutUint64(note, l.rest)
-	binary.LittleEndian.PutUint32(note[8:], uint32(len(l.sectors)))
 	binary.LittleEndian.PutUint32(note[12:], uint32(len(versions)))
 	for i, half := range versions {
 		binary.LittleEndian.PutUint32(note[noteHeaderBytes+4*i:], half)
@@ -115,46 +132,59 @@ func (l *Lineage) note(index int) []byte {
 	return note
 }
 
-// Load takes the notes of the sectors that a journal has. Version 1 wrote none.
-func (l *Lineage) Load(sectors disk.Sectors, notes map[int][]byte) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if len(sectors) == 0 {
-		return
+// historyIn takes nil for a sector that has no note, since it is lost or is from version 1.
+func historyIn(note []byte) history {
+	if note == nil {
+		return anything()
 	}
-	l.sectors = map[int]history{}
-	l.unknown = true
-	if len(notes) != len(sectors) {
-		return
+	versions := make(history, min(binary.LittleEndian.Uint32(note[12:]), mostHalves))
+	for i := range versions {
+		versions[i] = binary.LittleEndian.Uint32(note[noteHeaderBytes+4*i:])
 	}
-	for index, note := range notes {
-		count := min(int(binary.LittleEndian.Uint32(note[12:])), mostHalves)
-		for i := range count {
-			l.sectors[index] = append(l.sectors[index], binary.LittleEndian.Uint32(note[noteHeaderBytes+4*i:]))
-		}
-		// Only a note that counts all the sectors has left them all out of its fingerprint.
-		if int(binary.LittleEndian.Uint32(note[8:])) == len(sectors) {
-			l.rest = binary.LittleEndian.Uint64(note)
-			l.unknown = false
-		}
-	}
+	return versions
 }
 
-// Reset follows the emptying of the journal.
+// Load takes the sectors that a journal has, and their notes. It reports whether any are damaged or missing.
+func (l *Lineage) Load(sectors disk.Sectors, notes map[int][]byte) (damaged bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.sectors = nil
+	l.lost = nil
+	if len(sectors) == 0 {
+		return false
+	}
+	l.sectors = map[int]history{}
+	l.lost = map[int]bool{}
+	for index, sector := range sectors {
+		l.sectors[index] = historyIn(notes[index])
+		if sector == nil {
+			l.lost[index] = true
+		}
+	}
+
+	// The note that counts the most sectors is among the last, and its fingerprint leaves them all out.
+	most := 0
+	for _, note := range notes {
+		if count := int(binary.LittleEndian.Uint32(note[8:])); count > most {
+			most = count
+			l.rest = binary.LittleEndian.Uint64(note)
+		}
+	}
+	l.restKnown = most == len(sectors)
+	return len(l.lost) > 0 || most > len(sectors)
+}
+
+// Reset follows a flush, which leaves only the lost sectors in the journal.
 func (l *Lineage) Reset() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.sectors = nil
-	l.unknown = false
 }
 
 // Judge looks at a file, given its fingerprint.
 func (l *Lineage) Judge(file disk.Backing, fingerprint uint64) Verdict {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.unknown || len(l.sectors) == 0 {
-		return Unknown
-	}
 	for index, versions := range l.sectors {
 		var found disk.Sector
 		if err := file.ReadSector(index, &found); err != nil {
@@ -165,7 +195,10 @@ func (l *Lineage) Judge(file disk.Backing, fingerprint uint64) Verdict {
 		}
 		fingerprint -= found.Fingerprint(index)
 	}
-	if fingerprint != l.rest {
+	switch {
+	case l.sectors == nil || !l.restKnown:
+		return Unknown
+	case fingerprint != l.rest:
 		return Differs
 	}
 	return Matches

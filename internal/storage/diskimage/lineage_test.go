@@ -75,11 +75,16 @@ func TestALineageKnowsOnlyWhatItsNotesSay(t *testing.T) {
 
 	lineage.Load(written, nil)
 	require.Equal(t, diskimage.Unknown, lineage.Judge(newer, newer.fingerprint()), "version 1 has no notes")
-	require.Nil(t, lineage.Extend(d, written))
 
-	lineage.Load(disk.Sectors{0: written[0]}, map[int][]byte{0: notes[0]})
-	require.Equal(t, diskimage.Unknown, lineage.Judge(newer, newer.fingerprint()), "a sector is missing")
+	require.True(t, lineage.Load(disk.Sectors{1: written[1]}, map[int][]byte{1: notes[1]}), "a sector is missing")
+	require.Equal(t, diskimage.Unknown, lineage.Judge(newer, newer.fingerprint()))
+
+	require.True(t, lineage.Load(disk.Sectors{0: written[0], 1: nil}, map[int][]byte{0: notes[0]}), "a sector is lost")
+	require.Equal(t, diskimage.Differs, lineage.Judge(newer, newer.fingerprint()))
+	require.Equal(t, diskimage.Matches, lineage.Judge(array{1: {9}}, array{1: {9}}.fingerprint()))
 
 	lineage.Reset()
-	require.Len(t, lineage.Extend(d, written), 2)
+	notes = lineage.Extend(d, disk.Sectors{2: written[0]})
+	lineage.Load(disk.Sectors{1: nil, 2: written[0]}, notes)
+	require.Equal(t, diskimage.Matches, lineage.Judge(array{}, 0), "the lost sector outlasts a flush")
 }
