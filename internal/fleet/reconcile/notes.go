@@ -82,9 +82,10 @@ func keptWithItsSectors(name string) string {
 	return "the disk that wrote to an earlier " + name + " is kept, with any sectors that had yet to reach that"
 }
 
-// unchecked reports whether the store is to change a file that it cannot tell from another.
+// unchecked reports whether the store is to change a file that it cannot tell from another. Of a
+// damaged disk the plan has said enough.
 func (p *planner) unchecked(d *Disk, image diskimage.Image) bool {
-	if d == nil || image.Shared || p.Clustered || p.staysOpen(d, image) {
+	if d == nil || d.Damaged || image.Shared || p.Clustered || p.staysOpen(d, image) {
 		return false
 	}
 	return p.judge(d, image) == diskimage.Unknown && p.wouldRewrite(d, image.Path)
