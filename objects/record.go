@@ -93,13 +93,16 @@ func (v *revival) reviveRecord(saved *snapshot.Object, sectors checkpoint.Sector
 			c.rebooted = c.definition != reconcile.ByClient || !v.registry.clustered() // or no plan will see it
 		}
 		mustReboot := diskIsNewer && !c.standing.Suspended
-		damaged := slices.ContainsFunc(media(root.descendants()), func(d *medium) bool { return d.damaged })
-		if mustReboot && damaged && !v.registry.clustered() { // the plan keeps its memory first
+		if mustReboot && c.hasDamagedDisk() && !v.registry.clustered() { // the plan keeps its memory first
 			c.unsure = true
 			mustReboot = false
 		}
 		ready(checkpoint.Revived{Root: root, Machine: m, DiskIsNewer: mustReboot, Reboot: reboot})
 	})
+}
+
+func (c *chassis) hasDamagedDisk() bool {
+	return slices.ContainsFunc(media(c.object.descendants()), func(d *medium) bool { return d.damaged })
 }
 
 func (c *chassis) loadConfiguration(saved *snapshot.Object) {

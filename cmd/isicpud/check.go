@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -14,7 +13,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/daemon/server"
@@ -130,12 +128,8 @@ func downloadBackup(ctx context.Context, c config.Config, r remote, path string)
 		return err
 	}
 	defer session.Close()
-	return durable.Create(path, func(w io.Writer) error {
-		if err := session.Backup(ctx, w); !errors.Is(err, client.ErrBackupBehind) { // which will do for a plan
-			return err
-		}
-		return nil
-	})
+	_, err = saveBackup(ctx, session, path) // one that is behind will do for a plan
+	return err
 }
 
 func printForecast(cmd *cobra.Command, forecast server.Forecast) error {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -84,15 +85,25 @@ To go back to the copy, stop the server, and put it in the data folder as
 		Args:              arguments(1, 1),
 		ValidArgsFunction: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault),
 	}, func(cmd *cobra.Command, c *client.Client, args []string) error {
-		return durable.Create(args[0], func(w io.Writer) error {
-			err := c.Backup(cmd.Context(), w)
-			if errors.Is(err, client.ErrBackupBehind) {
-				cmd.PrintErrln("warning:", err)
-				return nil
-			}
-			return err
-		})
+		behind, err := saveBackup(cmd.Context(), c, args[0])
+		if behind {
+			cmd.PrintErrln("warning:", client.ErrBackupBehind)
+		}
+		return err
 	})
+}
+
+// saveBackup keeps one whose checkpoint failed, and reports that it is behind.
+func saveBackup(ctx context.Context, c *client.Client, path string) (behind bool, err error) {
+	err = durable.Create(path, func(w io.Writer) error {
+		err := c.Backup(ctx, w)
+		behind = errors.Is(err, client.ErrBackupBehind)
+		if behind {
+			return nil
+		}
+		return err
+	})
+	return behind, err
 }
 
 func newStoreMove() *cobra.Command {

@@ -123,6 +123,9 @@ type Disk struct {
 	Original string
 }
 
+// hasOpen reports whether a disk has claimed an image already.
+func (d *Disk) hasOpen(image diskimage.Image) bool { return d.Hold >= Claimed && d.Image == image }
+
 // ofAClient reports whether no entry can have named a disk.
 func (d *Disk) ofAClient() bool { return d.Image.Path == "" || d.Image.Media }
 

@@ -52,7 +52,7 @@ func (p *planner) rightful(disks []*Disk, image diskimage.Image) *Disk {
 // staysOpen also takes it that a live server's disk does.
 func (p *planner) staysOpen(d *Disk, image diskimage.Image) bool {
 	inLiveUse := p.Live && !d.Kept && (d.Machine == nil || !d.Machine.Standing.Suspended)
-	return d.Image == image && (d.Hold >= Claimed || inLiveUse)
+	return d.hasOpen(image) || inLiveUse && d.Image == image
 }
 
 func (p *planner) judge(d *Disk, image diskimage.Image) diskimage.Verdict {

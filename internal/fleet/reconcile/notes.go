@@ -25,7 +25,7 @@ func (p *planner) noteOutgoing(c *Change, drive Drive) {
 		return
 	}
 	name := nameOf(d.Image)
-	if i >= 0 && d.Image.Path != "" && d.Image.Name() == c.Slots[i].Image.Name() && d.Image.Path != c.Slots[i].Image.Path {
+	if i >= 0 && onlyNameIsSame(d.Image, c.Slots[i].Image) {
 		name = d.Image.Path // to tell the two apart
 	}
 	switch {
@@ -37,6 +37,8 @@ func (p *planner) noteOutgoing(c *Change, drive Drive) {
 		c.note("%s comes out, and is kept", name)
 	}
 }
+
+func onlyNameIsSame(a, b diskimage.Image) bool { return a.Name() == b.Name() && a.Path != b.Path }
 
 func (p *planner) noteSlot(c *Change, slot Slot) {
 	d := slot.Disk
@@ -60,7 +62,8 @@ func (p *planner) noteSlot(c *Change, slot Slot) {
 		c.note("%s is now at %s", nameOf(over.Image), slot.Image.Path)
 	}
 	if p.unchecked(slot.overImage, slot.Image) {
-		c.note("the store has sectors for %s that cannot be checked, and writes them even if that file is newer", slot.Image.Name())
+		c.note("the store has sectors for %s that cannot be checked, and writes them even if that file is newer",
+			slot.Image.Name())
 	}
 	if slot.Deferred {
 		c.note("its writes to %s wait in the store, for as long as other machines have copies of that file", slot.Image.Name())

@@ -83,7 +83,8 @@ func (p *planner) changedSince(seen snapshot.Fingerprints, slots []Slot) map[*Di
 		} else if claimed, moves := p.disks.claimed[d]; moves {
 			image = claimed
 		}
-		if now, readable := p.fingerprintWith(d, image); readable && now != then || p.mediaIsReplaced(d) {
+		now, readable := p.fingerprintWith(d, image)
+		if readable && now != then || p.mediaIsReplaced(d) {
 			changed[d] = image
 		}
 	}
@@ -91,8 +92,7 @@ func (p *planner) changedSince(seen snapshot.Fingerprints, slots []Slot) map[*Di
 }
 
 func (p *planner) fingerprintWith(d *Disk, image diskimage.Image) (fingerprint uint64, readable bool) {
-	staysOpen := d.Hold >= Claimed && d.Image == image
-	if d.Hold == NoFile || staysOpen {
+	if d.Hold == NoFile || d.hasOpen(image) {
 		return d.Fingerprint, true
 	}
 	if unreadable(p.files.Inspect(image.Path)) {
