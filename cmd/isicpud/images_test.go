@@ -206,6 +206,7 @@ func TestAKeptMemoryCanBePutBackOverTheDiskAsItIsNow(t *testing.T) {
 	require.EqualValues(t, 99, s.play("solo", 99, 55).stop().inFile("solo.img"))
 	s.start().requireRuns("solo", 99, 55)
 	s.on(t, "snapshot", "restore", "solo").fails(t, exitUsage, "")
+	require.Contains(t, s.on(t, "snapshot", "restore", fmt.Sprint(s.machine("solo").ID)).stderr, "is not a kept memory")
 }
 
 // damage changes every copy of some bytes in the store.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"path/filepath"
 	"strconv"
@@ -85,6 +86,11 @@ back in its machine, and leaves the disks as they are.`,
 		Example: "  isicpud snapshot restore demo before-upgrade\n  isicpud snapshot restore 55",
 		Args:    restoreArguments,
 	}, func(cmd *cobra.Command, c *client.Client, args []string) error {
+		if len(args) == 1 {
+			if err := requireKeptMemory(cmd.Context(), c, args[0]); err != nil {
+				return err
+			}
+		}
 		_, err := c.RestoreSnapshot(cmd.Context(), args[0], optional(args, 1))
 		return err
 	})
@@ -95,6 +101,23 @@ func restoreArguments(cmd *cobra.Command, args []string) error {
 		return arguments(1, 2)(cmd, args)
 	}
 	return arguments(2, 2)(cmd, args)
+}
+
+// requireKeptMemory refuses any other id, for which the server would restore the machine from a copy
+// of itself, and so undo whatever it wrote in between.
+func requireKeptMemory(ctx context.Context, c *client.Client, id string) error {
+	listing, err := c.Machines(ctx, imxp.MachineQuery{Machine: id})
+	if err != nil {
+		return err
+	}
+	for _, m := range listing.Machines {
+		for _, kept := range m.Kept {
+			if kept.Class == imxp.ClassKeptMemory && fmt.Sprint(kept.ID) == id {
+				return nil
+			}
+		}
+	}
+	return fmt.Errorf("%s is not a kept memory; to restore a snapshot, give its name too", id)
 }
 
 func newSnapshotClone() *cobra.Command {

@@ -87,7 +87,9 @@ func TestTheLogWarnsOfATokenThatLosesItsBounds(t *testing.T) {
 
 func TestCheckFindsAMissingCertificateAndAMissingStore(t *testing.T) {
 	t.Parallel()
-	checked := newSite(t).configure(solo, "tls: {cert: no.pem, key: no.pem}").check()
+	s := newSite(t).configure(solo, "tls: {cert: no.pem, key: no.pem}")
+	s.check("--http", "").ok(t) // and so nothing needs it
+	checked := s.check("--http", "127.0.0.1:0")
 	checked.fails(t, exitFailure, "no.pem")
 	require.Contains(t, checked.stderr, "has no store yet")
 }

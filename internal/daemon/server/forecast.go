@@ -67,7 +67,7 @@ func Foresee(c config.Config, stored store.Store, running bool) (forecast Foreca
 	case running:
 		refusal = errors.Join(refusalAtReload(last, &c), planned.Refusal())
 	default:
-		refusal = errors.Join(refusalAtStart(last, &c), s.refuseIfIdle(planned), checkCertificate(c.TLS))
+		refusal = errors.Join(refusalAtStart(last, &c), s.refuseIfIdle(planned), checkCertificate(&c))
 	}
 	if refusal != nil {
 		forecast.Refusal = refusal.Error()
@@ -75,11 +75,12 @@ func Foresee(c config.Config, stored store.Store, running bool) (forecast Foreca
 	return forecast, nil
 }
 
-func checkCertificate(files config.TLS) error {
-	if files.Cert == "" {
+func checkCertificate(c *config.Config) error {
+	used := c.HTTP != "" || c.QUIC != ""
+	if c.TLS.Cert == "" || !used {
 		return nil
 	}
-	if _, err := tls.LoadX509KeyPair(files.Cert, files.Key); err != nil {
+	if _, err := tls.LoadX509KeyPair(c.TLS.Cert, c.TLS.Key); err != nil {
 		return fmt.Errorf("tls: %w", err)
 	}
 	return nil
