@@ -4,7 +4,6 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
-	"github.com/isicpud/isicpud/internal/fleet/migration"
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
@@ -16,26 +15,23 @@ var errRecordTooLarge = imxp.Errorf(imxp.ErrNoMemory,
 
 // Attach joins B to A, and returns the points that they took. If PointA is AtUp,
 // it is A that joins B. Two objects with serial ports are joined by a cable.
-func (r *Registry) Attach(request imxp.Attachment) (imxp.Attachment, error) {
-	defer r.commit()
+func (r *Registry) Attach(request imxp.Attachment) (done imxp.Attachment, err error) {
+	defer r.beginChange().commit(&err)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	a, err := r.find(request.A)
+	a, err := r.findSettled(request.A)
 	if err != nil {
 		return request, err
 	}
-	b, err := r.find(request.B)
+	b, err := r.findSettled(request.B)
 	if err != nil {
 		return request, err
-	}
-	if a.Moving() || b.Moving() {
-		return request, migration.ErrMoving
 	}
 	if a.ports.Count() > 0 && b.ports.Count() > 0 {
 		return r.cables.Link(a, b, request)
 	}
 
-	done := request
+	done = request
 	if request.PointA == imxp.AtUp {
 		err = r.attach(b, a, request.PointB)
 		done.PointB, done.PointA = a.attachPoints()
@@ -127,11 +123,11 @@ func (o *object) at(point int32) *object {
 
 // Detach takes an object from whatever it is attached to, and gives it to owner.
 // Other devices keep their indexes. A machine that loses its memory or CPU stops.
-func (r *Registry) Detach(id uint32, owner string) error {
-	defer r.commit()
+func (r *Registry) Detach(id uint32, owner string) (err error) {
+	defer r.beginChange().commit(&err)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	o, err := r.find(id)
+	o, err := r.findSettled(id)
 	if err != nil {
 		return err
 	}

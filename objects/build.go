@@ -11,8 +11,8 @@ import (
 
 // Build makes a machine and starts it, and returns the id of its bus. The ROM is the
 // last device.
-func (r *Registry) Build(plan Blueprint) (uint32, error) {
-	defer r.commit()
+func (r *Registry) Build(plan Blueprint) (id uint32, err error) {
+	defer r.beginChange().commitCreation(&id, &err)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	b := builder{transaction: transaction{registry: r}, plan: &plan, owner: plan.Owner}

@@ -4,6 +4,7 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/fleet/migration"
 )
 
 // control calls change with the machine of a bus or a CPU.
@@ -22,11 +23,23 @@ func (r *Registry) control(id uint32, how access, change func(*chassis, *machine
 // Start resets the machine of a bus or a CPU, and runs it. A CPU in debug mode
 // waits before its first instruction. If it was the configuration that stopped the machine, its
 // memory is kept.
-func (r *Registry) Start(id uint32) error {
+func (r *Registry) Start(id uint32) (err error) {
+	defer r.beginChange().commit(&err)
 	if err := r.keepSuspendedMemory(id); err != nil {
 		return err
 	}
-	return r.control(id, forRewiring, (*chassis).start)
+	return r.power(id, (*chassis).start)
+}
+
+// power is control for a start or a stop.
+func (r *Registry) power(id uint32, change func(*chassis, *machine.Machine) error) error {
+	return r.control(id, forRewiring, func(c *chassis, m *machine.Machine) error {
+		if c.object.Moving() {
+			return migration.ErrMoving
+		}
+		c.object.markDirty()
+		return change(c, m)
+	})
 }
 
 func (c *chassis) start(m *machine.Machine) error {
@@ -45,8 +58,9 @@ func (c *chassis) start(m *machine.Machine) error {
 }
 
 // Stop halts the machine of a bus or a CPU. Its state stays readable.
-func (r *Registry) Stop(id uint32) error {
-	return r.control(id, forRewiring, func(_ *chassis, m *machine.Machine) error {
+func (r *Registry) Stop(id uint32) (err error) {
+	defer r.beginChange().commit(&err)
+	return r.power(id, func(_ *chassis, m *machine.Machine) error {
 		m.Status = machine.Stopped
 		return nil
 	})

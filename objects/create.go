@@ -44,8 +44,10 @@ func (r *Registry) Classes() []imxp.Class {
 }
 
 // Create makes an object that is attached to nothing, and returns its id.
-func (r *Registry) Create(class imxp.ClassID, params imxp.Params, owner string) (uint32, error) {
-	defer r.commit()
+func (r *Registry) Create(class imxp.ClassID, params imxp.Params, owner string) (id uint32, err error) {
+	if class != imxp.ClassExchange { // which is never saved
+		defer r.beginChange().commitCreation(&id, &err)
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	o := r.newObject(class, owner)

@@ -4,14 +4,15 @@ import (
 	"slices"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/fleet/migration"
 )
 
 // Delete removes one object. Whatever was attached to it is left unattached.
-func (r *Registry) Delete(id uint32) error {
-	defer r.commit()
+func (r *Registry) Delete(id uint32) (err error) {
+	defer r.beginChange().commitDeletion(&err)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	o, err := r.find(id)
+	o, err := r.findSettled(id)
 	if err != nil {
 		return err
 	}
@@ -21,16 +22,19 @@ func (r *Registry) Delete(id uint32) error {
 
 // DeleteMachine removes a bus, all its parts and all that is kept for it. It describes the bus and
 // its parts as they were.
-func (r *Registry) DeleteMachine(id uint32) ([]Info, error) {
-	defer r.commit()
+func (r *Registry) DeleteMachine(id uint32) (deleted []Info, err error) {
+	defer r.beginChange().commitDeletion(&err)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	c, err := r.findChassis(id)
 	if err != nil {
 		return nil, err
 	}
+	if c.object.Moving() {
+		return nil, migration.ErrMoving
+	}
 	all := append([]*object{c.object}, c.object.descendants()...)
-	deleted := make([]Info, len(all))
+	deleted = make([]Info, len(all))
 	for i, o := range all {
 		deleted[i] = o.info()
 	}

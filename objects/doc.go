@@ -3,7 +3,11 @@
 //
 // A machine is a bus with a memory, a CPU and devices attached to it. Every method
 // is safe for concurrent use, reaches a running machine between its slices, and
-// changes nothing if it fails. Errors carry an imxp.Errno.
+// changes nothing if it is refused. Errors carry an imxp.Errno.
+//
+// With a store, a method that makes, deletes, attaches, detaches, starts, stops or restores succeeds
+// only once that is durable. If the store fails, a new object is removed again. Any other change
+// stays in effect, the error says so, and the next commit or checkpoint saves it.
 package objects
 
 // The registry is only the tree. Each other job is a type in a package below this one, which says

@@ -14,7 +14,7 @@ type ImportOptions struct {
 
 // Import makes a copy of a saved object, with new uuids, and returns its id.
 func (r *Registry) Import(saved *snapshot.Object, options ImportOptions) (id uint32, err error) {
-	defer r.commit()
+	defer r.beginChange().commitCreation(&id, &err)
 	root := *saved
 	if root.Class == imxp.ClassBus {
 		root.Params = imxp.Params{tagBusName: []byte(options.Name)}

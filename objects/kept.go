@@ -101,7 +101,6 @@ func (r *Registry) keepSuspendedMemory(id uint32) error {
 	if err != nil || suspended == nil {
 		return err
 	}
-	defer r.commit()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if suspended.object.Deleted() || suspended.object.Moving() || !suspended.standing.Suspended {

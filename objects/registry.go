@@ -57,7 +57,7 @@ type Cluster interface {
 	Deliver(to Plug, kind uint32, words []uint16) error
 	// Unplug pulls out the far end of a cable. It must not wait.
 	Unplug(at, from Plug)
-	// Deleted follows the deletion of a disk's last record.
+	// Deleted is told of a disk or a kept memory that no record has any more, and deletes its contents.
 	Deleted(uuid uint64)
 }
 
@@ -195,11 +195,4 @@ func (r *Registry) Version() uint64 { return r.version.Load() }
 func (r *Registry) changed(o *object) {
 	r.version.Add(1)
 	o.markDirty()
-}
-
-// commit follows a change that has been made, whatever the store says of it.
-func (r *Registry) commit() {
-	if err := r.checkpointer.Commit(); err != nil {
-		r.options.Log.Error("cannot save a change; the next checkpoint will try again", "cause", err)
-	}
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/fleet/migration"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 )
 
@@ -76,7 +77,7 @@ func (r *Registry) restore(id uint32, saved *snapshot.Object, owner string,
 		return err
 	}
 	defer release()
-	defer r.commit()
+	defer r.beginChange().commit(&err)
 	v := r.newRevival(owner)
 	if err := v.prepare(id, saved); err != nil {
 		return err
@@ -104,6 +105,9 @@ func (v *revival) prepare(id uint32, saved *snapshot.Object) error {
 	err := v.registry.with(id, forStaleView, func(root *object, _ *machine.Machine, _ *bus.Bus) error {
 		if root.class != imxp.ClassBus {
 			return imxp.Errorf(imxp.ErrIncompatible, "object %d is not a machine", id)
+		}
+		if root.Moving() {
+			return migration.ErrMoving
 		}
 		v.match(root, saved)
 		inPlace = v.inPlace(saved)

@@ -4,6 +4,7 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/fleet/migration"
 	"github.com/isicpud/isicpud/sync"
 )
 
@@ -77,17 +78,20 @@ func window(q imxp.StateRequest, size int) ([]byte, error) {
 func (r *Registry) WriteState(part imxp.StatePart) error { return r.WriteStateAs(part, "") }
 
 // WriteStateAs is WriteState for an owner, whose Allowance bounds the rate that it gives a CPU.
-func (r *Registry) WriteStateAs(part imxp.StatePart, owner string) error {
+func (r *Registry) WriteStateAs(part imxp.StatePart, owner string) (err error) {
 	offset := int(min(part.Offset, 1<<30)) // past the end of anything, and yet an int on any host
 	how := forUpdate
 	switch part.Kind {
 	case imxp.SessionState:
 		how = forRewiring
 	case imxp.NonVolatile:
-		defer r.commit()
+		defer r.beginChange().commit(&err)
 	}
 	var slow *medium
-	err := r.with(part.ID, how, func(o *object, m *machine.Machine, b *bus.Bus) error {
+	err = r.with(part.ID, how, func(o *object, m *machine.Machine, b *bus.Bus) error {
+		if o.Moving() {
+			return migration.ErrMoving
+		}
 		// Checkpoints visit only machines, and a ROM's contents must not wait for one.
 		isROMContents := part.Kind == imxp.NonVolatile && o.class != imxp.ClassDisk
 		if m == nil || isROMContents {

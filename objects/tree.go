@@ -18,6 +18,8 @@ type tree struct {
 
 func (t tree) Commit() { t.registry.commit() }
 
+func (t tree) BeginChange() (commit func(err *error)) { return t.registry.beginChange().commit }
+
 // Checkpointer is for isicpud's own packages. Its type is internal, and may change.
 func (r *Registry) Checkpointer() *checkpoint.Checkpointer { return r.checkpointer }
 

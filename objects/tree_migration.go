@@ -53,6 +53,15 @@ func (t migrationTree) DropAll() {
 // Moving reports whether the object is on its way to another node, by itself or in its machine.
 func (o *object) Moving() bool { return o.root().moving.Load() }
 
+// findSettled is find for a change, which would be lost on an object that has been saved for another node.
+func (r *Registry) findSettled(id uint32) (*object, error) {
+	o, err := r.find(id)
+	if err == nil && o.Moving() {
+		return nil, migration.ErrMoving
+	}
+	return o, err
+}
+
 func (o *object) SetMoving(moving bool) bool { return o.moving.Swap(moving) }
 
 func (o *object) Endpoints() []serial.Endpoint {

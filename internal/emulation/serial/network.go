@@ -41,10 +41,10 @@ type Tree interface {
 	ByID(id uint32) (Endpoint, error)
 	ByUUID(uuid uint64) Endpoint
 
-	// Input gives an event to a device. It takes the lock itself, and so does Commit.
+	// Input gives an event to a device. It takes the lock itself, and so does commit.
 	Input(id uint32, event bus.Event) error
-	// Commit makes changes durable.
-	Commit()
+	// BeginChange returns what makes the change durable, or else sets the caller's error.
+	BeginChange() (commit func(err *error))
 }
 
 // A Remote reaches the ports that are on other servers.

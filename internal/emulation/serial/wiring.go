@@ -99,8 +99,9 @@ func unplugIfTo(endpoint Endpoint, port int32, far Plug) {
 }
 
 // Unlink takes away the cable at a port.
-func (n *Network) Unlink(id uint32, port int32) error {
-	defer n.tree.Commit()
+func (n *Network) Unlink(id uint32, port int32) (err error) {
+	commit := n.tree.BeginChange()
+	defer commit(&err)
 	n.tree.Lock()
 	defer n.tree.Unlock()
 	endpoint, _, err := n.findCable(id, port)
@@ -141,15 +142,16 @@ func (n *Network) FreePort(at Plug) (int32, error) {
 }
 
 // PlugIn is FreePort, and then puts in one end of a cable to another server.
-func (n *Network) PlugIn(at, far Plug) (int32, error) {
-	defer n.tree.Commit()
+func (n *Network) PlugIn(at, far Plug) (port int32, err error) {
+	commit := n.tree.BeginChange()
+	defer commit(&err)
 	n.tree.Lock()
 	defer n.tree.Unlock()
 	endpoint, err := n.settled(at)
 	if err != nil {
 		return 0, err
 	}
-	port, err := freePort(endpoint, at.Port, noPort)
+	port, err = freePort(endpoint, at.Port, noPort)
 	if err != nil {
 		return port, err
 	}
@@ -158,8 +160,9 @@ func (n *Network) PlugIn(at, far Plug) (int32, error) {
 }
 
 // PullOut undoes PlugIn.
-func (n *Network) PullOut(at, far Plug) error {
-	defer n.tree.Commit()
+func (n *Network) PullOut(at, far Plug) (err error) {
+	commit := n.tree.BeginChange()
+	defer commit(&err)
 	n.tree.Lock()
 	defer n.tree.Unlock()
 	endpoint, err := n.settled(at)

@@ -83,7 +83,7 @@ func (b *batch) has(root Object) bool {
 // stands for anything. That uuid may have passed to a successor, as when the configuration
 // replaces a machine.
 func (b *batch) hasStrayRecord(o Object) bool {
-	if !o.Record().stored.exists {
+	if record := o.Record().stored; !record.exists && !record.mayExist {
 		return false
 	}
 	holder := b.tree.ByUUID(o.UUID())
@@ -153,7 +153,7 @@ func (b *batch) deletedContents() ([]store.Entry, error) {
 	var entries []store.Entry
 	for _, o := range b.deleted {
 		kind, hasContents := contentKinds[o.Class()]
-		if !hasContents {
+		if !hasContents || b.leavesContents(o) {
 			continue
 		}
 		deletions, err := store.Deletions(b.options.Store, kind, o.UUID())
@@ -163,6 +163,11 @@ func (b *batch) deletedContents() ([]store.Entry, error) {
 		entries = append(entries, deletions...)
 	}
 	return entries, nil
+}
+
+// leavesContents reports whether a deleted object is one for Options.DiskDeleted.
+func (b *batch) leavesContents(o Object) bool {
+	return b.options.DiskDeleted != nil && snapshot.HasContents(o.Class())
 }
 
 // sourceMapEntries deletes old symbols first, since they may have had more chunks.
@@ -187,8 +192,18 @@ func (b *batch) finish() {
 		o.Record().stored = now
 	}
 	for _, o := range b.deleted {
-		if snapshot.HasContents(o.Class()) && b.options.DiskDeleted != nil {
+		if b.leavesContents(o) {
 			b.options.DiskDeleted(o.UUID())
 		}
+	}
+}
+
+// abandon follows a write that failed.
+func (b *batch) abandon() {
+	for o := range b.stored {
+		o.Record().stored.mayExist = true
+	}
+	for root := range b.sourceMaps {
+		root.Record().SourceMapSaved = false
 	}
 }

@@ -8,6 +8,7 @@ package checkpoint
 import (
 	"cmp"
 	"log/slog"
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -25,7 +26,8 @@ type Options struct {
 	Log   *slog.Logger
 	// Clustered says that other servers share the store, and may take over any record.
 	Clustered bool
-	// DiskDeleted, if set, follows the deletion of the last record of a disk or a kept memory.
+	// DiskDeleted, if set, is left to delete the contents of a disk or a kept memory. It is called
+	// once no record has that part, so a deletion that is cut short empties no disk that is in use.
 	DiskDeleted func(uuid uint64)
 }
 
@@ -38,6 +40,8 @@ type Checkpointer struct {
 	// saving is held from capture to write, so that records are written in order.
 	saving          sync.Mutex
 	savedGeneration atomic.Uint64 // of dirty
+	behind          atomic.Bool   // there are dirty objects that no request is going to save
+	losses          atomic.Uint64 // how often dirty objects have been forgotten
 	progress        []byte        // as last written
 	progressWritten bool
 
@@ -59,8 +63,11 @@ func (c *Checkpointer) Commit() error {
 	if c.savedGeneration.Load() == c.dirty.generation.Load() {
 		return nil
 	}
-	return c.save(nil, false)
+	return c.save(scope{})
 }
+
+// Behind reports whether a Commit is due that no request will make, as after one has failed.
+func (c *Checkpointer) Behind() bool { return c.behind.Load() }
 
 // Checkpoint saves every machine that has changed.
 func (c *Checkpointer) Checkpoint() error {
@@ -91,7 +98,7 @@ func (c *Checkpointer) checkpoint(thorough bool, rest func(done float64)) error 
 		for _, root := range some {
 			root.CatchUp()
 		}
-		errs = append(errs, c.save(some, thorough))
+		errs = append(errs, c.save(scope{machines: some, thorough: thorough}))
 		done += len(some)
 	}
 	errs = append(errs, c.saveProgress(machines))
@@ -103,18 +110,24 @@ func (c *Checkpointer) checkpoint(thorough bool, rest func(done float64)) error 
 
 func byUUID(a, b Object) int { return cmp.Compare(a.UUID(), b.UUID()) }
 
-// save writes whatever is dirty, and those of the machines that have changed.
-func (c *Checkpointer) save(machines []Object, thorough bool) error {
+// A scope is what to save. The zero scope is whatever is dirty.
+type scope struct {
+	machines   []Object // to save too, if they have changed
+	thorough   bool
+	dirtyAfter uint64 // a generation, up to which dirty objects are left out
+}
+
+func (c *Checkpointer) save(s scope) error {
 	c.saving.Lock()
 	defer c.saving.Unlock()
 
-	b := c.newBatch(thorough)
+	b := c.newBatch(s.thorough)
 	c.tree.RLock()
-	dirty, generation := c.dirty.take()
-	for _, o := range dirty {
+	dirty, generation := c.dirty.take(s.dirtyAfter)
+	for o := range dirty {
 		b.addDirty(o)
 	}
-	for _, root := range machines {
+	for _, root := range s.machines {
 		b.addMachine(root)
 	}
 	c.tree.RUnlock()
@@ -123,15 +136,22 @@ func (c *Checkpointer) save(machines []Object, thorough bool) error {
 		o.Dispose() // so that no write to it comes after its deletion
 	}
 	if err := b.write(); err != nil {
-		c.dirty.add(dirty...)
+		b.abandon()
+		c.dirty.restore(dirty)
+		if len(dirty) > 0 {
+			c.behind.Store(true)
+		}
 		return err
 	}
-	for _, o := range dirty {
+	for o := range dirty {
 		o.Record().UnsavedSectors = nil
 		c.memorySaved(o)
 	}
 	b.finish()
-	c.savedGeneration.Store(generation)
+	if s.dirtyAfter == 0 {
+		c.savedGeneration.Store(generation)
+		c.behind.Store(false)
+	}
 	return nil
 }
 
@@ -140,8 +160,12 @@ func (c *Checkpointer) save(machines []Object, thorough bool) error {
 func (c *Checkpointer) Forget(drop func() []Object) {
 	c.saving.Lock()
 	c.tree.Lock()
+	unsaved := c.dirty.clone() // first, since dropping an object makes it dirty
 	dropped := drop()
 	c.dirty.remove(dropped)
+	if slices.ContainsFunc(dropped, unsaved.has) {
+		c.losses.Add(1)
+	}
 	c.tree.Unlock()
 	c.saving.Unlock()
 
@@ -155,7 +179,7 @@ func (c *Checkpointer) Forget(drop func() []Object) {
 func (c *Checkpointer) ForgetAll(drop func()) {
 	c.Forget(func() []Object {
 		drop()
-		dirty, _ := c.dirty.take()
-		return dirty
+		dirty, _ := c.dirty.take(0)
+		return slices.Collect(maps.Keys(dirty))
 	})
 }

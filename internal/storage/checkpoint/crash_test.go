@@ -18,30 +18,43 @@ import (
 	"github.com/isicpud/isicpud/objects"
 )
 
+// passADiskOn puts a disk in two machines in turn, and returns its uuid and the sectors that were confirmed.
+func passADiskOn(r registrytest.Registry) (uuid uint64, confirmed map[uint32]byte) {
+	disk, err := r.Create(imxp.ClassDisk, nil, "")
+	if err != nil {
+		return 0, nil
+	}
+	confirmed = map[uint32]byte{}
+	for i, name := range []string{"a", "b"} {
+		id, err := r.Build(objects.Blueprint{Name: name, ROM: []uint16{1}})
+		if err != nil {
+			continue
+		}
+		// These take effect whether or not they are saved.
+		_, _ = r.Attach(imxp.Attachment{A: r.Part(name, "floppy"), B: disk})
+		for sector := range uint32(3) {
+			if value := byte(1 + i); r.Fill(disk, sector, value) == nil {
+				confirmed[sector] = value
+			}
+		}
+		_ = r.Checkpointer().Checkpoint()
+		_ = r.Detach(disk, "")
+		if i == 0 {
+			_, _ = r.DeleteMachine(id)
+		}
+	}
+	return registrytest.Must(r.Describe(disk)).UUID, confirmed
+}
+
 func TestAFailureAtAnyWriteLosesNothingConfirmed(t *testing.T) {
 	for failAt, reached := 2, true; reached; failAt++ {
 		saved := registrytest.NewStore()
 		saved.FailAt = failAt / 2
 		saved.Recovers = failAt%2 == 0
 		r := registrytest.NewUnclosed(t, objects.Options{Store: saved})
-		disk := registrytest.Must(r.Create(imxp.ClassDisk, nil, ""))
-		confirmed := map[uint32]byte{}
-		uuid := registrytest.Must(r.Describe(disk)).UUID
-		for i, name := range []string{"a", "b"} {
-			id := registrytest.Must(r.Build(objects.Blueprint{Name: name, ROM: []uint16{1}}))
-			registrytest.Must(r.Attach(imxp.Attachment{A: r.Part(name, "floppy"), B: disk}))
-			for sector := range uint32(3) {
-				if value := byte(1 + i); r.Fill(disk, sector, value) == nil {
-					confirmed[sector] = value
-				}
-			}
-			_ = r.Checkpointer().Checkpoint()
-			require.NoError(t, r.Detach(disk, ""))
-			if i == 0 {
-				registrytest.Must(r.DeleteMachine(id))
-			}
-		}
+		uuid, confirmed := passADiskOn(r)
 		reached = saved.Entries >= saved.FailAt
+		require.True(t, reached || len(confirmed) == 3)
 
 		revived := saved.AfterCrash(t)
 		for sector, value := range confirmed {

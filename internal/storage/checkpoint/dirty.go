@@ -2,7 +2,6 @@ package checkpoint
 
 import (
 	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 )
@@ -10,20 +9,19 @@ import (
 // A dirtySet is the objects that have been made, moved, deleted or rewritten since they were saved.
 type dirtySet struct {
 	mu         sync.Mutex
-	objects    map[Object]struct{}
+	objects    marks
 	generation atomic.Uint64 // grows at each add
 }
 
-func (d *dirtySet) add(objects ...Object) {
+// marks have the generation at which each object was last added.
+type marks map[Object]uint64
+
+func (m marks) has(o Object) bool { return m[o] != 0 }
+
+func (d *dirtySet) add(o Object) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.objects == nil {
-		d.objects = map[Object]struct{}{}
-	}
-	for _, o := range objects {
-		d.objects[o] = struct{}{}
-	}
-	d.generation.Add(1)
+	d.mark(o, d.generation.Add(1))
 }
 
 func (d *dirtySet) remove(objects []Object) {
@@ -34,11 +32,41 @@ func (d *dirtySet) remove(objects []Object) {
 	}
 }
 
-// take empties the set. Once the objects are saved, so is all up to the generation.
-func (d *dirtySet) take() (objects []Object, generation uint64) {
+func (d *dirtySet) clone() marks {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	objects = slices.Collect(maps.Keys(d.objects))
+	return maps.Clone(d.objects)
+}
+
+// take removes the objects that were added after a generation, or with 0 all of them. It also
+// returns the present generation.
+func (d *dirtySet) take(after uint64) (taken marks, generation uint64) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	taken = d.objects
 	d.objects = nil
-	return objects, d.generation.Load()
+	for o, added := range taken {
+		if added <= after {
+			d.mark(o, added)
+			delete(taken, o)
+		}
+	}
+	return taken, d.generation.Load()
+}
+
+// restore undoes take.
+func (d *dirtySet) restore(taken marks) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for o, added := range taken {
+		d.mark(o, added)
+	}
+}
+
+// mark needs d.mu.
+func (d *dirtySet) mark(o Object, added uint64) {
+	if d.objects == nil {
+		d.objects = marks{}
+	}
+	d.objects[o] = max(d.objects[o], added)
 }

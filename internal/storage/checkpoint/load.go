@@ -90,6 +90,7 @@ func (c *Checkpointer) LoadOne(uuid uint64, claim Claim) (release func(), err er
 		return nil, err
 	}
 	saved := records[0]
+	whole := len(saved.AllWithKept())
 	if err := claimParts(saved, claim); err != nil {
 		return nil, err
 	}
@@ -102,7 +103,20 @@ func (c *Checkpointer) LoadOne(uuid uint64, claim Claim) (release func(), err er
 			return nil, err
 		}
 	}
-	return c.load(saved, sectors, 0)
+	release, err = c.load(saved, sectors, 0)
+	if err == nil && len(saved.AllWithKept()) < whole {
+		c.markOutdated(uuid) // or a part that was left out could come back after its deletion
+	}
+	return release, err
+}
+
+func (c *Checkpointer) markOutdated(uuid uint64) {
+	c.tree.RLock()
+	defer c.tree.RUnlock()
+	if o := c.tree.ByUUID(uuid); o != nil {
+		c.MarkDirty(o)
+		c.behind.Store(true)
+	}
 }
 
 func claimParts(root *snapshot.Object, claim Claim) error {

@@ -88,7 +88,8 @@ type Record struct {
 
 // stored describes the record of an object that is attached to nothing.
 type stored struct {
-	exists bool
+	exists   bool
+	mayExist bool // a write of it has failed, perhaps after it took effect
 
 	// Of a machine.
 	counters counters // when the record was made

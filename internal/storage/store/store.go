@@ -3,6 +3,7 @@ package store
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -55,6 +56,9 @@ type Entry struct {
 
 // lostMark is too short to have a checksum, so every version takes it for a damaged value.
 const lostMark = "lost"
+
+// ErrFull is in the error of a Put that found no room, from a store that may still take deletions.
+var ErrFull = errors.New("the store is full")
 
 // A Store is safe for concurrent use.
 type Store interface {
