@@ -1,6 +1,7 @@
 package client_test
 
 import (
+	"context"
 	"log"
 	"log/slog"
 	"os"
@@ -12,7 +13,7 @@ import (
 
 // TestMain gives the examples a server. They import nothing internal, so that they can be copied.
 func TestMain(m *testing.M) {
-	s, err := server.Start(config.Config{Listen: "127.0.0.1:0"}, slog.New(slog.DiscardHandler))
+	s, err := server.Start(context.Background(), config.Config{Listen: "127.0.0.1:0"}, slog.New(slog.DiscardHandler))
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -1,6 +1,9 @@
 package config
 
-import "regexp"
+import (
+	"net/url"
+	"regexp"
+)
 
 // Cluster says how to reach the other nodes. With no NATS there is no cluster.
 type Cluster struct {
@@ -12,6 +15,10 @@ type Cluster struct {
 	Replicas    int        `mapstructure:"replicas"`
 	Credentials string     `mapstructure:"credentials"` // a NATS .creds file
 	TLS         ClusterTLS `mapstructure:"tls"`
+	// Monitor has the URLs of the NATS servers' monitoring ports, which say whether they sync each write.
+	Monitor []string `mapstructure:"monitor"`
+	// Balance lets this node give machines to nodes that have less to do. Default sets it.
+	Balance bool `mapstructure:"balance"`
 }
 
 // ClusterTLS is paths to PEM files, for the connection to NATS.
@@ -35,4 +42,12 @@ func (c *Cluster) check(checker checker) {
 	checker.require("name", c.Name == "" || plainName.MatchString(c.Name), notPlain, c.Name)
 	checker.require("replicas", c.Replicas <= 5, "JetStream keeps at most 5")
 	checker.require("tls", (c.TLS.Cert == "") == (c.TLS.Key == ""), "set both cert and key, or neither")
+	for _, address := range c.Monitor {
+		checker.require("monitor", isHTTP(address), "each is a URL such as http://127.0.0.1:8222")
+	}
+}
+
+func isHTTP(address string) bool {
+	parsed, err := url.Parse(address)
+	return err == nil && (parsed.Scheme == "http" || parsed.Scheme == "https") && parsed.Host != ""
 }

@@ -54,6 +54,7 @@ func Default() Config {
 	return Config{
 		Listen: net.JoinHostPort("127.0.0.1", strconv.Itoa(imxp.Port)), HTTP: "127.0.0.1:58780",
 		Data: defaultData(), Checkpoint: 30 * time.Second, Media: "media", Limits: defaultLimits(),
+		Cluster: Cluster{Balance: true},
 	}
 }
 

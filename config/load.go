@@ -26,6 +26,7 @@ var overridable = []string{
 	"listen", "quic", "http", "data", "checkpoint", "media", "engine", "log_format", "pprof", "machine_metrics", "tls.cert", "tls.key", "access.anonymous",
 	"limits.sessions", "limits.objects", "limits.cycle_rate", "limits.request_rate", "limits.queued_bytes",
 	"cluster.nats", "cluster.node", "cluster.name", "cluster.replicas", "cluster.credentials", "cluster.tls.ca", "cluster.tls.cert", "cluster.tls.key",
+	"cluster.monitor", "cluster.balance",
 }
 
 // Load reads the file at path, if path is not empty. Over it go ISICPUD_*
@@ -205,13 +206,17 @@ func fromText(_, to reflect.Type, value any) (any, error) {
 
 // natsURLs lets one text stand for a list of them.
 func natsURLs(_, to reflect.Type, value any) (any, error) {
-	section, _ := value.(map[string]any)
-	if urls, isText := section["nats"].(string); isText && to == reflect.TypeFor[Cluster]() {
-		section = maps.Clone(section)
-		section["nats"] = strings.Fields(strings.ReplaceAll(urls, ",", " "))
-		return section, nil
+	section, isSection := value.(map[string]any)
+	if !isSection || to != reflect.TypeFor[Cluster]() {
+		return value, nil
 	}
-	return value, nil
+	section = maps.Clone(section)
+	for _, key := range []string{"nats", "monitor"} {
+		if urls, isText := section[key].(string); isText {
+			section[key] = strings.Fields(strings.ReplaceAll(urls, ",", " "))
+		}
+	}
+	return section, nil
 }
 
 func durations(_, to reflect.Type, value any) (any, error) {

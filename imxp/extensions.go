@@ -182,6 +182,9 @@ type Member struct {
 	Down      bool   `json:"down,omitempty"`
 	Draining  bool   `json:"draining,omitempty"`
 	Full      bool   `json:"full,omitempty"` // at a limit, or overloaded
+	// Load is the share of its Cores that its machines want, as measured. It is above 1 if they want more.
+	Load  float64 `json:"load,omitempty"`
+	Cores int     `json:"cores,omitempty"` // 0 from a node that does not measure its load
 }
 
 // State is down, draining, full or up.

@@ -109,7 +109,7 @@ func (r *Registry) newPart(id imxp.ClassID, params imxp.Params) (part, error) {
 // add registers an object that has its part, or disposes of it if there is no room.
 // It gets a new uuid unless it has one that is free.
 func (r *Registry) add(o *object) error {
-	o.id = r.lastID + 1
+	o.id = r.nextID()
 	if err := r.admit(o); err != nil {
 		o.Dispose()
 		return err
@@ -123,6 +123,18 @@ func (r *Registry) add(o *object) error {
 	r.changed(o)
 	o.part.register(o)
 	return nil
+}
+
+// nextID has the node's number in its top byte. That can change when a node joins again.
+func (r *Registry) nextID() uint32 {
+	if !r.clustered() {
+		return r.lastID + 1
+	}
+	number := uint32(r.options.Cluster.Number())
+	if r.lastID>>IDBits != number {
+		return number<<IDBits + 1
+	}
+	return r.lastID + 1
 }
 
 func (r *Registry) admit(o *object) error {

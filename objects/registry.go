@@ -107,7 +107,6 @@ func New(options Options) *Registry {
 	var remote serial.Remote
 	saving := checkpoint.Options{Store: options.Store, Log: options.Log, Clustered: r.clustered()}
 	if r.clustered() {
-		r.lastID = uint32(options.Cluster.Number()) << IDBits
 		saving.DiskDeleted = options.Cluster.Deleted
 		remote = remotePorts{options.Cluster}
 	}

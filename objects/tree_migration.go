@@ -11,6 +11,26 @@ import (
 // A migrationTree is a migration.Tree, whose objects are *object.
 type migrationTree struct{ tree }
 
+func (t migrationTree) Residents() []migration.Resident {
+	r := t.registry
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	residents := make([]migration.Resident, len(r.machines))
+	for i, c := range r.machines {
+		c.task.ViewStale(func(m *machine.Machine) {
+			residents[i] = migration.Resident{
+				ID:         c.object.id,
+				UUID:       c.object.uuid,
+				Name:       c.name,
+				Definition: c.definition,
+				Usage:      c.task.Usage(),
+				Tied:       m.Tap != nil || m.Status == machine.Paused || c.standing.Problem != "",
+			}
+		})
+	}
+	return residents
+}
+
 func (t migrationTree) Hold(id uint32) (release func(), err error) { return t.registry.hold(id) }
 
 func (t migrationTree) HoldAll() (release func()) {

@@ -27,9 +27,13 @@ func newNodes() *cobra.Command {
 			return printJSON(cmd, nodes)
 		}
 		table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-		fmt.Fprintln(table, "NODE\tSTATE\tMACHINES\tRATE")
+		fmt.Fprintln(table, "NODE\tSTATE\tMACHINES\tRATE\tLOAD")
 		for _, n := range nodes {
-			fmt.Fprintf(table, "%s\t%s\t%d\t%s\n", n.Name, n.State(), n.Machines, hertz(float64(n.CycleRate)))
+			load := "-"
+			if n.Cores > 0 {
+				load = fmt.Sprintf("%.1f%%", 100*n.Load)
+			}
+			fmt.Fprintf(table, "%s\t%s\t%d\t%s\t%s\n", n.Name, n.State(), n.Machines, hertz(float64(n.CycleRate)), load)
 		}
 		return table.Flush()
 	})
@@ -37,9 +41,10 @@ func newNodes() *cobra.Command {
 
 func newMigrate() *cobra.Command {
 	return withClient(&cobra.Command{
-		Use:     "migrate MACHINE [NODE]",
-		Short:   "Move a running machine to another node",
-		Long:    "Move a running machine to another node, by default the one with most room, and print that node's name.",
+		Use:   "migrate MACHINE [NODE]",
+		Short: "Move a running machine to another node",
+		Long: "Move a running machine to another node, by default the one with most room, and print that node's name.\n" +
+			"The cluster leaves it there for ten minutes, however uneven the nodes are.",
 		Example: "  isicpud migrate demo b",
 		Args:    arguments(1, 2),
 	}, func(cmd *cobra.Command, c *client.Client, args []string) error {

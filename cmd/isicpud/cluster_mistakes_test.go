@@ -18,7 +18,9 @@ func TestWhatIsKeptGoesIntoAClusterAndMovesWithItsMachine(t *testing.T) {
 	t.Parallel()
 	const mistaken = "{name: solo, rom: other.dasm}, {name: pair, rom: p.dasm, count: 2}"
 	nats := natstest.Start(t, 1)[0]
-	node := func(name string) string { return fmt.Sprintf("cluster: {nats: %q, node: %s}", nats.URL(), name) }
+	node := func(name string) string {
+		return fmt.Sprintf("cluster: {nats: %q, node: %s, balance: false}", nats.URL(), name)
+	}
 	single := newSite(t).startPlayers()
 	single.configure(mistaken).restart().stop().move()
 	isicpud(t, "store", "move", single.path("data"), "--nats", nats.URL()).ok(t)

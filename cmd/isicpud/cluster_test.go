@@ -24,9 +24,10 @@ func (d *daemon) client(tb testing.TB) *client.Client {
 	return st.Dial(tb, d.address, client.Options{})
 }
 
-// startNode gives each node a folder of its own, with the settings and a typewriter.
+// startNode gives each node a folder of its own, with the settings and a typewriter. It leaves
+// machines where they are.
 func startNode(tb testing.TB, nats *natstest.Server, name, settings string) *daemon {
-	path := st.File(tb, "node.yaml", fmt.Sprintf("cluster: {nats: %q, node: %s}\n%s", nats.URL(), name, settings))
+	path := st.File(tb, "node.yaml", fmt.Sprintf("cluster: {nats: %q, node: %s, balance: false}\n%s", nats.URL(), name, settings))
 	require.NoError(tb, os.WriteFile(filepath.Join(filepath.Dir(path), "typewriter.dasm"), []byte(st.Typewriter), 0o600))
 	require.NoError(tb, os.WriteFile(filepath.Join(filepath.Dir(path), "base.img"), []byte("from "+name), 0o600))
 	return startDaemon(tb, "--config", path)

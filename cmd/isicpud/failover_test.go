@@ -150,7 +150,7 @@ func startOrdeal(t *testing.T) *ordeal {
 
 func (o *ordeal) start(node string) {
 	wire := natstest.NewWire(o.t, o.servers)
-	settings := st.File(o.t, "none.yaml", "machines: []")
+	settings := st.File(o.t, "none.yaml", "machines: []\ncluster: {balance: false}")
 	o.wires[node] = wire
 	o.nodes[node] = startDaemon(o.t, "--nats", strings.Join(wire.URLs, ","), "--node", node, "--checkpoint", "2s", "--config", settings)
 }

@@ -89,6 +89,23 @@ type daemon struct {
 }
 
 func startDaemon(tb testing.TB, args ...string) *daemon {
+	return launchDaemon(tb, args...).ready(tb)
+}
+
+// ready waits until the daemon serves.
+func (d *daemon) ready(tb testing.TB) *daemon {
+	d.address = d.await(tb, `msg=serving imxp=(\S+)`)[1]
+	return d
+}
+
+func (d *daemon) logged() string {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.log
+}
+
+// launchDaemon does not wait for it to serve.
+func launchDaemon(tb testing.TB, args ...string) *daemon {
 	d := &daemon{Cmd: process(tb, append([]string{"--listen", "127.0.0.1:0"}, args...)...), drained: make(chan struct{})}
 	stderr, err := d.StderrPipe()
 	require.NoError(tb, err)
@@ -107,7 +124,6 @@ func startDaemon(tb testing.TB, args ...string) *daemon {
 			d.mu.Unlock()
 		}
 	}()
-	d.address = d.await(tb, `msg=serving imxp=(\S+)`)[1]
 	return d
 }
 

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 
@@ -43,7 +44,16 @@ until isicpud snapshot rm deletes them.`,
 	})
 }
 
+// remove looks again for a machine that moves to another node just as it is found.
 func remove(ctx context.Context, c *client.Client, nameOrID string) error {
+	err := tryRemoving(ctx, c, nameOrID)
+	if errors.Is(err, imxp.ErrNotFound) {
+		return tryRemoving(ctx, c, nameOrID)
+	}
+	return err
+}
+
+func tryRemoving(ctx context.Context, c *client.Client, nameOrID string) error {
 	m, err := c.Machine(ctx, nameOrID)
 	if id, isID := parseID(nameOrID); isID && id != m.ID {
 		return c.Delete(ctx, id)

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -139,7 +141,10 @@ func (o *serveOptions) run(cmd *cobra.Command, args []string) error {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
-	s, err := server.Start(c, log)
+	s, err := server.Start(cmd.Context(), c, log)
+	if errors.Is(err, context.Canceled) { // by a signal, while it waited for NATS
+		return nil
+	}
 	if err != nil {
 		return err
 	}

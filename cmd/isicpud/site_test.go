@@ -104,12 +104,6 @@ func (s *site) reload() (log string) {
 	return log
 }
 
-func (s *site) logged() string {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.log
-}
-
 // bothWays runs a test once with restarts and once with reloads. apply returns the log of either.
 func bothWays(t *testing.T, test func(t *testing.T, s *site, apply func() string)) {
 	t.Parallel()

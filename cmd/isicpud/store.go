@@ -6,13 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 
 	"github.com/spf13/cobra"
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
-	"github.com/isicpud/isicpud/internal/daemon/cluster"
 	"github.com/isicpud/isicpud/internal/durable"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 	"github.com/isicpud/isicpud/internal/storage/store"
@@ -104,51 +102,4 @@ func saveBackup(ctx context.Context, c *client.Client, path string) (behind bool
 		return err
 	})
 	return behind, err
-}
-
-func newStoreMove() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "move [FOLDER|FILE]",
-		Short: "Put a single server's machines and snapshots into a cluster",
-		Long: `Put a single server's machines and snapshots into a cluster.
-
-Stop the server first. The contents of its disks' image files go too. Nothing is
-changed or deleted here. Run again, it copies whatever the cluster lacks.`,
-		Example: "  isicpud store move ./data --config node.yaml\n  isicpud store move backup.db --nats nats://127.0.0.1:4222",
-		Args:    arguments(0, 1),
-	}
-	configPath := configFlag(cmd.Flags())
-	cmd.Flags().String("nats", "", natsUsage)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		overrides := map[string]any{"cluster.node": cluster.Uploader}
-		if nats := cmd.Flags().Lookup("nats"); nats.Changed {
-			overrides["cluster.nats"] = nats.Value.String()
-		}
-		c, err := config.Load(*configPath, overrides)
-		if err != nil {
-			return err
-		}
-		from, err := openStore(cmp.Or(optional(args, 0), c.Data))
-		if err != nil {
-			return err
-		}
-		defer from.Close()
-		counts, err := checkRecords(from)
-		if err != nil {
-			return err
-		}
-		if lost := counts[snapshot.LostSectors]; lost > 0 { // which would read as blank there
-			return failure{fmt.Errorf("sectors that are marked as lost: %d; write them again, or delete their disks, first", lost)}
-		}
-		node, err := cluster.Join(cmd.Context(), c.Cluster, slog.New(slog.DiscardHandler))
-		if err != nil {
-			return failure{err}
-		}
-		copied, left, err := node.Upload(cluster.Source{Store: from, Folders: foldersOf(c, optional(args, 0))})
-		if err = printLine(cmd, fmt.Sprintf("Moved %d machines and loose parts.", copied), errors.Join(err, node.Close())); err == nil && len(left) > 0 {
-			err = fmt.Errorf("left %d whose names other machines have; the first is %s", len(left), left[0])
-		}
-		return blame(err)
-	}
-	return cmd
 }

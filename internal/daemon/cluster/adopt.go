@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
 	"github.com/isicpud/isicpud/internal/daemon/plan"
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/internal/storage/store"
@@ -52,13 +53,18 @@ func (n *Node) adopt(uuids []uint64, from handover) error {
 	for _, resume := range a.resumes {
 		resume()
 	}
+	n.adopter.unreviewed.Store(true)
 	return errors.Join(errs...)
 }
 
 // add loads one machine or loose part, and notes what is left to do for it.
 func (a *adoption) add(uuid uint64) error {
-	configured, isConfigured := a.configured[uuid]
-	resume, err := a.claimAndLoad(uuid, configured.Blueprint.Name)
+	configured := a.configured[uuid]
+	name := configured.Blueprint.Name
+	if a.node.adopter.isStruck(configured) {
+		name = ""
+	}
+	resume, err := a.claimAndLoad(uuid, name)
 	if resume == nil {
 		return err
 	}
@@ -66,14 +72,14 @@ func (a *adoption) add(uuid uint64) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.resumes = append(a.resumes, resume)
-	if !isConfigured {
+	if name == "" {
 		return nil
 	}
 	if a.from == (handover{}) {
 		a.plans = append(a.plans, configured)
 	} else {
 		// One that is handed over must go on exactly as it was.
-		a.node.host.Registry.Reconciler().SetSourceMap(configured.Blueprint.Name, configured.Blueprint.Map)
+		a.node.host.Registry.Reconciler().SetSourceMap(name, configured.Blueprint.Map)
 	}
 	return nil
 }
@@ -114,7 +120,7 @@ func (a *adoption) claimAndLoad(uuid uint64, configuredAs string) (resume func()
 	defer n.adopter.arriving.Delete(uuid)
 
 	err = a.lease.take(uuid, c)
-	if isFenced(err) {
+	if stream.IsFenced(err) {
 		return nil, nil
 	}
 	if err != nil {
@@ -130,7 +136,8 @@ func (a *adoption) claimAndLoad(uuid uint64, configuredAs string) (resume func()
 	case configuredAs != "": // it has no records yet, and applyPlans builds it
 		return func() {}, nil
 	default: // its owner went between the claim and the first record
-		return nil, a.lease.discard(uuid)
+		_, err := a.lease.discard(uuid)
+		return nil, err
 	}
 }
 
@@ -191,7 +198,7 @@ func (a *adoption) claimPart(root, part uint64, hasContents bool) (bool, error) 
 		if err == nil && c.Root {
 			err = a.lease.put(store.Entry{Key: treeKey(part)}) // it is no longer loose
 		}
-		if !isFenced(err) {
+		if !stream.IsFenced(err) {
 			return true, err
 		}
 		if err := n.table.catchUp(a.lease.ctx, n.stream); err != nil {
@@ -202,9 +209,13 @@ func (a *adoption) claimPart(root, part uint64, hasContents bool) (bool, error) 
 
 // usedElsewhere reports whether a part with a live owner is loose, or in a machine other than root.
 func (n *Node) usedElsewhere(root, part uint64, c claim) (bool, error) {
+	other := c.In // where it was when it was last adopted
 	if c.Root {
-		tree, err := store.Join(n, store.Trees, part)
-		return tree != nil, err
+		other = part
 	}
-	return c.In != 0 && c.In != root, nil
+	if other == 0 || other == root {
+		return false, nil
+	}
+	tree, err := n.treeOf(other)
+	return tree != nil && hasPart(tree, part), err
 }

@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
 	"github.com/nats-io/nats.go"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
 	"github.com/isicpud/isicpud/objects"
 )
 
@@ -24,7 +26,7 @@ type method[Request, Result any] struct {
 
 var (
 	describeNodeMethod = method[int, imxp.Member]{name: "describe-node", timeout: callTimeout}
-	adoptMethod        = method[handover, uint32]{name: "adopt", timeout: retryTimeout}
+	adoptMethod        = method[handover, uint32]{name: "adopt", timeout: stream.RetryTimeout}
 	giveMethod         = method[giveRequest, uint32]{name: "give", timeout: callTimeout}
 	tunnelMethod       = method[tunnelRequest, bool]{name: "tunnel", timeout: callTimeout}
 	describeMethod     = method[describeRequest, objects.Info]{name: "describe", timeout: callTimeout}
@@ -35,9 +37,40 @@ var (
 	deliverMethod      = method[delivery, bool]{name: "deliver", timeout: callTimeout}
 )
 
-// listen serves every method.
+// A listener is where a node serves the methods.
+type listener struct {
+	mu            sync.Mutex
+	conn          *nats.Conn
+	number        uint8
+	subscriptions []*nats.Subscription
+}
+
+// listen serves every method, once the node runs. It does so afresh if the node has another
+// connection, or another number, as it can have after the stream has gone backwards.
 func (n *Node) listen() error {
-	err := cmp.Or(
+	l := &n.listener
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	conn := n.stream.Conn()
+	number := n.Number()
+	if !n.adopter.running.Load() || l.conn == conn && l.number == number {
+		return nil
+	}
+	for _, old := range l.subscriptions {
+		_ = old.Unsubscribe() // which fails only if its connection is closed
+	}
+	l.subscriptions = nil
+	if err := n.serveMethods(); err != nil {
+		return err
+	}
+	l.conn = conn
+	l.number = number
+	return nil
+}
+
+// serveMethods needs listener.mu.
+func (n *Node) serveMethods() error {
+	return cmp.Or(
 		describeNodeMethod.serve(n, n.describeNode),
 		adoptMethod.serve(n, n.acceptHandover),
 		giveMethod.serve(n, n.give),
@@ -49,10 +82,6 @@ func (n *Node) listen() error {
 		unplugMethod.serve(n, n.unplug),
 		deliverMethod.serve(n, n.deliver),
 	)
-	if err != nil {
-		return err
-	}
-	return n.stream.conn.Flush()
 }
 
 type reply[Result any] struct {
@@ -61,7 +90,7 @@ type reply[Result any] struct {
 }
 
 func (n *Node) callSubject(number uint8, name string) string {
-	return fmt.Sprintf("%s.call.%d.%s", n.stream.name, number, name)
+	return fmt.Sprintf("%s.call.%d.%s", n.stream.Name, number, name)
 }
 
 // call asks the node with a number. The request is carried out at most once.
@@ -73,7 +102,7 @@ func (m method[Request, Result]) call(ctx context.Context, n *Node, number uint8
 	if err != nil {
 		return none, err
 	}
-	response, err := n.stream.conn.RequestWithContext(ctx, n.callSubject(number, m.name), data)
+	response, err := n.stream.Conn().RequestWithContext(ctx, n.callSubject(number, m.name), data)
 	if err != nil {
 		return none, imxp.Errorf(imxp.ErrFailed,
 			"node %q does not answer; if it has died, its machines will be elsewhere in a few seconds",
@@ -90,11 +119,14 @@ func (m method[Request, Result]) call(ctx context.Context, n *Node, number uint8
 // A handler carries out a method. Its context ends with the lease.
 type handler[Request, Result any] func(context.Context, Request) (Result, error)
 
-// serve answers calls until the connection closes.
+// serve answers calls until the connection closes. It needs listener.mu.
 func (m method[Request, Result]) serve(n *Node, handle handler[Request, Result]) error {
-	_, err := n.stream.conn.Subscribe(n.callSubject(n.Number(), m.name), func(call *nats.Msg) {
+	subscription, err := n.stream.Conn().Subscribe(n.callSubject(n.Number(), m.name), func(call *nats.Msg) {
 		go handle.answer(n, call) // each caller waits for its answer, which bounds these
 	})
+	if err == nil {
+		n.listener.subscriptions = append(n.listener.subscriptions, subscription)
+	}
 	return err
 }
 

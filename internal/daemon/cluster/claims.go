@@ -6,12 +6,13 @@ import (
 	"sync"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
 )
 
 // A lease is one incarnation of this node, and the claims that it holds.
 type lease struct {
 	owner  owner
-	stream *stream
+	stream *stream.Stream
 	ctx    context.Context // ends with the lease
 	end    context.CancelFunc
 	claims sync.Map // of *heldClaim, by uuid
@@ -57,39 +58,39 @@ func (l *lease) writeClaim(uuid, previous uint64, c claim) (sequence uint64, err
 	data := imxp.JSON(c)
 	for {
 		if previous == 0 {
-			sequence, err = l.stream.create(l.ctx, subject, data, forever)
+			sequence, err = l.stream.Create(l.ctx, subject, data, 0)
 		} else {
-			sequence, err = l.stream.overwrite(l.ctx, subject, data, previous, forever)
+			sequence, err = l.stream.Overwrite(l.ctx, subject, data, previous)
 		}
-		conflict, fenced := errors.AsType[fencedError](err)
-		if !fenced || !l.isOwnClaim(conflict.found) {
+		conflict, fenced := errors.AsType[stream.FencedError](err)
+		if !fenced || !l.isOwnClaim(conflict.Found) {
 			return sequence, err
 		}
-		previous = conflict.found.sequence
+		previous = conflict.Found.Sequence
 	}
 }
 
 // deleteClaim deletes the claim with a sequence number, or a later one of this node's whose
-// answer was lost.
-func (l *lease) deleteClaim(uuid, previous uint64) error {
+// answer was lost. It returns the sequence number of the deletion.
+func (l *lease) deleteClaim(uuid, previous uint64) (uint64, error) {
 	for {
-		_, err := l.stream.overwrite(l.ctx, claimSubject(uuid), nil, previous, deletionTTL)
-		conflict, fenced := errors.AsType[fencedError](err)
+		sequence, err := l.stream.Overwrite(l.ctx, claimSubject(uuid), nil, previous)
+		conflict, fenced := errors.AsType[stream.FencedError](err)
 		switch {
 		case !fenced:
-			return err
-		case conflict.found.empty():
-			return nil
-		case !l.isOwnClaim(conflict.found):
-			return err
+			return sequence, err
+		case conflict.Found.Empty():
+			return conflict.Found.Sequence, nil
+		case !l.isOwnClaim(conflict.Found):
+			return 0, err
 		}
-		previous = conflict.found.sequence
+		previous = conflict.Found.Sequence
 	}
 }
 
-func (l *lease) isOwnClaim(r record) bool {
+func (l *lease) isOwnClaim(r stream.Record) bool {
 	var c claim
-	err := imxp.ParseJSON(r.data, &c)
+	err := imxp.ParseJSON(r.Data, &c)
 	return err == nil && c.Owner == l.owner
 }
 
@@ -160,22 +161,22 @@ func (l *lease) release(uuid uint64) error {
 	return err
 }
 
-// discard deletes a claim, if it is held.
-func (l *lease) discard(uuid uint64) error {
+// discard deletes a claim, and returns the sequence number of the deletion, or 0 if it was not held.
+func (l *lease) discard(uuid uint64) (uint64, error) {
 	h := l.forget(uuid)
 	if h == nil {
-		return nil
+		return 0, nil
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	err := l.deleteClaim(uuid, h.claim.sequence)
+	sequence, err := l.deleteClaim(uuid, h.claim.sequence)
 	l.noteIfUnconfirmed(uuid, err)
-	return err
+	return sequence, err
 }
 
 // noteIfUnconfirmed remembers a uuid if the write of its claim got no answer.
 func (l *lease) noteIfUnconfirmed(uuid uint64, err error) {
-	if err != nil && !isFenced(err) {
+	if err != nil && !stream.IsFenced(err) {
 		l.unconfirmed.Store(uuid, true)
 	}
 }

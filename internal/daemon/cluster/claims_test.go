@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
 	"github.com/isicpud/isicpud/internal/testkit/natstest"
 )
 
@@ -15,9 +16,10 @@ func TestADeletedClaimCanBeMadeAgainButNotAmended(t *testing.T) {
 	b := joined(t, "b", url).lease.Load()
 	require.NoError(t, a.take(1, claim{Root: true}))
 	stale := a.current(1)
-	require.NoError(t, a.discard(1))
+	_, err := a.discard(1)
+	require.NoError(t, err)
 
-	require.ErrorAs(t, b.take(1, stale), new(fencedError))
+	require.ErrorAs(t, b.take(1, stale), new(stream.FencedError))
 	require.NoError(t, b.take(1, claim{Root: true}))
-	require.ErrorAs(t, a.take(1, claim{Root: true}), new(fencedError))
+	require.ErrorAs(t, a.take(1, claim{Root: true}), new(stream.FencedError))
 }

@@ -10,24 +10,30 @@ import (
 )
 
 // Configure makes these this node's configured machines, or refuses them all. Each starts once in
-// the cluster. One that is here, and has changed or is no longer among them, is dealt with as on a
-// single server.
+// the cluster. One that has changed is dealt with as on a single server, if it is here. One that is no
+// longer among them stops, wherever it is.
 func (n *Node) Configure(configured []plan.Machine) error {
 	return n.configure(configured, (*reconcile.Plan).Refusal)
 }
 
 // configure takes a nil check at a start, when a machine's problem is only listed.
 func (n *Node) configure(configured []plan.Machine, check func(*reconcile.Plan) error) error {
-	if err := n.applyConfiguration(configured, check); err != nil {
+	n.adopter.mu.Lock()
+	err := n.applyConfiguration(configured, check)
+	n.adopter.mu.Unlock()
+	if err != nil {
 		return err
 	}
-	return n.adoptOrphans(n.lease.Load().ctx)
+	// The configuration has been taken by now, and keepAdopting goes on with whatever fails here.
+	if err := n.adoptOrphans(n.lease.Load().ctx); err != nil {
+		n.log.Error("cannot take over a machine", "cause", err)
+	}
+	return nil
 }
 
+// applyConfiguration needs adopter.mu.
 func (n *Node) applyConfiguration(configured []plan.Machine, check func(*reconcile.Plan) error) error {
 	a := &n.adopter
-	a.mu.Lock()
-	defer a.mu.Unlock()
 	n.machinesMu.Lock() // so that none that is found here moves away meanwhile
 	defer n.machinesMu.Unlock()
 
@@ -49,6 +55,8 @@ func (n *Node) applyConfiguration(configured []plan.Machine, check func(*reconci
 		return err
 	}
 
+	a.configured = configured
+	a.unpublished.Store(true)
 	a.plans.Store(&sorted.plans)
 	a.clashing = sorted.clashing
 	a.unstarted = map[uint64]bool{}

@@ -30,18 +30,28 @@ const (
 type adopter struct {
 	running  atomic.Bool                             // from Run until Retire
 	plans    atomic.Pointer[map[uint64]plan.Machine] // of the configured machines, by uuid
+	rosters  atomic.Pointer[rosters]                 // replaced only under mu
 	arriving sync.Map                                // the uuids that are being adopted
+	// unreviewed is set when the machines here may no longer agree with the rosters.
+	unreviewed atomic.Bool
+	// unpublished is set while this node's roster has yet to be written.
+	unpublished atomic.Bool
+	// rewound is set when the stream has gone backwards, and may have lost configured machines.
+	rewound atomic.Bool
 
-	mu        sync.Mutex           // guards the rest
-	unstarted map[uint64]bool      // configured, and not yet seen in the cluster
-	clashing  []string             // configured, but with the name of a client's machine
-	waiting   map[uint64]time.Time // with no owner, and when this node may take each
+	mu         sync.Mutex // guards the rest
+	configured []plan.Machine
+	lastRoster uint64               // the sequence number of the last that has been read
+	unstarted  map[uint64]bool      // configured, and not yet seen in the cluster
+	clashing   []string             // configured, but with the name of a client's machine
+	waiting    map[uint64]time.Time // with no owner, and when this node may take each
 }
 
 func (n *Node) keepAdopting(ctx context.Context) {
+	var reported Causes
 	for pause(ctx, adoptionInterval) {
 		err := n.adoptOrphans(ctx)
-		if err != nil && ctx.Err() == nil {
+		if err != nil && ctx.Err() == nil && reported.IsNew(err) {
 			n.log.Error("cannot take over a machine", "cause", err)
 		}
 	}
@@ -59,6 +69,7 @@ func (n *Node) adoptOrphans(ctx context.Context) error {
 		}
 		n.endSilentLeases(ctx)
 		n.lease.Load().releaseUnconfirmed(&n.table)
+		errs = append(errs, n.updateRosters(ctx))
 
 		due := n.dueForAdoption()
 		batch := due[:min(len(due), batchSize)]
@@ -67,6 +78,7 @@ func (n *Node) adoptOrphans(ctx context.Context) error {
 		}
 		errs = append(errs, n.adopt(batch, handover{}))
 		if len(due) <= batchSize {
+			errs = append(errs, n.followRosters(ctx))
 			break
 		}
 	}
@@ -96,9 +108,13 @@ func (n *Node) dueForAdoption() []uint64 {
 		}
 	}
 
+	if !hasRoom || n.draining.Load() {
+		return nil
+	}
+	crowded := n.stream.Crowded() != nil
 	var due []uint64
 	for uuid, from := range a.waiting {
-		if !now.Before(from) && hasRoom && !n.draining.Load() {
+		if !now.Before(from) && (!crowded || !a.unstarted[uuid]) {
 			due = append(due, uuid)
 		}
 	}
@@ -112,6 +128,11 @@ func (n *Node) peersWithRoom() []heartbeat {
 	})
 }
 
+// isStruck reports whether another node has taken one of this node's entries out of the configuration.
+func (a *adopter) isStruck(entry plan.Machine) bool {
+	return !a.unpublished.Load() && !a.rosters.Load().has(entry.Blueprint.Name)
+}
+
 // needsOwner needs a.mu and t.mu.
 func (a *adopter) needsOwner(t *table, uuid uint64) bool {
 	if a.unstarted[uuid] {
@@ -123,8 +144,9 @@ func (a *adopter) needsOwner(t *table, uuid uint64) bool {
 
 // forgetOwned stops tracking what no longer needs an owner. It needs a.mu and t.mu.
 func (a *adopter) forgetOwned(t *table) {
+	plans := *a.plans.Load()
 	for uuid := range a.unstarted {
-		if _, claimed := t.claims[uuid]; claimed {
+		if _, claimed := t.claims[uuid]; claimed || a.isStruck(plans[uuid]) {
 			delete(a.unstarted, uuid)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
 )
 
 const (
@@ -17,13 +18,12 @@ const (
 	// missedHeartbeats is how many of its own a node sees before it ends a silent node's lease.
 	// Counting those, and not time, means that an outage of NATS ends none.
 	missedHeartbeats = 8
-	// lapseCheckInterval is how often a node checks that its own lease is still good.
-	lapseCheckInterval = 100 * time.Millisecond
 )
 
 // join takes a new lease. It first waits out that of a daemon with the same name that has crashed.
 func (n *Node) join(ctx context.Context) error {
 	n.table.reset()
+	n.stream.StartOver()
 	var waitedFor uint64 // the sequence number of that daemon's heartbeat
 	for {
 		if err := n.table.catchUp(ctx, n.stream); err != nil {
@@ -44,7 +44,7 @@ func (n *Node) join(ctx context.Context) error {
 		}
 
 		err = n.startLease(ctx, previous)
-		if isFenced(err) {
+		if stream.IsFenced(err) {
 			continue // another node has written that subject meanwhile
 		}
 		if err != nil {
@@ -75,6 +75,9 @@ func (n *Node) previousHeartbeat() (heartbeat, error) {
 // startLease begins the incarnation that follows a heartbeat, if that is still the last.
 func (n *Node) startLease(ctx context.Context, previous heartbeat) error {
 	self := previous.Owner
+	if old := n.lease.Load(); old != nil { // which the stream has forgotten, if it has gone backwards
+		self.Incarnation = max(self.Incarnation, old.owner.Incarnation)
+	}
 	self.Incarnation++
 
 	n.heartbeatMu.Lock()
@@ -110,24 +113,24 @@ func (n *Node) sendHeartbeat(ctx context.Context, self owner, down bool) error {
 		beat := heartbeat{Member: n.describeSelf(), Owner: self}
 		beat.Down = down
 		sent := time.Since(n.began)
-		sequence, err := n.stream.overwrite(ctx, leaseSubject(self.Number), imxp.JSON(beat), n.lastHeartbeat, forever)
+		sequence, err := n.stream.Overwrite(ctx, leaseSubject(self.Number), imxp.JSON(beat), n.lastHeartbeat)
 		if err == nil {
 			n.lastHeartbeat = sequence
 			n.renewed.Store(int64(sent))
 			return nil
 		}
 		// While joining, a heartbeat with the same owner could be another daemon's.
-		conflict, fenced := errors.AsType[fencedError](err)
-		if !fenced || joining || !isRenewalBy(conflict.found, self) {
+		conflict, fenced := errors.AsType[stream.FencedError](err)
+		if !fenced || joining || !isRenewalBy(conflict.Found, self) {
 			return err
 		}
-		n.lastHeartbeat = conflict.found.sequence // one that had been given up went through
+		n.lastHeartbeat = conflict.Found.Sequence // one that had been given up went through
 	}
 }
 
-func isRenewalBy(r record, o owner) bool {
+func isRenewalBy(r stream.Record, o owner) bool {
 	var beat heartbeat
-	err := imxp.ParseJSON(r.data, &beat)
+	err := imxp.ParseJSON(r.Data, &beat)
 	return err == nil && beat.Owner == o && !beat.Down
 }
 
@@ -145,69 +148,10 @@ func (n *Node) describeSelf() imxp.Member {
 		self.Machines = stats.Machines
 		self.CycleRate = stats.CycleRate
 		self.Full = n.host.Full()
+		self.Cores = n.host.Cores
+		self.Load = n.balancer.load()
 	}
 	return self
-}
-
-// keepLease renews the lease, and joins again if another node has ended it.
-func (n *Node) keepLease(ctx context.Context) {
-	for pause(ctx, heartbeatInterval) {
-		l := n.lease.Load()
-		if l.ctx.Err() == nil {
-			err := n.renew(ctx, l.owner)
-			if !isFenced(err) {
-				continue // freezeWhileLapsed deals with a renewal that gets no answer
-			}
-		}
-
-		if n.retiring.Load() {
-			l.end()
-			return
-		}
-		if l.ctx.Err() == nil {
-			n.log.Error("lost the lease: other nodes have this one's machines", "node", n.Name)
-		}
-		l.end()
-		if err := n.rejoin(ctx); err == nil {
-			n.log.Info("joined the cluster again", "node", n.Name)
-		} else if ctx.Err() == nil {
-			n.log.Error("cannot join the cluster again", "cause", err)
-		}
-	}
-}
-
-// rejoin drops every machine, and takes a new lease.
-func (n *Node) rejoin(ctx context.Context) error {
-	n.machinesMu.Lock()
-	defer n.machinesMu.Unlock()
-	if n.adopter.running.Load() {
-		n.host.Registry.Mover().EvictAll()
-	}
-	return n.join(ctx)
-}
-
-// freezeWhileLapsed stops the machines' time while the lease is in doubt. If it turns out to
-// have held, as it does through an outage of NATS, they go on and have lost nothing.
-func (n *Node) freezeWhileLapsed(ctx context.Context) {
-	var thaw func() // nil unless the machines are frozen
-	for pause(ctx, lapseCheckInterval) {
-		sinceRenewal := time.Since(n.began) - time.Duration(n.renewed.Load())
-		lapsed := sinceRenewal > leaseTime
-		wasLapsed := n.cutOff.Swap(lapsed)
-		switch {
-		case lapsed && n.retiring.Load():
-			n.lease.Load().end() // nothing can be saved, so shutting down need not wait
-		case lapsed && !wasLapsed && n.adopter.running.Load():
-			thaw = n.host.Registry.Mover().Freeze()
-			n.log.Warn("cannot renew the lease, so the machines are stopped", "node", n.Name)
-		case wasLapsed && !lapsed:
-			if thaw != nil {
-				thaw()
-				thaw = nil
-			}
-			n.log.Info("renewed the lease", "node", n.Name)
-		}
-	}
 }
 
 // endSilentLeases is safe, since its write fails if the node has been heard from meanwhile.
@@ -220,7 +164,7 @@ func (n *Node) endSilentLeases(ctx context.Context) {
 			Member: imxp.Member{Name: last.Name, Down: true},
 			Owner:  last.Owner,
 		}
-		_, err := n.stream.overwrite(ctx, leaseSubject(last.Owner.Number), imxp.JSON(down), last.sequence, forever)
+		_, err := n.stream.Overwrite(ctx, leaseSubject(last.Owner.Number), imxp.JSON(down), last.sequence)
 		if err == nil {
 			n.log.Warn("a node has fallen silent, and its machines will move", "node", last.Name)
 		}

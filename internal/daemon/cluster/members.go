@@ -1,12 +1,10 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"sync"
 
-	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
 )
 
@@ -91,51 +89,4 @@ func (n *Node) Find(ctx context.Context, name string) (uint8, error) {
 		return beat.Owner.Number, nil
 	}
 	return 0, imxp.Errorf(imxp.ErrNotFound, "there is no node %q", name)
-}
-
-// Place picks the node with room that has the least to do, and counts a machine against it.
-func (n *Node) Place(ctx context.Context, except uint8) (uint8, error) {
-	t := &n.table
-	if err := t.catchUp(ctx, n.stream); err != nil {
-		return 0, err
-	}
-	self := n.describeSelf()
-
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	var candidates []heartbeat
-	for _, beat := range t.heartbeats {
-		if beat.Name == n.Name { // its own state is known exactly
-			beat.Member = self
-			beat.placed = 0
-		}
-		if takesMachines(beat) && beat.Owner.Number != except {
-			candidates = append(candidates, beat)
-		}
-	}
-	if len(candidates) == 0 {
-		return 0, imxp.Errorf(imxp.ErrNoMemory, "no node has room")
-	}
-	number := slices.MinFunc(candidates, compareLoads).Owner.Number
-	chosen := t.heartbeats[number]
-	chosen.placed++
-	t.heartbeats[number] = chosen
-	return number, nil
-}
-
-func takesMachines(beat heartbeat) bool {
-	suspect := beat.missed >= missedHeartbeats/2
-	return !beat.Down && !beat.Draining && !beat.Full && !suspect
-}
-
-func compareLoads(a, b heartbeat) int {
-	return cmp.Or(
-		cmp.Compare(estimatedLoad(a), estimatedLoad(b)),
-		cmp.Compare(a.Name, b.Name),
-	)
-}
-
-// estimatedLoad includes the machines that have been placed on a node since its heartbeat.
-func estimatedLoad(beat heartbeat) uint64 {
-	return beat.CycleRate + uint64(beat.placed)*bus.DefaultHz
 }

@@ -9,6 +9,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
+	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/objects"
 )
 
@@ -17,30 +19,44 @@ type handover struct {
 	UUID     uint64
 	Class    imxp.ClassID
 	Sequence uint64 // of the claim that is offered
+	terms
 }
 
-// Move gives a machine or a loose part to another node, and returns its id there. Until
-// that has it, it stays here with its time stopped.
+// terms are what a handover asks besides. Older nodes know nothing of them.
+type terms struct {
+	// Pinned says that an operator has chosen the node, so the machine is left there for a while.
+	Pinned bool `cbor:",omitempty"`
+	// Definition, unless it is 0, must be that of any entry that the node has for the machine.
+	Definition reconcile.Definition `cbor:",omitempty"`
+}
+
+// Move gives a machine or a loose part to the node that an operator has chosen, and returns its id
+// there. Until that has it, it stays here with its time stopped.
 func (n *Node) Move(ctx context.Context, id uint32, to uint8) (uint32, error) {
+	return n.move(ctx, id, to, terms{Pinned: true})
+}
+
+func (n *Node) move(ctx context.Context, id uint32, to uint8, asked terms) (uint32, error) {
 	root, err := n.host.Registry.Describe(id)
 	if err != nil {
 		return id, err
 	}
 	if to == n.Number() {
+		n.balancer.pinIf(asked.Pinned, root.UUID)
 		return id, nil
 	}
-	if err := n.checkRoom(ctx, to); err != nil {
+	if err := n.checkTakes(ctx, to); err != nil {
 		return 0, err
 	}
-	newID, mayBeOrphan, err := n.handOver(root, to)
+	newID, mayBeOrphan, err := n.handOver(root, to, asked)
 	if mayBeOrphan {
 		err = errors.Join(err, n.adopt([]uint64{root.UUID}, handover{}))
 	}
 	return newID, err
 }
 
-// checkRoom asks another node whether it takes machines.
-func (n *Node) checkRoom(ctx context.Context, number uint8) error {
+// checkTakes asks another node whether it takes machines.
+func (n *Node) checkTakes(ctx context.Context, number uint8) error {
 	target, err := n.askNode(ctx, number)
 	switch {
 	case err != nil:
@@ -56,7 +72,7 @@ func (n *Node) checkRoom(ctx context.Context, number uint8) error {
 
 // handOver saves a machine or a loose part, and has another node adopt it. mayBeOrphan means
 // that the other node took the claim and then failed, so that this one should try to adopt it.
-func (n *Node) handOver(root objects.Info, to uint8) (id uint32, mayBeOrphan bool, err error) {
+func (n *Node) handOver(root objects.Info, to uint8, asked terms) (id uint32, mayBeOrphan bool, err error) {
 	n.machinesMu.RLock()
 	defer n.machinesMu.RUnlock()
 	l := n.lease.Load()
@@ -68,7 +84,7 @@ func (n *Node) handOver(root objects.Info, to uint8) (id uint32, mayBeOrphan boo
 
 	ctx, cancel := n.whileLive(l.ctx, to)
 	defer cancel()
-	offer := handover{UUID: root.UUID, Class: root.Class, Sequence: offered.sequence}
+	offer := handover{UUID: root.UUID, Class: root.Class, Sequence: offered.sequence, terms: asked}
 	id, err = adoptMethod.call(ctx, n, to, offer)
 	if err != nil {
 		if withdrawn := l.withdrawOffer(root.UUID, offered); withdrawn {
@@ -96,19 +112,33 @@ func (l *lease) withdrawOffer(uuid uint64, offered claim) (withdrawn bool) {
 		if err == nil {
 			return true
 		}
-		if isFenced(err) || l.ctx.Err() != nil {
+		if stream.IsFenced(err) || !pause(l.ctx, renewalRetryPause) {
 			return false
 		}
 	}
 }
 
 func (n *Node) acceptHandover(ctx context.Context, h handover) (uint32, error) {
+	if err := n.checkDefinition(h); err != nil {
+		return 0, err
+	}
 	err := n.table.catchUp(ctx, n.stream)
 	if err == nil {
 		err = n.adopt([]uint64{h.UUID}, h)
 	}
 	here, findErr := n.host.Registry.FindUUID(h.Class, h.UUID)
+	n.balancer.pinIf(h.Pinned && findErr == nil, h.UUID)
 	return here.ID, cmp.Or(err, findErr)
+}
+
+// checkDefinition keeps a machine from slipping past a change of its entry, by moving from a node that
+// has yet to reload to one that has.
+func (n *Node) checkDefinition(h handover) error {
+	entry, hasEntry := (*n.adopter.plans.Load())[h.UUID]
+	if h.Definition == 0 || !hasEntry || n.host.Registry.Reconciler().DefinitionOf(&entry.Blueprint) == h.Definition {
+		return nil
+	}
+	return imxp.Errorf(imxp.ErrIncompatible, "node %q has another entry for %s in its configuration", n.Name, entry.Blueprint.Name)
 }
 
 // A giveRequest asks a node to move an object. On the wire it is an array.
@@ -124,7 +154,7 @@ func (n *Node) Fetch(ctx context.Context, id uint32) (uint32, error) {
 }
 
 func (n *Node) give(ctx context.Context, r giveRequest) (uint32, error) {
-	return n.Move(ctx, r.ID, r.To)
+	return n.move(ctx, r.ID, r.To, terms{})
 }
 
 // Drain moves everything off this node, and keeps more from coming. With undo, it lets
@@ -159,6 +189,6 @@ func (n *Node) moveAway(ctx context.Context, id uint32) error {
 	if err != nil {
 		return err
 	}
-	_, err = n.Move(ctx, id, to)
+	_, err = n.move(ctx, id, to, terms{})
 	return err
 }

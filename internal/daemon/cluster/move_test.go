@@ -13,6 +13,7 @@ import (
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
 	"github.com/isicpud/isicpud/internal/storage/store"
 	"github.com/isicpud/isicpud/internal/testkit/await"
 	"github.com/isicpud/isicpud/internal/testkit/natstest"
@@ -24,7 +25,7 @@ func joined(t *testing.T, name string, urls ...string) *Node {
 	require.NoError(t, err)
 	t.Cleanup(func() {
 		n.Retire()
-		if n.stream.conn.IsClosed() {
+		if n.stream.Conn().IsClosed() {
 			n.lease.Load().end() // or Close would try to reach NATS for as long as a lease lasts
 		}
 		_ = n.Close()
@@ -35,7 +36,7 @@ func joined(t *testing.T, name string, urls ...string) *Node {
 func running(t *testing.T, name, url string) (*Node, *objects.Registry) {
 	n := joined(t, name, url)
 	r := objects.New(objects.Options{Store: n, Cluster: n})
-	host := Host{Registry: r, Full: func() bool { return false }}
+	host := Host{Registry: r, Cores: 1, Full: func() bool { return false }}
 	require.NoError(t, n.Run(host, nil))
 	return n, r
 }
@@ -85,7 +86,8 @@ func TestAMoveThatFailsHalfWayLosesNothing(t *testing.T) {
 			if err := target.Seize(uuid); err != nil {
 				return err
 			}
-			target.stream.conn.Close()
+			target.renewing.stop()
+			target.stream.Close()
 			return outliveSilentNodes(source)
 		},
 	} {
@@ -104,7 +106,7 @@ func TestAMoveThatFailsHalfWayLosesNothing(t *testing.T) {
 				staged <- fail(a, b, root.UUID)
 				return 0, errors.New("no")
 			}))
-			require.NoError(t, b.stream.conn.Flush())
+			require.NoError(t, b.stream.Conn().Flush())
 			require.NoError(t, a.Refresh(t.Context()))
 
 			_, err := a.Move(t.Context(), root.ID, b.Number())
@@ -147,23 +149,23 @@ func TestAnUnansweredWriteCannotLandOnALaterOne(t *testing.T) {
 	other := joined(t, "other", servers[0].URL())
 	sector := store.Entry{Key: store.Key{Kind: store.Sectors, UUID: 1}, Value: []byte("words")}
 	require.NoError(t, a.Put(sector))
-	oldFence := fence{subject: claimSubject(1), sequence: a.lease.Load().current(1).sequence}
+	oldFence := stream.Fence{Subject: claimSubject(1), Sequence: a.lease.Load().current(1).sequence}
 
 	a.renewing.stop() // so that each message that it sends is an attempt at the write
 	mend := wire.Cut()
-	sentBefore := a.stream.conn.Stats().OutMsgs
+	sentBefore := a.stream.Conn().Stats().OutMsgs
 	done := make(chan error)
 	go func() { done <- a.Put(sector) }()
 	await.Until(t, "it has had to try again", func() bool {
-		attempts := a.stream.conn.Stats().OutMsgs - sentBefore
-		return attempts >= 2 || !a.stream.conn.IsConnected()
+		attempts := a.stream.Conn().Stats().OutMsgs - sentBefore
+		return attempts >= 2 || !a.stream.Conn().IsConnected()
 	})
 	mend()
 	require.NoError(t, <-done)
 	require.NoError(t, a.Put(sector))
 
-	_, err := other.stream.write(t.Context(), subjectOf(sector.Key), []byte("stale"), oldFence, forever)
-	require.ErrorAs(t, err, new(fencedError))
+	_, err := other.stream.Write(t.Context(), stream.Message{Subject: subjectOf(sector.Key), Data: []byte("stale"), Fence: oldFence})
+	require.ErrorAs(t, err, new(stream.FencedError))
 }
 
 func TestAMachineTooLargeToSaveIsRefused(t *testing.T) {

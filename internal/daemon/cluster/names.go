@@ -7,11 +7,12 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
 	"github.com/isicpud/isicpud/internal/names"
 )
 
 // reservationTTL frees a name if the node that reserved it dies.
-const reservationTTL = 2 * retryTimeout
+const reservationTTL = 2 * stream.RetryTimeout
 
 func nameSubject(name string) string {
 	return fmt.Sprintf("name.%016x", xxhash.Sum64String(name))
@@ -34,15 +35,19 @@ func (n *Node) HomeOf(ctx context.Context, name string) (uint8, error) {
 // Reserve keeps other nodes from using a name that no machine has, until release.
 func (n *Node) Reserve(ctx context.Context, name string) (release func(), err error) {
 	subject := nameSubject(name)
-	sequence, err := n.stream.create(ctx, subject, []byte(n.Name), reservationTTL)
-	if isFenced(err) {
-		return nil, names.Taken(name)
+	sequence, err := n.stream.Create(ctx, subject, []byte(n.Name), reservationTTL)
+	if stream.IsFenced(err) {
+		return nil, fmt.Errorf("%w, or was about to be within the last minute", names.Taken(name))
 	}
 	if err != nil {
 		return nil, err
 	}
 	release = func() {
-		_, _ = n.stream.overwrite(context.WithoutCancel(ctx), subject, nil, sequence, deletionTTL) // or it expires
+		if n.CutOff() {
+			return // it expires
+		}
+		fence := stream.Fence{Subject: subject, Sequence: sequence}
+		_, _ = n.stream.Write(context.WithoutCancel(ctx), stream.Message{Subject: subject, Fence: fence, TTL: reservationTTL})
 	}
 	err = n.checkUnused(ctx, name)
 	if err != nil {

@@ -15,20 +15,20 @@
 //
 //  1. adopter.mu
 //  2. Node.machinesMu
-//  3. Node.heartbeatMu, or adoption.mu
+//  3. Node.heartbeatMu, listener.mu, or adoption.mu
 //  4. those of the objects.Registry, which calls back into the Node as its store
 //  5. one heldClaim.mu, or table.reading
-//  6. table.mu, which is never held while waiting for NATS
+//  6. those of the stream.Stream, or table.mu, which is never held while waiting for NATS
 //
 // # Goroutines
 //
 // These last as long as the Node, which waits for them to end:
 //
-//   - keepLease and freezeWhileLapsed run from Join until Close. keepLease ends sooner if
-//     a retiring node loses its lease.
-//   - keepAdopting runs from Run until Retire.
+//   - keepLease, freezeWhileLapsed and the stream's Watch run from Join until Close. keepLease
+//     ends sooner if a retiring node loses its lease.
+//   - keepAdopting and keepBalancing run from Run until Retire.
 //
-// Put, Nodes, Drain and adopt wait for the goroutines that they start. Nothing waits for these:
+// Put, Nodes, Drain, adopt and giveAway wait for the goroutines that they start. Nothing waits for these:
 //
 //   - method.serve starts one for each call, which ends when it has replied.
 //   - Locate starts one for each node that it asks, which ends within callTimeout.
@@ -40,6 +40,7 @@ package cluster
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"net"
 	"sync"
@@ -50,7 +51,9 @@ import (
 
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
 	"github.com/isicpud/isicpud/internal/daemon/plan"
+	"github.com/isicpud/isicpud/internal/storage/store"
 	"github.com/isicpud/isicpud/objects"
 )
 
@@ -61,6 +64,8 @@ type Host struct {
 	Describe func(token string, id uint32) (objects.Info, error)
 	// Serve takes a session that another node passes on.
 	Serve func(token string, there imxp.Grant, conn net.Conn)
+	// Cores is how many machines the daemon can run at once.
+	Cores int
 	// Full reports whether the daemon has no room for another machine.
 	Full func() bool
 }
@@ -70,7 +75,7 @@ type Node struct {
 	Name string
 
 	log    *slog.Logger
-	stream *stream
+	stream *stream.Stream
 	table  table
 	host   Host // set by Run
 	lease  atomic.Pointer[lease]
@@ -79,38 +84,70 @@ type Node struct {
 	lastHeartbeat uint64     // a sequence number, guarded by heartbeatMu
 
 	began    time.Time
-	renewed  atomic.Int64 // when the last heartbeat that arrived was sent, as a time since began
-	cutOff   atomic.Bool
+	renewed  atomic.Int64          // when the last heartbeat that arrived was sent, as a time since began
+	trouble  atomic.Pointer[error] // why the last heartbeat failed, or nil
 	draining atomic.Bool
 	retiring atomic.Bool
 
 	// machinesMu is read-locked while machines arrive or leave, and locked to keep any from doing so.
 	machinesMu sync.RWMutex
 	adopter    adopter
+	balancer   balancer
+	listener   listener
 	cardNodes  sync.Map // the numbers of nodes, by the uuids of serial cards
 
-	renewing task // keepLease and freezeWhileLapsed
-	adopting task // keepAdopting
+	renewing task // keepLease, freezeWhileLapsed and Watch
+	adopting task // keepAdopting and keepBalancing
 }
 
 // Join takes a lease. The node gets no machines until Run.
-func Join(ctx context.Context, c config.Cluster, log *slog.Logger) (n *Node, err error) {
-	n = &Node{
-		Name:  c.Node,
-		log:   log,
-		table: table{reading: semaphore.NewWeighted(1)},
-		began: time.Now(),
+func Join(ctx context.Context, c config.Cluster, log *slog.Logger) (*Node, error) {
+	return tryJoin(ctx, c, log, stream.RetryTimeout)
+}
+
+// Await is Join for a daemon. It waits out any trouble with NATS that may pass, and meanwhile
+// tells waiting what that is.
+func Await(ctx context.Context, c config.Cluster, log *slog.Logger, waiting func(cause error)) (*Node, error) {
+	const (
+		patience = 5 * time.Second
+		interval = 500 * time.Millisecond
+	)
+	for {
+		n, err := tryJoin(ctx, c, log, patience)
+		if err == nil || !stream.MayPass(err) {
+			return n, err
+		}
+		if ctx.Err() == nil {
+			waiting(err)
+		}
+		if !pause(ctx, interval) {
+			return nil, ctx.Err()
+		}
 	}
-	n.stream, err = connect(ctx, c)
+}
+
+// tryJoin takes how long to wait for the stream to open.
+func tryJoin(ctx context.Context, c config.Cluster, log *slog.Logger, patience time.Duration) (*Node, error) {
+	opening, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	opened, err := stream.Open(opening, c, log)
 	if err != nil {
 		return nil, err
 	}
+	n := &Node{
+		Name:     c.Node,
+		log:      log,
+		stream:   opened,
+		table:    table{reading: semaphore.NewWeighted(1)},
+		balancer: balancer{gives: c.Balance},
+		began:    time.Now(),
+	}
 	n.draining.Store(true)
 	if err := n.join(ctx); err != nil {
-		n.stream.conn.Close()
+		opened.Close()
 		return nil, err
 	}
-	n.renewing.start(n.keepLease, n.freezeWhileLapsed)
+	n.renewing.start(n.keepLease, n.freezeWhileLapsed, opened.Watch)
 	return n, nil
 }
 
@@ -119,6 +156,7 @@ func Join(ctx context.Context, c config.Cluster, log *slog.Logger) (n *Node, err
 func (n *Node) Run(host Host, configured []plan.Machine) error {
 	n.host = host
 	n.adopter.plans.Store(new(map[uint64]plan.Machine))
+	n.adopter.rosters.Store(new(rosters))
 	n.adopter.running.Store(true)
 	if err := n.listen(); err != nil {
 		return err
@@ -129,7 +167,7 @@ func (n *Node) Run(host Host, configured []plan.Machine) error {
 	if err := n.configure(configured, nil); err != nil {
 		return err
 	}
-	n.adopting.start(n.keepAdopting)
+	n.adopting.start(n.keepAdopting, n.keepBalancing)
 	return nil
 }
 
@@ -146,7 +184,7 @@ func (n *Node) Retire() {
 // Close ends the lease, so that other nodes take the machines at once.
 func (n *Node) Close() error {
 	n.renewing.stop()
-	defer n.stream.conn.Close()
+	defer n.stream.Close()
 	l := n.lease.Load()
 	defer l.end()
 	ctx, cancel := context.WithTimeout(l.ctx, leaseTime)
@@ -154,8 +192,28 @@ func (n *Node) Close() error {
 	return n.resign(ctx, l.owner)
 }
 
-// CutOff reports whether the machines are stopped for want of a lease.
-func (n *Node) CutOff() bool { return n.cutOff.Load() }
+// CutOff reports whether the node has no lease that it can count on. Its machines are then stopped.
+func (n *Node) CutOff() bool { return n.lapsed() || n.lease.Load().ctx.Err() != nil }
+
+// Trouble says why the node is cut off.
+func (n *Node) Trouble() error {
+	if cause := n.trouble.Load(); cause != nil {
+		return *cause
+	}
+	return errors.New("its lease has not been renewed in time")
+}
+
+// CheckRoom refuses to have anything new made if the stream's storage is nearly full.
+func (n *Node) CheckRoom(ctx context.Context) error {
+	err := n.stream.CheckRoom(ctx)
+	if errors.Is(err, store.ErrFull) {
+		return imxp.Errorf(imxp.ErrNoMemory, "%v", err)
+	}
+	return err
+}
+
+// Storage is the stream's size in bytes, and what it may reach, or 0 if that is not known.
+func (n *Node) Storage() (used, capacity int64) { return n.stream.Usage() }
 
 // Number is in the top byte of the id of each object on this node.
 func (n *Node) Number() uint8 { return n.lease.Load().owner.Number }

@@ -6,11 +6,13 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 )
 
-// The subjects of leases and claims, less the stream's prefix.
+// The subjects of leases, claims and rosters, less the stream's prefix.
 const (
 	ownershipPattern = "own.>"
 	leasePrefix      = "own.node."
 	claimPrefix      = "own.claim."
+	rosterPattern    = "roster.*"
+	rosterPrefix     = "roster."
 )
 
 func leaseSubject(number uint8) string {
@@ -19,6 +21,10 @@ func leaseSubject(number uint8) string {
 
 func claimSubject(uuid uint64) string {
 	return fmt.Sprintf("%s%016x", claimPrefix, uuid)
+}
+
+func rosterSubject(number uint8) string {
+	return fmt.Sprintf("%s%d", rosterPrefix, number)
 }
 
 // An owner is one incarnation of one node. The zero owner is nobody.

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 	"github.com/isicpud/isicpud/internal/storage/store"
 )
@@ -17,6 +18,11 @@ const parallelism = 32
 
 func subjectOf(k store.Key) string {
 	return fmt.Sprintf("%s.%016x.%d", k.Kind, k.UUID, k.Index)
+}
+
+// patternOf matches the subjects of all records of a kind with one uuid.
+func patternOf(kind store.Kind, uuid uint64) string {
+	return fmt.Sprintf("%s.%016x.*", kind, uuid)
 }
 
 // keyOf is the inverse of subjectOf. It returns false if the subject is not that of a key.
@@ -62,7 +68,7 @@ func (n *Node) putOne(l *lease, e store.Entry) error {
 	if err == nil {
 		return nil
 	}
-	if e.Kind == store.Trees && isFenced(err) && n.adopter.running.Load() {
+	if e.Kind == store.Trees && stream.IsFenced(err) && n.adopter.running.Load() {
 		go n.dropTaken(e.UUID) // once the caller has let go of the registry
 	}
 	return fmt.Errorf("%s: %w", e.Key, err)
@@ -81,14 +87,17 @@ func (n *Node) dropTaken(uuid uint64) {
 
 // put writes an entry through the fence of its claim. It claims a uuid that is new.
 func (l *lease) put(e store.Entry) error {
-	var data []byte
+	m := stream.Message{Subject: subjectOf(e.Key)}
 	if e.Value != nil {
-		data = e.Seal()
+		m.Data = e.Seal()
 	}
 	if e.Kind == store.Snapshots || e.Kind == store.Labels {
 		// These belong to no node, and never change.
-		_, err := l.stream.write(l.ctx, subjectOf(e.Key), data, fence{}, forever)
+		_, err := l.stream.Store(l.ctx, m)
 		return err
+	}
+	if e.Value == nil && !l.hasWritten(e.UUID) {
+		return l.withdrawClaim(e.UUID)
 	}
 
 	h := l.held(e.UUID)
@@ -97,14 +106,28 @@ func (l *lease) put(e store.Entry) error {
 	if err := l.update(e.UUID, h, claimFor(e, h.claim)); err != nil {
 		return err
 	}
-	f := fence{subject: claimSubject(e.UUID), sequence: h.claim.sequence}
-	_, unanswered, err := l.stream.writeCounting(l.ctx, subjectOf(e.Key), data, f, forever)
-	h.needsNewFence = unanswered > 0 || err != nil
+	m.Fence = stream.Fence{Subject: claimSubject(e.UUID), Sequence: h.claim.sequence}
+	unanswered, err := l.stream.Store(l.ctx, m)
+	h.needsNewFence = unanswered || err != nil && !errors.Is(err, store.ErrFull)
 	if err != nil {
 		return err
 	}
 	if e.Kind == store.Trees && e.Value == nil {
 		return l.treeDeleted(e.UUID, h)
+	}
+	return nil
+}
+
+// hasWritten reports whether this node has a claim through which it may have written records.
+func (l *lease) hasWritten(uuid uint64) bool {
+	return l.holds(uuid) && l.current(uuid).sequence != 0
+}
+
+// withdrawClaim stands in for the deletion of a record that this node never wrote, or has deleted
+// already. The uuid may be another node's by now.
+func (l *lease) withdrawClaim(uuid uint64) error {
+	if _, err := l.discard(uuid); !stream.IsFenced(err) {
+		return err
 	}
 	return nil
 }
@@ -135,7 +158,7 @@ func (l *lease) treeDeleted(uuid uint64, h *heldClaim) error {
 		// It has gone into a drive, and its sectors still need a fence.
 		return l.update(uuid, h, claim{Disk: true, sequence: h.claim.sequence})
 	}
-	if err := l.deleteClaim(uuid, h.claim.sequence); err != nil {
+	if _, err := l.deleteClaim(uuid, h.claim.sequence); err != nil {
 		return err
 	}
 	l.forget(uuid)
@@ -144,64 +167,21 @@ func (l *lease) treeDeleted(uuid uint64, h *heldClaim) error {
 
 // Deleted implements objects.Cluster.
 func (n *Node) Deleted(uuid uint64) {
-	if err := n.lease.Load().discard(uuid); err != nil {
-		n.log.Warn("cannot delete a claim", "cause", err)
+	if err := n.lease.Load().deleteContents(uuid); err != nil {
+		n.log.Warn("cannot free the storage of a deleted part", "part", imxp.UUID(uuid), "cause", err)
 	}
 }
 
-// Scan implements store.Store.
-func (n *Node) Scan(kind store.Kind, uuid uint64, visit func(store.Entry) error) error {
-	l := n.lease.Load()
-	held := l.holds(uuid)
-	s := scanner{lease: l, kind: kind, uuid: uuid, visit: visit}
-	if err := s.read(); err != nil {
+// deleteContents leaves one deletion, that of the claim, in place of one for each sector.
+func (l *lease) deleteContents(uuid uint64) error {
+	deletion, err := l.discard(uuid)
+	if err != nil || deletion == 0 {
 		return err
 	}
-	foundTree := kind == store.Trees && s.seen != 0 // a uuid has only one
-	if !held || foundTree {
-		return nil
+	for _, kind := range []store.Kind{store.Sectors, store.Memories} {
+		if err := l.stream.Purge(l.ctx, patternOf(kind, uuid), deletion); err != nil {
+			return err
+		}
 	}
-
-	// A NATS server that is shutting down answers "no message found" to every read, so an
-	// adopted disk could silently lose sectors. That answer is believed only when it comes
-	// again, after a write has shown that there is a leader. The write that took the claim
-	// does not show that, since it came before the read.
-	if err := l.rewrite(uuid); err != nil {
-		return err
-	}
-	return s.read()
-}
-
-// A scanner is a call of Scan, and how far it has come.
-type scanner struct {
-	lease *lease
-	kind  store.Kind
-	uuid  uint64 // or 0 for any
-	visit func(store.Entry) error
-	seen  uint64 // the highest sequence number so far
-}
-
-// read visits the records that have not been seen.
-func (s *scanner) read() error {
-	l := s.lease
-	switch {
-	case s.uuid == 0:
-		pattern := fmt.Sprintf("%s.>", s.kind)
-		return l.stream.each(l.ctx, pattern, s.seen, s.visitRecord)
-	case s.kind == store.Trees:
-		r, err := l.stream.last(l.ctx, subjectOf(treeKey(s.uuid)))
-		return errors.Join(err, s.visitRecord(r))
-	default:
-		pattern := fmt.Sprintf("%s.%016x.*", s.kind, s.uuid)
-		return l.stream.each(l.ctx, pattern, s.seen, s.visitRecord)
-	}
-}
-
-func (s *scanner) visitRecord(r record) error {
-	s.seen = max(s.seen, r.sequence)
-	key, valid := keyOf(s.kind, r.subject)
-	if !valid || r.empty() {
-		return nil
-	}
-	return s.visit(store.Unseal(key, r.data))
+	return nil
 }

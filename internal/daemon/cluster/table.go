@@ -11,6 +11,8 @@ import (
 	"sync"
 
 	"golang.org/x/sync/semaphore"
+
+	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
 )
 
 // A table is the cluster's heartbeats and claims, as far as they have been read.
@@ -47,22 +49,22 @@ func (t *table) setSelf(self owner) {
 }
 
 // catchUp reads all that was written before the call.
-func (t *table) catchUp(ctx context.Context, s *stream) error {
+func (t *table) catchUp(ctx context.Context, s *stream.Stream) error {
 	if err := t.reading.Acquire(ctx, 1); err != nil {
 		return err
 	}
 	defer t.reading.Release(1)
-	return s.each(ctx, ownershipPattern, t.lastRead, func(r record) error {
+	return s.Each(ctx, ownershipPattern, t.lastRead, func(r stream.Record) error {
 		t.apply(r)
 		return nil
 	})
 }
 
-func (t *table) apply(r record) {
+func (t *table) apply(r stream.Record) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.lastRead = r.sequence
-	if hex, isClaim := strings.CutPrefix(r.subject, claimPrefix); isClaim {
+	t.lastRead = r.Sequence
+	if hex, isClaim := strings.CutPrefix(r.Subject, claimPrefix); isClaim {
 		uuid, _ := strconv.ParseUint(hex, 16, 64) // only nodes write here
 		t.applyClaim(uuid, r)
 	} else {
@@ -71,15 +73,15 @@ func (t *table) apply(r record) {
 }
 
 // applyClaim needs t.mu.
-func (t *table) applyClaim(uuid uint64, r record) {
+func (t *table) applyClaim(uuid uint64, r stream.Record) {
 	oldName := t.claims[uuid].Name
 	if t.names[oldName] == uuid {
 		delete(t.names, oldName)
 	}
 	delete(t.claims, uuid)
 
-	c := claim{sequence: r.sequence}
-	if err := json.Unmarshal(r.data, &c); err != nil {
+	c := claim{sequence: r.Sequence}
+	if err := json.Unmarshal(r.Data, &c); err != nil {
 		return // it is a deletion
 	}
 	t.claims[uuid] = c
@@ -92,9 +94,9 @@ func (t *table) applyClaim(uuid uint64, r record) {
 }
 
 // applyHeartbeat needs t.mu.
-func (t *table) applyHeartbeat(r record) {
-	beat := heartbeat{sequence: r.sequence}
-	if err := json.Unmarshal(r.data, &beat); err != nil {
+func (t *table) applyHeartbeat(r stream.Record) {
+	beat := heartbeat{sequence: r.Sequence}
+	if err := json.Unmarshal(r.Data, &beat); err != nil {
 		return
 	}
 	if beat.Owner == t.self {

@@ -40,7 +40,7 @@ type tunnelRequest struct {
 
 // Dial opens a stream to another node's IMXP, for the holder of a token who has a grant here.
 func (n *Node) Dial(ctx context.Context, number uint8, token string, grant imxp.Grant) (net.Conn, error) {
-	subject := n.stream.name + ".tunnel." + nats.NewInbox()
+	subject := n.stream.Name + ".tunnel." + nats.NewInbox()
 	conn, err := n.bridge(number, subject+toDialer, subject+fromDialer)
 	if err != nil {
 		return nil, err
@@ -65,7 +65,7 @@ func (n *Node) acceptTunnel(_ context.Context, r tunnelRequest) (bool, error) {
 // node's lease.
 func (n *Node) bridge(other uint8, in, out string) (net.Conn, error) {
 	near, far := net.Pipe()
-	subscription, err := n.stream.conn.Subscribe(in, func(m *nats.Msg) {
+	subscription, err := n.stream.Conn().Subscribe(in, func(m *nats.Msg) {
 		receiveChunk(far, m)
 	})
 	if err != nil {
@@ -79,7 +79,7 @@ func (n *Node) bridge(other uint8, in, out string) (net.Conn, error) {
 		// If these fail, the other end's next probe ends the tunnel.
 		_ = far.Close()
 		_ = subscription.Unsubscribe()
-		_ = n.stream.conn.Publish(out, []byte{tunnelEnd})
+		_ = n.stream.Conn().Publish(out, []byte{tunnelEnd})
 	}()
 	return near, nil
 }
@@ -104,7 +104,7 @@ func (n *Node) sendChunks(pipe net.Conn, subject string) {
 		if err != nil && !idle {
 			return
 		}
-		if _, err := n.stream.conn.Request(subject, buffer[:1+size], limits.WriteTimeout); err != nil {
+		if _, err := n.stream.Conn().Request(subject, buffer[:1+size], limits.WriteTimeout); err != nil {
 			return
 		}
 	}

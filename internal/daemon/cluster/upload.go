@@ -1,17 +1,14 @@
 package cluster
 
 import (
-	"errors"
+	"bytes"
 	"fmt"
-	"io/fs"
-	"maps"
-	"os"
 	"slices"
 
-	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/storage/diskimage"
+	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
+	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 	"github.com/isicpud/isicpud/internal/storage/store"
 )
@@ -19,134 +16,203 @@ import (
 // Uploader is the name under which to Upload. It is not listed among the nodes.
 const Uploader = "store-move"
 
-// A Source is a single server's store, and the folders that its images go by.
-type Source struct {
-	store.Store
-	Folders diskimage.Folders
+// An Upload is the outcome of Node.Upload.
+type Upload struct {
+	Moved   int      // machines and loose parts
+	Earlier int      // those that an earlier upload has moved
+	Skipped []string // each with the reason
 }
 
 // Upload copies a single server's store, with the contents of its disks' image files. The
-// machines start when this node closes. It returns how many it copied, and those that it
-// left since other machines have their names. It passes over what the cluster has already.
-func (n *Node) Upload(from Source) (copied int, left []string, err error) {
+// machines start when this node closes. It changes nothing that the cluster has.
+func (n *Node) Upload(from Source) (Upload, error) {
+	u := uploader{Node: n, from: from}
 	uuids, err := treesIn(from)
 	if err != nil {
-		return 0, nil, err
+		return u.outcome, err
 	}
 	for _, uuid := range uuids {
-		file, err := store.Join(from, store.Trees, uuid)
-		if err != nil {
-			return copied, left, err
+		if err := u.consider(uuid); err != nil {
+			return u.outcome, err
 		}
-		tree, err := snapshot.Decode(file)
-		if err != nil {
-			return copied, left, err
-		}
-		if c, _, _ := n.table.lookUp(uuid); c.Root {
-			continue
-		}
-		if n.table.named(tree.Name()) != 0 {
-			left = append(left, tree.String())
-			continue
-		}
-		if err := n.uploadTree(from, tree, file); err != nil {
-			return copied, left, fmt.Errorf("%s: %w", tree, err)
-		}
-		copied++
 	}
-	return copied, left, n.uploadSnapshots(from)
+	err = u.copySnapshots()
+	slices.Sort(u.outcome.Skipped)
+	return u.outcome, err
 }
 
-// treesIn lists the uuids of the machines and loose parts in a store.
-func treesIn(s store.Store) ([]uint64, error) {
-	var uuids []uint64
-	err := s.Scan(store.Trees, 0, func(e store.Entry) error {
-		uuids = append(uuids, e.UUID)
-		return nil
+// An uploader is one call of Upload.
+type uploader struct {
+	*Node
+	from    Source
+	outcome Upload
+}
+
+// originSubject is that of the checksum which a tree had in the store that it was moved from.
+func originSubject(uuid uint64) string { return fmt.Sprintf("origin.%016x", uuid) }
+
+func originOf(file []byte) []byte { return fmt.Appendf(nil, "%016x", snapshot.Checksum(file)) }
+
+func (u *uploader) skip(what any, why string) {
+	u.outcome.Skipped = append(u.outcome.Skipped, fmt.Sprintf("%s: %s", what, why))
+}
+
+// consider copies a machine or a loose part, unless something in the cluster is in its way.
+func (u *uploader) consider(uuid uint64) error {
+	file, err := store.Join(u.from, store.Trees, uuid)
+	if err != nil {
+		return err
+	}
+	tree, err := snapshot.Decode(file)
+	if err != nil {
+		return err
+	}
+	there, err := u.treeOf(uuid)
+	if err != nil {
+		return err
+	}
+
+	holder := u.table.named(tree.Name())
+	switch {
+	case there != nil && sameMachine(tree, there):
+		return u.compareOrigin(tree, file)
+	case there != nil || holder != 0 && u.isTaken(holder):
+		u.skip(tree, "the cluster has another machine with its name")
+	case slices.ContainsFunc(tree.AllWithKept(), func(part *snapshot.Object) bool { return u.isTaken(part.UUID) }):
+		u.skip(tree, "it or one of its disks was moved earlier, and is now elsewhere in the cluster")
+	default:
+		if err := u.copyTree(tree, file); err != nil {
+			return fmt.Errorf("%s: %w", tree, err)
+		}
+		u.outcome.Moved++
+	}
+	return nil
+}
+
+// sameMachine compares two trees with one uuid. That of a configured machine follows from its name, so
+// it is their other parts that tell.
+func sameMachine(a, b *snapshot.Object) bool {
+	name := a.Name()
+	if a.UUID != reconcile.MachineUUID(name) || len(a.AllWithKept()) == 1 {
+		return true
+	}
+	return slices.ContainsFunc(a.AllWithKept(), func(part *snapshot.Object) bool {
+		return part != a && part.UUID != reconcile.CardUUID(name) && hasPart(b, part.UUID)
 	})
-	return uuids, err
 }
 
-// uploadTree writes the tree last, so that it is in the cluster only once all of it is.
-func (n *Node) uploadTree(from Source, tree *snapshot.Object, file []byte) error {
+// compareOrigin finds out whether the store has gone on since a tree was moved. An older isicpud
+// left no way to tell.
+func (u *uploader) compareOrigin(tree *snapshot.Object, file []byte) error {
+	origin, err := u.stream.Last(u.lease.Load().ctx, originSubject(tree.UUID))
+	switch {
+	case err != nil:
+		return err
+	case origin.Exists() && !bytes.Equal(origin.Data, originOf(file)):
+		u.skip(tree, "it was moved earlier, and this store has changed it since")
+	default:
+		u.outcome.Earlier++
+	}
+	return nil
+}
+
+// isTaken reports whether a uuid has a claim that is not left from an upload which was cut short.
+func (u *uploader) isTaken(uuid uint64) bool {
+	c, exists, _ := u.table.lookUp(uuid)
+	if c.Owner.Number != u.Number() {
+		return exists
+	}
+	tree, err := u.treeOf(uuid)
+	return tree != nil || err != nil
+}
+
+// copyTree writes the tree last, so that it is in the cluster only once all of it is.
+func (u *uploader) copyTree(tree *snapshot.Object, file []byte) error {
+	l := u.lease.Load()
+	if err := u.stream.CheckRoom(l.ctx); err != nil {
+		return err
+	}
 	var entries []store.Entry
 	for _, part := range tree.AllWithKept() {
-		// An upload that was cut short has left its claims.
-		if c, _, orphaned := n.table.lookUp(part.UUID); orphaned {
-			if err := n.lease.Load().take(part.UUID, c); err != nil {
-				return err
-			}
-		}
-		contents, err := contentsOf(from, part)
+		contents, err := u.prepare(part)
 		if err != nil {
 			return err
 		}
 		entries = append(entries, contents...)
 	}
-	sourceMap, err := store.Join(from, store.Maps, tree.UUID)
+	sourceMap, err := store.Join(u.from, store.Maps, tree.UUID)
 	if err != nil {
+		return err
+	}
+	origin := stream.Message{Subject: originSubject(tree.UUID), Data: originOf(file)}
+	if _, err := u.stream.Write(l.ctx, origin); err != nil {
 		return err
 	}
 	entries = append(entries, store.Chunks(store.Maps, tree.UUID, sourceMap)...)
 	entries = append(entries, store.Entry{Key: treeKey(tree.UUID), Value: file})
-	return n.Put(entries...)
+	return u.Put(entries...)
 }
 
-func (n *Node) uploadSnapshots(from store.Store) error {
-	for _, kind := range []store.Kind{store.Snapshots, store.Labels} {
-		err := from.Scan(kind, 0, func(e store.Entry) error {
-			return n.Put(e)
-		})
+// prepare returns a part's contents. If an earlier upload has had the part, as one that was cut short
+// or whose machine has been deleted, it takes the claim, and blanks the sectors that may be left.
+func (u *uploader) prepare(part *snapshot.Object) ([]store.Entry, error) {
+	contents, err := contentsOf(u.from, part)
+	if err != nil {
+		return nil, err
+	}
+	c, claimed, _ := u.table.lookUp(part.UUID)
+	if !claimed && part.Class != imxp.ClassDisk {
+		return contents, nil
+	}
+	l := u.lease.Load()
+	earlier, err := u.stream.Last(l.ctx, claimSubject(part.UUID))
+	if err != nil || !earlier.Exists() {
+		return contents, err
+	}
+	if part.Class == imxp.ClassDisk {
+		contents = withBlanks(contents, part)
+	}
+	return contents, l.take(part.UUID, c)
+}
+
+// withBlanks adds a deletion for each sector of a disk that is not among some.
+func withBlanks(sectors []store.Entry, saved *snapshot.Object) []store.Entry {
+	all := make([]store.Entry, disk.HardSectors)
+	for index := range all {
+		all[index].Key = store.Key{Kind: store.Sectors, UUID: saved.UUID, Index: uint32(index)}
+	}
+	used := saved.Size / disk.SectorBytes
+	for _, sector := range sectors {
+		all[sector.Index] = sector
+		used = max(used, int(sector.Index)+1)
+	}
+	return all[:used]
+}
+
+func (u *uploader) copySnapshots() error {
+	source := snapshot.Shelf{Store: u.from}
+	labels, err := source.List()
+	if err != nil {
+		return err
+	}
+	there, err := snapshot.Shelf{Store: u.Node}.List()
+	if err != nil {
+		return err
+	}
+	uuids := map[[2]string]imxp.UUID{}
+	for _, label := range there {
+		uuids[[2]string{label.Machine, label.Name}] = label.UUID
+	}
+	for _, label := range labels {
+		switch uuid, taken := uuids[[2]string{label.Machine, label.Name}]; {
+		case !taken:
+			err = source.CopyTo(u.Node, label)
+		case uuid != label.UUID:
+			u.skip(fmt.Sprintf("snapshot %q of %s", label.Name, label.Machine), "the cluster has another with its name")
+		}
 		if err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-// contentsOf are the records that a part has besides its place in a tree.
-func contentsOf(from Source, saved *snapshot.Object) ([]store.Entry, error) {
-	switch saved.Class {
-	case imxp.ClassDisk:
-		return sectorsOf(from, saved)
-	case imxp.ClassKeptMemory:
-		file, err := store.Join(from, store.Memories, saved.UUID)
-		return store.Chunks(store.Memories, saved.UUID, file), err
-	}
-	return nil, nil
-}
-
-// imageOf prefers the file that goes with the store's folder to the one that the disk last had.
-func (s Source) imageOf(saved *snapshot.Object) string {
-	if saved.File == nil {
-		return saved.Image
-	}
-	path := s.Folders.Resolve(saved.File.Image).Path
-	if _, err := os.Stat(path); err != nil {
-		return saved.Image
-	}
-	return path
-}
-
-// sectorsOf lays the sectors in a store over those of the disk's image file.
-func sectorsOf(from Source, saved *snapshot.Object) ([]store.Entry, error) {
-	entries := map[uint32]store.Entry{}
-	if path := from.imageOf(saved); path != "" {
-		sectors, _, err := disk.ReadImage(path)
-		// The file of a kept disk, such as one that was only a slip in a name, may well have been removed.
-		removed := errors.Is(err, fs.ErrNotExist) && saved.Displacement != nil
-		if err != nil && !removed {
-			return nil, err
-		}
-		for index, sector := range sectors {
-			key := store.Key{Kind: store.Sectors, UUID: saved.UUID, Index: uint32(index)}
-			entries[key.Index] = store.Entry{Key: key, Value: bus.Bytes(sector[:])}
-		}
-	}
-	err := from.Scan(store.Sectors, saved.UUID, func(e store.Entry) error {
-		e.Value = slices.Clone(e.Value[:min(len(e.Value), disk.SectorBytes)]) // without its note
-		entries[e.Index] = e
-		return nil
-	})
-	return slices.Collect(maps.Values(entries)), err
 }

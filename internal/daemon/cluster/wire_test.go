@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/fxamacker/cbor/v2"
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -38,6 +39,10 @@ func TestTheFieldsOfCallsKeepTheirNames(t *testing.T) {
 		{
 			message: handover{UUID: 1, Class: 2, Sequence: 3},
 			want:    `{"UUID": 1, "Class": 2, "Sequence": 3}`,
+		},
+		{
+			message: handover{terms: terms{Pinned: true, Definition: 4}},
+			want:    `{"UUID": 0, "Class": 0, "Sequence": 0, "Pinned": true, "Definition": 4}`,
 		},
 		{
 			message: giveRequest{ID: 1, To: 2},
@@ -82,12 +87,20 @@ func TestMethodsKeepTheirSubjects(t *testing.T) {
 	n, _ := running(t, "a", natstest.Start(t, 1)[0].URL())
 	for _, name := range []string{"describe-node", "adopt", "give", "tunnel", "describe", "has", "observe", "plug", "unplug", "deliver"} {
 		// An empty request is refused before it reaches the handler.
-		m, err := n.stream.conn.RequestWithContext(t.Context(), "isicpud.call.1."+name, nil)
+		m, err := n.stream.Conn().RequestWithContext(t.Context(), "isicpud.call.1."+name, nil)
 		require.NoError(t, err, name)
 		var refusal reply[any]
 		require.NoError(t, cbor.Unmarshal(m.Data, &refusal), name)
 		assert.NotNil(t, refusal.Error, name)
 	}
+}
+
+func jetStream(t *testing.T, n *Node) jetstream.Stream {
+	js, err := jetstream.New(n.stream.Conn())
+	require.NoError(t, err)
+	opened, err := js.Stream(t.Context(), "isicpud")
+	require.NoError(t, err)
+	return opened
 }
 
 func TestRecordsKeepTheirSubjectsAndFields(t *testing.T) {
@@ -106,7 +119,7 @@ func TestRecordsKeepTheirSubjectsAndFields(t *testing.T) {
 		"sectors.00000000000000ab.17": string(sector.Seal()),
 		"name.db805eb4c75210a1":       "a",
 	} {
-		m, err := n.stream.stream.GetLastMsgForSubject(t.Context(), "isicpud.kept."+subject)
+		m, err := jetStream(t, n).GetLastMsgForSubject(t.Context(), "isicpud.kept."+subject)
 		require.NoError(t, err, subject)
 		assert.Equal(t, want, string(m.Data), subject)
 	}

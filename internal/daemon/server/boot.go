@@ -2,6 +2,7 @@ package server
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"runtime"
@@ -20,12 +21,12 @@ import (
 )
 
 // boot resumes the stored machines, and starts the configured ones.
-func (s *Server) boot() error {
+func (s *Server) boot(ctx context.Context) error {
 	configured, err := s.plan(&s.config)
 	if err != nil {
 		return err
 	}
-	s.deployment, err = s.deploy()
+	s.deployment, err = s.deploy(ctx)
 	if err != nil {
 		return err
 	}
@@ -40,7 +41,11 @@ func (s *Server) boot() error {
 	if s.store != nil && s.config.Checkpoint > 0 {
 		s.every(s.config.Checkpoint, s.checkpoint)
 	}
+	if s.store != nil {
+		s.every(commitRetryInterval, s.retryCommit)
+	}
 	s.watchLoad()
+	s.unready.Store(nil)
 	debug.FreeOSMemory() // of the records that were read or written
 	return nil
 }
@@ -81,9 +86,9 @@ func (s *Server) registryOptions() objects.Options {
 }
 
 // deploy chooses the deployment, and opens its store.
-func (s *Server) deploy() (deployment, error) {
+func (s *Server) deploy(ctx context.Context) (deployment, error) {
 	if s.config.Cluster.On() {
-		return s.joinCluster()
+		return s.joinCluster(ctx)
 	}
 	if err := s.openStore(); err != nil {
 		return nil, err

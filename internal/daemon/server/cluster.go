@@ -3,7 +3,6 @@ package server
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"net"
 
@@ -21,8 +20,6 @@ import (
 	"github.com/isicpud/isicpud/sync"
 )
 
-var errCutOff = imxp.Errorf(imxp.ErrBusy, "this node has lost touch with the cluster, and has stopped its machines: use another")
-
 // clustered is the deployment of a node. It passes on what is for other nodes, and leaves the rest
 // to local.
 type clustered struct {
@@ -32,8 +29,16 @@ type clustered struct {
 }
 
 // joinCluster makes the cluster the server's store.
-func (s *Server) joinCluster() (deployment, error) {
-	node, err := cluster.Join(context.Background(), s.config.Cluster, s.log)
+func (s *Server) joinCluster(ctx context.Context) (deployment, error) {
+	var reported cluster.Causes
+	node, err := cluster.Await(ctx, s.config.Cluster, s.log, func(cause error) {
+		why := imxp.Errorf(imxp.ErrBusy, "this node is waiting to join its cluster: %v", cause)
+		s.unready.Store(&why)
+		s.answer()
+		if reported.IsNew(cause) {
+			s.log.Warn("waiting for NATS", "cause", cause)
+		}
+	})
 	if err != nil {
 		return nil, &config.KeyError{Key: "cluster", Err: err}
 	}
@@ -50,6 +55,7 @@ func (c *clustered) start(options objects.Options, configured []plan.Machine) er
 		Registry: s.registry,
 		Describe: c.describeForToken,
 		Serve:    c.serveRelayed,
+		Cores:    options.Workers,
 		Full:     c.full,
 	}
 	return c.node.Run(host, configured)
@@ -66,9 +72,19 @@ func (c *clustered) stop() { c.node.Retire() }
 
 func (c *clustered) health() error {
 	if c.node.CutOff() {
-		return errors.New("this node has lost touch with the cluster")
+		return c.cutOffError()
 	}
 	return nil
+}
+
+func (c *clustered) cutOffError() error {
+	return imxp.Errorf(imxp.ErrBusy, "this node has lost touch with the cluster, and has stopped its machines: %v", c.node.Trouble())
+}
+
+func (c *clustered) collect(emit func(name, help string, value float64)) {
+	used, capacity := c.node.Storage()
+	emit("stream_bytes", "The size of the cluster's stream.", float64(used))
+	emit("stream_capacity_bytes", "What NATS lets it grow to, or 0 if that is not known.", float64(capacity))
 }
 
 func (c *clustered) storeAttr() slog.Attr { return slog.String("node", c.node.Name) }

@@ -23,7 +23,12 @@ const here = 0
 func (c *clustered) dispatch(p *peer, r *session.Request, route route) error {
 	cutOff := c.node.CutOff()
 	if cutOff && !servedWhileCutOff(r, route) {
-		return errCutOff
+		return c.cutOffError()
+	}
+	if makesSomething(r) {
+		if err := c.node.CheckRoom(p.session.Context()); err != nil {
+			return err
+		}
 	}
 	route = c.withNodeHandler(r.Code, route)
 	mayForward := !cutOff && p.relayed == nil // so that no request goes round in circles
@@ -33,9 +38,9 @@ func (c *clustered) dispatch(p *peer, r *session.Request, route route) error {
 		return c.followMachine(p, r, route)
 	case route.to == byName:
 		err := c.handleIfSettled(p, r, route, machineIn(r))
-		return encodeMoving(p, err)
+		return encodeMoving(p, c.unlessCutOff(err))
 	case !mayForward:
-		return c.local.dispatch(p, r, route)
+		return c.unlessCutOff(c.local.dispatch(p, r, route))
 	}
 	number, err := c.locate(p, r, route.to)
 	if err != nil {
@@ -57,6 +62,25 @@ func servedWhileCutOff(r *session.Request, route route) bool {
 		return true
 	}
 	return route.role == viewer && r.Code != imxp.ObjectMessage
+}
+
+// makesSomething picks out the requests that give the store a new machine, part or snapshot.
+func makesSomething(r *session.Request) bool {
+	switch r.Code {
+	case imxp.CreateMachine, imxp.CloneSnapshot, imxp.SaveSnapshot:
+		return true
+	case imxp.CreateObject:
+		return imxp.ClassID(imxp.ObjectID(r.Payload)) != imxp.ClassExchange
+	}
+	return false
+}
+
+// unlessCutOff keeps a node that can see only its own objects from saying that there is no other.
+func (c *clustered) unlessCutOff(err error) error {
+	if errors.Is(err, imxp.ErrNotFound) && c.node.CutOff() {
+		return c.cutOffError()
+	}
+	return err
 }
 
 func (c *clustered) isHere(number uint8) bool { return number == here || number == c.node.Number() }

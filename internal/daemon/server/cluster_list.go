@@ -22,7 +22,7 @@ func (c *clustered) list(p *peer, query imxp.MachineQuery) (imxp.Listing, error)
 func (c *clustered) listThisNode(p *peer, query imxp.MachineQuery) (imxp.Listing, error) {
 	listing, err := c.local.list(p, query)
 	if c.node.CutOff() {
-		listing.Notes = []string{errCutOff.Error()}
+		listing.Notes = []string{c.cutOffError().Error()}
 	}
 	return listing, err
 }

@@ -48,7 +48,7 @@ func (p *peer) parseMove(r request) (imxp.Move, error) {
 
 func (c *clustered) listNodes(p *peer, r request, _ imxp.Move) error {
 	if c.node.CutOff() {
-		return errCutOff
+		return c.cutOffError()
 	}
 	nodes := c.node.Nodes(p.session.Context())
 	return r.Respond(imxp.NodeList, imxp.JSON(nodes))

@@ -28,6 +28,8 @@ type deployment interface {
 	health() error
 	// storeAttr says in the log where machines are kept.
 	storeAttr() slog.Attr
+	// collect gives any further gauges.
+	collect(emit func(name, help string, value float64))
 
 	// dispatch has a request handled, once its role and its rate have been checked.
 	dispatch(p *peer, r *session.Request, route route) error
@@ -81,6 +83,8 @@ func (d standalone) rememberAccess(summary access.Summary) {
 
 func (standalone) stop()         {}
 func (standalone) health() error { return nil }
+
+func (standalone) collect(func(name, help string, value float64)) {}
 
 func (d standalone) storeAttr() slog.Attr { return slog.String("data", d.server.config.Data) }
 

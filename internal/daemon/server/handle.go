@@ -30,7 +30,7 @@ func (p *peer) handle(r *session.Request) error {
 	p.handling.RLock()
 	defer p.handling.RUnlock()
 	p.server.counts.requests.Add(1)
-	err := p.authorize(route)
+	err := cmp.Or(p.server.readiness(), p.authorize(route))
 	if err == nil {
 		err = p.server.deployment.dispatch(p, r, route)
 	}

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"net/http/pprof"
@@ -26,15 +27,27 @@ func (s *Server) mountOperations(mux *http.ServeMux) {
 }
 
 func (s *Server) serveHealth(w http.ResponseWriter, _ *http.Request) {
-	if s.counts.unsaved.Load() {
-		http.Error(w, "the last checkpoint failed", http.StatusServiceUnavailable)
-		return
-	}
-	if err := s.deployment.health(); err != nil {
+	if err := s.health(); err != nil {
 		http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		return
 	}
 	fmt.Fprintln(w, "ok")
+}
+
+func (s *Server) health() error {
+	if err := s.readiness(); err != nil {
+		return err
+	}
+	if err := s.deployment.health(); err != nil {
+		return err
+	}
+	if s.counts.unsaved.Load() {
+		return errors.New("the last checkpoint failed")
+	}
+	if s.registry.Checkpointer().Behind() {
+		return errors.New("a change has yet to be saved")
+	}
+	return nil
 }
 
 // requiring lets in those who have a role over all machines, with a bearer token if need be.

@@ -48,6 +48,9 @@ const (
 )
 
 func (s collector) Collect(out chan<- prometheus.Metric) {
+	if s.readiness() != nil {
+		return
+	}
 	emitLabelled := func(kind prometheus.ValueType, name, help string, value float64, labels prometheus.Labels) {
 		description := prometheus.NewDesc("isicpud_"+name, help, nil, labels)
 		out <- prometheus.MustNewConstMetric(description, kind, value)
@@ -80,4 +83,5 @@ func (s collector) Collect(out chan<- prometheus.Metric) {
 	emit(counter, "checkpoints_total", "Checkpoints that have ended.", float64(counts.checkpoints.Load()))
 	emit(counter, "checkpoint_failures_total", "Those that failed.", float64(counts.checkpointFails.Load()))
 	emit(gauge, "last_checkpoint_seconds", "How long the last took, less its rests.", float64(counts.checkpointNanoseconds.Load())/1e9)
+	s.deployment.collect(func(name, help string, value float64) { emit(gauge, name, help, value) })
 }

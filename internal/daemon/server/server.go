@@ -10,6 +10,7 @@
 package server
 
 import (
+	"context"
 	"errors"
 	"io"
 	"log/slog"
@@ -52,6 +53,11 @@ type Server struct {
 	debuggers   atomic.Int32
 	closing     chan struct{}
 
+	// answer begins to read the sockets. That is left until the server is ready, unless it has to wait.
+	answer func()
+	// unready says what it waits for. While it is set, nothing that boot makes may be used.
+	unready atomic.Pointer[error]
+
 	sockets  []io.Closer    // closed last, since sessions share them
 	loops    sync.WaitGroup // the goroutines that read those, or keep time
 	sessions sync.WaitGroup
@@ -70,20 +76,23 @@ type Addresses struct {
 }
 
 // Start opens the sockets and starts the machines. If any part fails, nothing is
-// left running.
-func Start(c config.Config, log *slog.Logger) (*Server, error) {
+// left running. A node waits for NATS until ctx ends, and meanwhile tells clients why it is not ready.
+func Start(ctx context.Context, c config.Config, log *slog.Logger) (*Server, error) {
 	s := newServer(c, log)
 	// Sockets go first, so that a second daemon fails before it touches anything.
 	loops, err := s.listen()
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
-	if err := s.boot(); err != nil {
+	s.answer = sync.OnceFunc(func() {
+		for _, loop := range loops {
+			s.loops.Go(loop)
+		}
+	})
+	if err := s.boot(ctx); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
-	for _, loop := range loops {
-		s.loops.Go(loop)
-	}
+	s.answer()
 	s.logStart()
 	return s, nil
 }
@@ -92,7 +101,7 @@ func Start(c config.Config, log *slog.Logger) (*Server, error) {
 // ServeConn or ServePackets.
 func StartUnlisted(c config.Config, log *slog.Logger) (*Server, error) {
 	s := newServer(c, log)
-	if err := s.boot(); err != nil {
+	if err := s.boot(context.Background()); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
@@ -112,8 +121,17 @@ func newServer(c config.Config, log *slog.Logger) *Server {
 		quota:    access.NewQuota("the server", c.Limits),
 		started:  time.Now(),
 		closing:  make(chan struct{}),
+		answer:   func() {},
 		peers:    map[uint32]*peer{},
 	}
+}
+
+// readiness is nil unless the server is waiting to start.
+func (s *Server) readiness() error {
+	if why := s.unready.Load(); why != nil {
+		return *why
+	}
+	return nil
 }
 
 func (s *Server) logStart() {

@@ -7,7 +7,8 @@ const (
 	checkpointShare      = 0.8
 	checkpointPerMachine = time.Millisecond
 
-	overloadInterval = 2 * time.Second
+	overloadInterval    = 2 * time.Second
+	commitRetryInterval = time.Second
 )
 
 // every does work at intervals, until the server closes.
@@ -42,6 +43,14 @@ func (s *Server) checkpoint() {
 	if err != nil {
 		s.counts.checkpointFails.Add(1)
 		s.log.Error("checkpoint failed", "cause", err)
+	}
+}
+
+// retryCommit saves the changes that could not be saved when they were made.
+func (s *Server) retryCommit() {
+	checkpointer := s.registry.Checkpointer()
+	if checkpointer.Behind() && checkpointer.Commit() == nil { // the first failure has been logged
+		s.log.Info("saved the changes that were waiting")
 	}
 }
 

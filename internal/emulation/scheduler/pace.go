@@ -59,6 +59,7 @@ func (t *Task) advance(now, limit time.Duration) (took time.Duration) {
 	if t.held && m.Rate != 0 {
 		t.forgive(now)
 	}
+	from := m.Bus.Cycles
 	target := t.cyclesAt(now)
 	outOfTime := false
 	for strides := 1; ; strides++ {
@@ -75,6 +76,9 @@ func (t *Task) advance(now, limit time.Duration) (took time.Duration) {
 		beganToWait := work < target && !m.Waiting() && m.NextWork() >= target
 		spent := took >= limit || m.Rate == 0 && strides >= turn/stride
 		outOfTime = spent && m.Bus.Cycles < target && !beganToWait
+	}
+	if m.Bus.Cycles > from { // a debugger can take it back
+		t.expense.add(took, m.Bus.Cycles-from, m.Rate)
 	}
 	t.behind = outOfTime
 	t.tooBusy = t.tooBusy && outOfTime

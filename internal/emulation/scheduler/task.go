@@ -33,9 +33,12 @@ type Task struct {
 	connected bool          // as of the last Update, which is the only way to change that
 	// grace lets it keep the lag of a long slice that is cut short, as by a disk. What it may
 	// keep is the time that is left until then.
-	grace time.Duration
+	grace   time.Duration
+	expense expense
 
 	// By the wall clock.
+	made         time.Duration
+	used         time.Duration // when it was last updated or watched
 	ran          time.Duration // when it last did
 	lastJob      time.Duration // when it last waited for one, or 0
 	watchedUntil time.Duration
@@ -54,7 +57,7 @@ type instant struct {
 // NewTask returns a task with a new machine. It needs no closing: a machine that
 // is not running is in no queue.
 func (s *Scheduler) NewTask() *Task {
-	t := &Task{Machine: machine.New(), scheduler: s, interval: quantum}
+	t := &Task{Machine: machine.New(), scheduler: s, interval: quantum, made: s.wall()}
 	t.phase = quantum * time.Duration(s.tasksMade.Add(1))
 	t.Machine.Wake = func() { s.enqueue(t, &s.urgent, 0) }
 	t.Machine.Own = func(use func()) { t.Update(func(m *machine.Machine) { _ = m.Contain(use) }) }
@@ -83,6 +86,7 @@ func (t *Task) Watch(look func(*machine.Machine)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	wall := t.scheduler.wall()
+	t.used = wall
 	t.watchedUntil = wall + watchLease
 	if t.interval > quantum || wall-t.ran > quantum {
 		t.refresh(quantum)
@@ -117,6 +121,7 @@ func (t *Task) Update(change func(*machine.Machine)) {
 			start := instant{t.scheduler.wall(), m.Bus.Cycles}
 			t.meter = [2]instant{start, start}
 		}
+		t.used = t.scheduler.wall()
 		t.connected = m.Connected()
 		t.interval = quantum / 4
 		t.plan(now)

@@ -9,7 +9,9 @@ import (
 
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/emulation/scheduler"
 	"github.com/isicpud/isicpud/internal/emulation/serial"
+	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/internal/storage/checkpoint"
 )
 
@@ -29,6 +31,18 @@ type Object interface {
 	Endpoints() []serial.Endpoint
 }
 
+// A Resident is a machine, as one who chooses which to move sees it.
+type Resident struct {
+	ID         uint32
+	UUID       uint64
+	Name       string
+	Definition reconcile.Definition
+	scheduler.Usage
+	// Tied says that it is under a debugger or a recorder, waits for a debugger, or has a problem
+	// that this node must mend.
+	Tied bool
+}
+
 // A Tree holds the objects that move.
 type Tree interface {
 	RLock()
@@ -36,6 +50,7 @@ type Tree interface {
 
 	// These take the lock themselves.
 
+	Residents() []Resident
 	// Hold stops the time of an object's machine, if it has one, and waits for any job that is under way.
 	Hold(id uint32) (release func(), err error)
 	// HoldAll stops the time of every machine.
@@ -60,6 +75,9 @@ type Mover struct {
 func NewMover(tree Tree, checkpointer *checkpoint.Checkpointer) *Mover {
 	return &Mover{tree: tree, checkpointer: checkpointer}
 }
+
+// Residents describes every machine, and runs none.
+func (v *Mover) Residents() []Resident { return v.tree.Residents() }
 
 // Adopt loads one machine or loose part from the store, or returns nil if there is none.
 // A machine is held until release.

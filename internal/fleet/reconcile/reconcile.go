@@ -93,6 +93,11 @@ func (o Options) check(plan *Plan) error {
 	return o.Check(plan)
 }
 
+// DefinitionOf is what a machine has once a blueprint has been applied to it.
+func (r *Reconciler[Blueprint]) DefinitionOf(blueprint *Blueprint) Definition {
+	return r.tree.Describe(blueprint).Definition
+}
+
 // SetSourceMap gives a configured machine its symbols, which the store does not keep.
 func (r *Reconciler[Blueprint]) SetSourceMap(name string, sourceMap []byte) {
 	r.tree.SetSourceMap(name, sourceMap)

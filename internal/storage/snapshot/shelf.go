@@ -32,8 +32,22 @@ func (s Shelf) List() ([]imxp.Snapshot, error) {
 func (s Shelf) Put(label *imxp.Snapshot, file []byte) error {
 	uuid := max(1, rand.Uint64())
 	label.UUID, label.Bytes = imxp.UUID(uuid), len(file)
+	return s.Store.Put(entriesOf(*label, file)...)
+}
+
+func entriesOf(label imxp.Snapshot, file []byte) []store.Entry {
+	uuid := uint64(label.UUID)
 	last := store.Entry{Key: store.Key{Kind: store.Labels, UUID: uuid}, Value: imxp.JSON(label)}
-	return s.Store.Put(append(store.Chunks(store.Snapshots, uuid, file), last)...)
+	return append(store.Chunks(store.Snapshots, uuid, file), last)
+}
+
+// CopyTo puts a snapshot in another store, with the same label.
+func (s Shelf) CopyTo(other store.Store, label imxp.Snapshot) error {
+	file, err := s.Get(label)
+	if err != nil {
+		return err
+	}
+	return other.Put(entriesOf(label, file)...)
 }
 
 // Get returns a snapshot's file.

@@ -85,7 +85,7 @@ func Start(tb testing.TB, c config.Config) *Server {
 func StartLogging(tb testing.TB, c config.Config, log slog.Handler) *Server {
 	tb.Helper()
 	require.NoError(tb, c.Validate())
-	started, err := server.Start(c, slog.New(log))
+	started, err := server.Start(tb.Context(), c, slog.New(log))
 	require.NoError(tb, err)
 	s := &Server{Server: started, tb: tb}
 	tb.Cleanup(s.Stop)
