@@ -45,6 +45,9 @@ func (c *Client) act(ctx context.Context, code imxp.Code, payload []byte, doing 
 	return reply[4:], nil
 }
 
+// changes are the requests that stay in effect if they cannot be saved.
+var changes = map[imxp.Code]bool{imxp.Attach: true, imxp.AttachAt: true, imxp.Detach: true, imxp.Start: true, imxp.Stop: true}
+
 // reason puts into words the replies that have room only for a code.
 func (c *Client) reason(request imxp.Code, errno imxp.Errno) string {
 	switch {
@@ -61,7 +64,13 @@ func (c *Client) reason(request imxp.Code, errno imxp.Errno) string {
 	case errno == imxp.ErrNotFound && request == imxp.Detach:
 		return "there is no such object, or it is not attached"
 	case errno == imxp.ErrNoMemory:
-		return "the server is at one of its limits"
+		return "the server is at one of its limits, or its storage is full"
+	case errno == imxp.ErrBusy:
+		return "the server is too busy, or has lost touch with its cluster"
+	case errno == imxp.ErrFile && changes[request]:
+		return "the server could not save the change, so it may not last; its log says why"
+	case errno == imxp.ErrFile:
+		return "the server could not read a file for it, or save it; its log says why"
 	case errno == imxp.ErrLoaded:
 		return "it is already in use"
 	}

@@ -106,7 +106,16 @@ class Session extends EventTarget {
   async act(code, ...parts) {
     const reply = view(await this.call(code, ...parts)), errno = reply.getInt32(0, true);
     /** @type {Record<number, string>} */
-    const reasons = { 2: "it is no longer there", 4: "a machine needs a CPU and a memory", 5: "the server is at a limit", 6: "it does not fit", 40: `the role ${this.grant.role} may not do that`, 41: "that place is taken" };
+    const reasons = {
+      2: "it is no longer there",
+      4: "a machine needs a CPU and a memory",
+      5: "the server is at a limit, or its storage is full",
+      6: "it does not fit",
+      7: "the server could not read or save it, so a change may not last",
+      9: "the server is too busy, or has lost touch with its cluster",
+      40: `the role ${this.grant.role} may not do that`,
+      41: "that place is taken",
+    };
     if (errno) throw new Refusal(errno, reasons[errno] ?? `the server refused with error ${errno}`);
     return reply.getUint32(4, true);
   }
