@@ -3,7 +3,6 @@
 package main
 
 import (
-	"fmt"
 	"os"
 	"strings"
 	"testing"
@@ -19,7 +18,7 @@ func TestWhatIsKeptGoesIntoAClusterAndMovesWithItsMachine(t *testing.T) {
 	const mistaken = "{name: solo, rom: other.dasm}, {name: pair, rom: p.dasm, count: 2}"
 	nats := natstest.Start(t, 1)[0]
 	node := func(name string) string {
-		return fmt.Sprintf("cluster: {nats: %q, node: %s, balance: false}", nats.URL(), name)
+		return nodeKeys(name, nats.URL())
 	}
 	single := newSite(t).startPlayers()
 	single.configure(mistaken).restart().stop().move()

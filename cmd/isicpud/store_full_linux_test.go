@@ -77,3 +77,21 @@ func TestACertificateThatCannotBeSavedStopsNoStart(t *testing.T) {
 	startDaemon(t, "--data", data, "--quic", "127.0.0.1:0")
 	require.Equal(t, []string{"quic.pem", store.FileName}, filesIn(data))
 }
+
+func TestAChangeOnAFullDiskFails(t *testing.T) {
+	t.Parallel()
+	s := newSite(t).configure("").start().createPlayer("removed").createPlayer("ejected")
+	var room unix.Rlimit
+	require.NoError(t, unix.Getrlimit(unix.RLIMIT_FSIZE, &room))
+	require.NoError(t, unix.Prlimit(s.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Max: room.Max}, nil))
+	removal := s.on(t, "rm", "removed")
+	removal.fails(t, exitFailure, "cannot be saved, so it may not last: file too large")
+	require.NotContains(t, removal.stderr, s.folder)
+	s.on(t, "disk", "eject", "ejected").fails(t, exitFailure, "could not save the change")
+	s.on(t, "create", s.path("p.dasm"), "--name", "new").fails(t, exitFailure, "has not been made")
+
+	require.NoError(t, unix.Prlimit(s.Process.Pid, unix.RLIMIT_FSIZE, &room, nil))
+	s.await(t, "saved the changes that were waiting")
+	listing := s.kill().start().listed(t)
+	require.Equal(t, []int{1, 1}, []int{len(listing.Machines), len(listing.Loose)})
+}

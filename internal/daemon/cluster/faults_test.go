@@ -186,10 +186,10 @@ func TestAMachineDoesNotSlipPastAChangeOfItsEntry(t *testing.T) {
 	await.Until(t, "it is there", func() bool { return len(there.Buses()) == 1 })
 }
 
-func TestARosterHasExactlyItsNames(t *testing.T) {
+func TestANameSetHasExactlyItsNames(t *testing.T) {
 	t.Parallel()
 	names := []string{"a", "a-1", "a-2", "a-4", "b-2", "b-01", "b-0", "-1", "c-", "7", "d-1-1", "e--1", "f-+1"}
-	r := newRoster(names)
+	r := newNameSet(names)
 	require.ElementsMatch(t, names, r.all())
 	require.Equal(t, 2, r.Counts["a"])
 	for _, name := range names {

@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
@@ -18,8 +16,8 @@ import (
 // taken out of its own. A configured machine runs while any roster has it, even that of a node which
 // is down. So a node that has never been told of a machine can stand in for one that has.
 type roster struct {
-	Names  map[string]bool `json:"names,omitempty"`
-	Counts map[string]int  `json:"counts,omitempty"` // each stands for NAME-1 to NAME-COUNT
+	Configured nameSet `json:"configured"`
+	Struck     nameSet `json:"struck"`
 
 	sequence uint64
 }
@@ -27,44 +25,7 @@ type roster struct {
 // rosters go by the numbers of their nodes. A map is never changed once it is shared.
 type rosters map[uint8]roster
 
-// newRoster is most compact if numbered names come in order.
-func newRoster(names []string) roster {
-	r := roster{Names: map[string]bool{}, Counts: map[string]int{}}
-	for _, name := range names {
-		if stem, number := splitNumber(name); number == r.Counts[stem]+1 {
-			r.Counts[stem] = number
-		} else {
-			r.Names[name] = true
-		}
-	}
-	return r
-}
-
-// splitNumber gives 0 for a name that does not end as those of an entry with a count do.
-func splitNumber(name string) (stem string, number int) {
-	dash := strings.LastIndexByte(name, '-')
-	digits := name[dash+1:]
-	number, _ = strconv.Atoi(digits)
-	if dash < 0 || strconv.Itoa(number) != digits {
-		return name, 0
-	}
-	return name[:dash], number
-}
-
-func (r roster) has(name string) bool {
-	stem, number := splitNumber(name)
-	return r.Names[name] || number > 0 && number <= r.Counts[stem]
-}
-
-func (r roster) all() []string {
-	var names []string
-	for stem, count := range r.Counts {
-		for i := range count {
-			names = append(names, fmt.Sprint(stem, "-", i+1))
-		}
-	}
-	return slices.AppendSeq(names, maps.Keys(r.Names))
-}
+func (r roster) has(name string) bool { return r.Configured.has(name) && !r.Struck.has(name) }
 
 func (rs rosters) has(name string) bool {
 	for _, r := range rs {
@@ -138,25 +99,22 @@ func (n *Node) tryPublishing(ctx context.Context) error {
 	for _, m := range n.adopter.configured {
 		names = append(names, m.Blueprint.Name)
 	}
-	own := newRoster(names)
-	dropped := func(name string) bool { return known[self].has(name) && !own.has(name) }
+	own := roster{Configured: newNameSet(names)}
+	dropped := slices.DeleteFunc(known[self].Configured.all(), own.has)
 
-	write := func(number uint8, r roster) error {
-		data := imxp.JSON(r)
-		if bytes.Equal(data, imxp.JSON(known[number])) {
-			return nil
-		}
-		_, err := n.stream.Overwrite(ctx, rosterSubject(number), data, known[number].sequence)
-		return err
-	}
-	anyDropped := slices.ContainsFunc(known[self].all(), dropped)
 	for number, other := range known {
-		if number == self || !anyDropped {
+		if number == self || !slices.ContainsFunc(dropped, other.has) {
 			continue
 		}
-		if err := write(number, newRoster(slices.DeleteFunc(other.all(), dropped))); err != nil {
+		other.Struck = newNameSet(slices.Concat(other.Struck.all(), dropped))
+		if _, err := n.stream.Overwrite(ctx, rosterSubject(number), imxp.JSON(other), other.sequence); err != nil {
 			return err
 		}
 	}
-	return write(self, own)
+	data := imxp.JSON(own)
+	if bytes.Equal(data, imxp.JSON(known[self])) {
+		return nil
+	}
+	_, err := n.stream.Overwrite(ctx, rosterSubject(self), data, known[self].sequence)
+	return err
 }

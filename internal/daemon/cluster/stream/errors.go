@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"strings"
 
 	"github.com/nats-io/nats.go"
@@ -120,4 +121,10 @@ func (s *Stream) leaderless() error {
 	return errors.New("the stream has no leader: too few of its NATS servers are up, or their storage is full")
 }
 
-func unreachable(cause error) error { return fmt.Errorf("cannot reach NATS: %w", cause) }
+func unreachable(cause error) error {
+	if failed, isNetwork := errors.AsType[*net.OpError](cause); isNetwork && failed.Addr != nil {
+		// Without the local port, which would make each failure look new to the log.
+		return fmt.Errorf("cannot reach NATS at %s: %w", failed.Addr, failed.Err)
+	}
+	return fmt.Errorf("cannot reach NATS: %w", cause)
+}
