@@ -4,11 +4,9 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -233,57 +231,4 @@ func TestAStoreMovesIntoACluster(t *testing.T) {
 	require.Equal(t, "abCD", string(must(c.ReadState(ctx, st.Part(t, st.Find(t, c, "m"), "disk"), imxp.NonVolatile, 0, 4))))
 	node.on(t, "snapshot", "restore", "made", "then").ok(t)
 	require.Contains(t, node.on(t, "debug", "made", "-e", "list here").ok(t), "here: HLT")
-}
-
-// BenchmarkMigration times a move through three NATS servers, from the request to the reply.
-// The machine is paused for less than that.
-func BenchmarkMigration(b *testing.B) {
-	servers := natstest.Start(b, 3)
-	c := startNode(b, servers[0], "a", "machines: []").client(b)
-	startNode(b, servers[1], "b", "machines: []")
-	for name, source := range map[string]string{"small": st.Typewriter, "full": "SET I, 16 \n l: STI [I], 1 \n IFN I, 0 \n SET PC, l \n HLT"} {
-		node, pauses := st.Create(b, c, name, source).Node, []time.Duration{}
-		await.Until(b, "it has filled its memory", func() bool { return st.Find(b, c, name).Cycles > 400_000 })
-		for range 100 {
-			began := time.Now()
-			node = otherThan(node)
-			must(c.Migrate(b.Context(), name, node))
-			pauses = append(pauses, time.Since(began))
-		}
-		slices.Sort(pauses)
-		b.ReportMetric(pauses[50].Seconds()*1e3, name+"-median-ms")
-		b.ReportMetric(pauses[98].Seconds()*1e3, name+"-p99-ms")
-	}
-	b.ReportMetric(0, "ns/op")
-}
-
-// BenchmarkClusterFleet checkpoints 2,000 machines through three NATS servers, and then
-// kills their node.
-func BenchmarkClusterFleet(b *testing.B) {
-	const count = 2000
-	life, _ := filepath.Abs("../../testdata/bench/life.bin")
-	for name, rom := range map[string]string{"life": life, "full": st.File(b, "full.dasm", "SET I, 16 \n l: STI [I], 1 \n IFN I, 0 \n SET PC, l \n e: ADD A, 1 \n SET PC, e")} {
-		b.Run(name, func(b *testing.B) {
-			servers := natstest.Start(b, 3)
-			settings := fmt.Sprintf("checkpoint: 0s\nmachines: [{name: m, count: %d, rom: %q}]", count, rom)
-			a := startNode(b, servers[0], "a", settings)
-			c := a.client(b)
-			await.Until(b, "they have run", func() bool {
-				return !slices.ContainsFunc(must(c.Machines(b.Context(), imxp.MachineQuery{})).Machines, func(m imxp.Machine) bool { return m.Cycles < 400_000 })
-			})
-			b.ReportMetric(float64(len(must(c.ExportSnapshot(b.Context(), "m-1", "")))), "B/machine")
-			began := time.Now()
-			require.Zero(b, a.end(syscall.SIGTERM))
-			b.ReportMetric(count/time.Since(began).Seconds(), "saved/s")
-
-			a, c = startNode(b, servers[0], "a", settings), startNode(b, servers[1], "b", settings).client(b)
-			a.end(syscall.SIGKILL)
-			began = time.Now()
-			await.Until(b, "b has them", func() bool {
-				return len(must(c.Nodes(b.Context()))) == 2 && must(c.Nodes(b.Context()))[0].Down && must(c.Machines(b.Context(), imxp.MachineQuery{Limit: 1})).Total == count
-			})
-			b.ReportMetric(time.Since(began).Seconds(), "s/failover")
-			b.ReportMetric(0, "ns/op")
-		})
-	}
 }
