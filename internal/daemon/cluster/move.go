@@ -138,7 +138,8 @@ func (n *Node) checkDefinition(h handover) error {
 	if h.Definition == 0 || !hasEntry || n.host.Registry.Reconciler().DefinitionOf(&entry.Blueprint) == h.Definition {
 		return nil
 	}
-	return imxp.Errorf(imxp.ErrIncompatible, "node %q has another entry for %s in its configuration", n.Name, entry.Blueprint.Name)
+	return imxp.Errorf(imxp.ErrIncompatible,
+		"node %q has another entry for %s in its configuration", n.Name, entry.Blueprint.Name)
 }
 
 // A giveRequest asks a node to move an object. On the wire it is an array.

@@ -164,7 +164,8 @@ func TestAnUnansweredWriteCannotLandOnALaterOne(t *testing.T) {
 	require.NoError(t, <-done)
 	require.NoError(t, a.Put(sector))
 
-	_, err := other.stream.Write(t.Context(), stream.Message{Subject: subjectOf(sector.Key), Data: []byte("stale"), Fence: oldFence})
+	stale := stream.Message{Subject: subjectOf(sector.Key), Data: []byte("stale"), Fence: oldFence}
+	_, err := other.stream.Write(t.Context(), stale)
 	require.ErrorAs(t, err, new(stream.FencedError))
 }
 

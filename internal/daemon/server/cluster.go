@@ -78,7 +78,8 @@ func (c *clustered) health() error {
 }
 
 func (c *clustered) cutOffError() error {
-	return imxp.Errorf(imxp.ErrBusy, "this node has lost touch with the cluster, and has stopped its machines: %v", c.node.Trouble())
+	return imxp.Errorf(imxp.ErrBusy,
+		"this node has lost touch with the cluster, and has stopped its machines: %v", c.node.Trouble())
 }
 
 func (c *clustered) collect(emit func(name, help string, value float64)) {

@@ -230,9 +230,10 @@ func TestAStreamsSettingsAreMended(t *testing.T) {
 func TestAStreamThatCannotBeMendedIsRefused(t *testing.T) {
 	t.Parallel()
 	nats := natstest.Start(t, 1)[0]
+	newer := map[string]string{"version": "99"}
 	for cause, c := range map[string]jetstream.StreamConfig{
 		"give the cluster another name": {Name: "a", Subjects: []string{"orders.>"}},
-		"from a newer isicpud":          {Name: "b", Subjects: []string{"b.kept.>"}, Metadata: map[string]string{"version": "99"}},
+		"from a newer isicpud":          {Name: "b", Subjects: []string{"b.kept.>"}, Metadata: newer},
 		"retention.*nats stream rm c":   {Name: "c", Subjects: []string{"c.kept.>"}, Retention: jetstream.WorkQueuePolicy},
 	} {
 		made, err := nats.JetStream().CreateStream(t.Context(), c)
