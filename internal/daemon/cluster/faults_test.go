@@ -25,7 +25,7 @@ func loseAnswer(t *testing.T, l *lease, wire *natstest.Wire, write func() error)
 	defer giveUp()
 	l.ctx = ctx
 	wire.FilterReplies(func(piece []byte) []byte {
-		if !bytes.Contains(piece, []byte(`{"stream":"isicpud","seq"`)) {
+		if !bytes.Contains(piece, []byte(`{"stream":"isicpud",`)) {
 			return piece
 		}
 		giveUp()
