@@ -39,7 +39,11 @@ func (c *Client) act(ctx context.Context, code imxp.Code, payload []byte, doing 
 	if len(reply) < 8 {
 		return nil, errBadReply
 	}
-	if errno := imxp.Errno(imxp.ObjectID(reply)); errno != 0 {
+	errno := imxp.Errno(imxp.ObjectID(reply))
+	if errno == imxp.ErrFile && changes[code] {
+		return nil, &imxp.Error{Errno: errno, Why: unsavedChange}
+	}
+	if errno != 0 {
 		return nil, &imxp.Error{Errno: errno, Why: fmt.Sprintf("cannot %s: %s", doing, c.reason(code, errno))}
 	}
 	return reply[4:], nil
@@ -47,6 +51,8 @@ func (c *Client) act(ctx context.Context, code imxp.Code, payload []byte, doing 
 
 // changes are the requests that stay in effect if they cannot be saved.
 var changes = map[imxp.Code]bool{imxp.Attach: true, imxp.AttachAt: true, imxp.Detach: true, imxp.Start: true, imxp.Stop: true}
+
+const unsavedChange = "the change has been made, but cannot be saved, so it may not last; the server's log says why"
 
 // reason puts into words the replies that have room only for a code.
 func (c *Client) reason(request imxp.Code, errno imxp.Errno) string {
@@ -67,8 +73,6 @@ func (c *Client) reason(request imxp.Code, errno imxp.Errno) string {
 		return "the server is at one of its limits, or its storage is full"
 	case errno == imxp.ErrBusy:
 		return "the server is too busy, or has lost touch with its cluster"
-	case errno == imxp.ErrFile && changes[request]:
-		return "the server could not save the change, so it may not last; its log says why"
 	case errno == imxp.ErrFile:
 		return "the server could not read a file for it, or save it; its log says why"
 	case errno == imxp.ErrLoaded:

@@ -2,7 +2,7 @@ package objects
 
 import (
 	"errors"
-	"strings"
+	"fmt"
 
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/storage/checkpoint"
@@ -20,24 +20,37 @@ func (r *Registry) beginChange() change {
 	return change{registry: r, unsaved: r.checkpointer.Begin()}
 }
 
-const unsavedChange = "the change has been made, but cannot be saved, so it may not last"
-
 func (c change) commit(err *error) {
-	c.report(err, c.unsaved.Commit(), unsavedChange)
-}
-
-func (c change) commitDeletion(err *error) {
-	c.report(err, c.unsaved.CommitDeletion(), unsavedChange)
+	if cause := c.save(); cause != nil && *err == nil {
+		*err = imxp.Errorf(imxp.ErrFile, "the change has been made, but cannot be saved, so it may not last: %s", cause)
+	}
 }
 
 // commitCreation removes a new object that cannot be saved, since the caller will not learn its id.
 func (c change) commitCreation(id *uint32, err *error) {
-	cause := c.unsaved.Commit()
-	if cause != nil && *err == nil {
+	if cause := c.save(); cause != nil && *err == nil {
 		c.registry.removeWithParts(*id)
 		*id = 0
+		*err = fmt.Errorf("it has not been made, since it cannot be saved: %w", cause)
 	}
-	c.report(err, cause, "it has not been made, since it cannot be saved")
+}
+
+// save returns an error that a client may be shown.
+func (c change) save() error {
+	cause := c.unsaved.Commit()
+	if cause == nil {
+		return nil
+	}
+	c.registry.logUnsaved(cause)
+	return c.registry.storeError(cause)
+}
+
+func (r *Registry) storeError(cause error) error {
+	errno := imxp.ErrFile
+	if errors.Is(cause, store.ErrFull) {
+		errno = imxp.ErrNoMemory
+	}
+	return imxp.Errorf(errno, "%s", r.checkpointer.Explain(cause))
 }
 
 func (r *Registry) removeWithParts(id uint32) {
@@ -48,27 +61,6 @@ func (r *Registry) removeWithParts(id uint32) {
 			r.remove(o)
 		}
 	}
-}
-
-// report makes the cause of a failed commit the method's error, unless that has one already.
-func (c change) report(err *error, cause error, outcome string) {
-	if cause == nil {
-		return
-	}
-	c.registry.logUnsaved(cause)
-	if *err != nil {
-		return
-	}
-	errno := imxp.ErrFile
-	if errors.Is(cause, store.ErrFull) {
-		errno = imxp.ErrNoMemory
-	}
-	text := cause.Error()
-	if !c.registry.clustered() {
-		steps := strings.Split(text, ": ")
-		text = steps[len(steps)-1] // the others may have paths of the host's
-	}
-	*err = imxp.Errorf(errno, "%s: %s", outcome, text)
 }
 
 // commit follows a change whose maker cannot be told of a failure.

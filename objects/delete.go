@@ -9,7 +9,7 @@ import (
 
 // Delete removes one object. Whatever was attached to it is left unattached.
 func (r *Registry) Delete(id uint32) (err error) {
-	defer r.beginChange().commitDeletion(&err)
+	defer r.beginChange().commit(&err)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	o, err := r.findSettled(id)
@@ -23,7 +23,7 @@ func (r *Registry) Delete(id uint32) (err error) {
 // DeleteMachine removes a bus, all its parts and all that is kept for it. It describes the bus and
 // its parts as they were.
 func (r *Registry) DeleteMachine(id uint32) (deleted []Info, err error) {
-	defer r.beginChange().commitDeletion(&err)
+	defer r.beginChange().commit(&err)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	c, err := r.findChassis(id)

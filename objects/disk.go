@@ -1,6 +1,8 @@
 package objects
 
 import (
+	"fmt"
+
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
@@ -83,6 +85,9 @@ func (r *Registry) diskError(id uint32, err error) error {
 		return err
 	}
 	r.options.Log.Error("disk failed", "id", id, "cause", err)
+	if r.clustered() { // where a disk has no file, and the client may not know which node's log to read
+		return fmt.Errorf("a disk cannot be written: %w", r.storeError(err))
+	}
 	return imxp.Errorf(imxp.ErrFile, "disk %d failed: the server's log says why", id)
 }
 

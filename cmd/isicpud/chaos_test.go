@@ -21,9 +21,10 @@ import (
 	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
+// The default seed has every kind of mishap within the default time, and a cut that outlasts a lease.
 var (
-	chaosTime = flag.Duration("chaos", 20*time.Second, "how long things fail at random")
-	chaosSeed = flag.Uint64("seed", 1, "the seed of those failures, and of the requests made meanwhile")
+	chaosTime = flag.Duration("chaos", 25*time.Second, "how long things fail at random")
+	chaosSeed = flag.Uint64("seed", 50, "the seed of those failures, and of the requests made meanwhile")
 )
 
 // TestAnsweredRequestsHoldThroughRandomFailures has clients make, change, move and delete machines while

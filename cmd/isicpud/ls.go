@@ -34,6 +34,8 @@ func newLs() *cobra.Command {
 			return err
 		case asJSON:
 			return printJSON(cmd, listing)
+		case len(listing.Machines)+len(listing.Loose) == 0 && len(listing.Notes) > 0:
+			return fmt.Errorf("no machine can be listed: %s", listing.Notes[0])
 		case len(listing.Machines)+len(listing.Loose) == 0:
 			cmd.PrintErrln("There are no machines. Make one with: isicpud create PROGRAM")
 			return nil

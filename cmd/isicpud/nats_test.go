@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -52,6 +53,23 @@ func TestANodeDoesNotStartOnAnOldNATS(t *testing.T) {
 	})
 	refused := isicpud(t, "--nats", wire.URLs[0], "--node", "a", "--listen", "127.0.0.1:0", "--http", "")
 	refused.fails(t, exitUsage, "has version 2.9.10, and isicpud needs 2.11.7 or later")
+}
+
+func TestAPermissionThatIsMissingIsNamedAndCanBeGiven(t *testing.T) {
+	t.Parallel()
+	const user = `authorization {users: [{user: me, password: x, permissions: {subscribe: ["_INBOX.>" %s]}}]}`
+	nats := natstest.StartWith(t, 1, fmt.Sprintf(user, ""))[0]
+	url := "nats://me:x@" + nats.Address
+	web := natstest.FreeAddress(t)
+	a := newSite(t).configure(both, nodeKeys("a", url)).start()
+	b := newSite(t).configure(both, nodeKeys("b", url)).start("--http", web)
+	b.await(t, "lacks a permission.*isicpud.call")
+	awaitHealth(t, web, http.StatusServiceUnavailable, "Permissions Violation for Subscription")
+
+	nats.Configure(fmt.Sprintf(user, `, "isicpud.>"`))
+	nats.Signal(syscall.SIGHUP)
+	awaitHealth(t, web, http.StatusOK, "ok")
+	await.Until(t, "a machine moves", func() bool { return a.on(t, "migrate", "solo", "b").status == 0 })
 }
 
 func TestANodeGoesOnOnceItsPasswordIsAcceptedAgain(t *testing.T) {
@@ -135,10 +153,14 @@ func TestAChangeOnANodeThatIsCutOffFails(t *testing.T) {
 	(<-outcomes).fails(t, exitFailure, "may not last")
 
 	a.await(t, "joined the cluster again")
+	require.NotRegexp(t, "context canceled|saved the changes", a.logged())
 	b.requireRuns("removed", 77, 0)
 	b.requireRuns("ejected", 88, 0)
 	a.on(t, "rm", "removed").ok(t)
 	b.requireNo("removed")
+
+	require.NoError(t, b.Process.Signal(syscall.SIGSTOP))
+	a.on(t, "ls").fails(t, exitFailure, "a node does not answer")
 }
 
 func TestAClusterThatRunsOutOfStorageGoesOn(t *testing.T) {
@@ -161,9 +183,14 @@ func TestAClusterThatRunsOutOfStorageGoesOn(t *testing.T) {
 
 	// A disk can grow for a while longer.
 	image := []byte(strings.Repeat("x", 1<<20))
-	require.Error(t, a.session.WriteState(st.Context(t), a.partOf("hoarder", "disk"), imxp.NonVolatile, 0, image))
-	a.await(t, "no record may grow")
+	err := a.session.WriteState(st.Context(t), a.partOf("hoarder", "disk"), imxp.NonVolatile, 0, image)
+	require.ErrorContains(t, err, "no record may grow")
+	words := slices.Repeat([]uint16{1}, 9000)
+	require.NoError(t, a.session.WriteMemory(st.Context(t), a.partOf("hoarder", "memory"), 0x4000, words))
+	a.on(t, "stop", "hoarder").fails(t, exitFailure, "may not last")
+	awaitHealth(t, web, http.StatusServiceUnavailable, `machine "hoarder": JetStream's storage is nearly full`)
 	a.play("player", 88, 55).requireRuns("player", 88, 55)
+	a.on(t, "disk", "eject", "player").ok(t)
 
 	a.on(t, "rm", "hoarder", "m0", "m1").ok(t)
 	create("again").ok(t)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/isicpud/isicpud/internal/storage/store"
+	"github.com/isicpud/isicpud/internal/testkit/natstest"
 	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
@@ -80,15 +82,17 @@ func TestACertificateThatCannotBeSavedStopsNoStart(t *testing.T) {
 
 func TestAChangeOnAFullDiskFails(t *testing.T) {
 	t.Parallel()
-	s := newSite(t).configure("").start().createPlayer("removed").createPlayer("ejected")
+	web := natstest.FreeAddress(t)
+	s := newSite(t).configure("").start("--http", web).createPlayer("removed").createPlayer("ejected")
 	var room unix.Rlimit
 	require.NoError(t, unix.Getrlimit(unix.RLIMIT_FSIZE, &room))
 	require.NoError(t, unix.Prlimit(s.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Max: room.Max}, nil))
 	removal := s.on(t, "rm", "removed")
 	removal.fails(t, exitFailure, "cannot be saved, so it may not last: file too large")
 	require.NotContains(t, removal.stderr, s.folder)
-	s.on(t, "disk", "eject", "ejected").fails(t, exitFailure, "could not save the change")
+	s.on(t, "disk", "eject", "ejected").fails(t, exitFailure, "may not last")
 	s.on(t, "create", s.path("p.dasm"), "--name", "new").fails(t, exitFailure, "has not been made")
+	awaitHealth(t, web, http.StatusServiceUnavailable, "a change has yet to be saved: file too large")
 
 	require.NoError(t, unix.Prlimit(s.Process.Pid, unix.RLIMIT_FSIZE, &room, nil))
 	s.await(t, "saved the changes that were waiting")

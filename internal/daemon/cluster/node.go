@@ -203,6 +203,9 @@ func (n *Node) Trouble() error {
 	return errors.New("its lease has not been renewed in time")
 }
 
+// Deafness is nil unless NATS keeps the node from hearing other nodes.
+func (n *Node) Deafness() error { return n.stream.Deafness() }
+
 // CheckRoom refuses to have anything new made if the stream's storage is nearly full.
 func (n *Node) CheckRoom(ctx context.Context) error {
 	err := n.stream.CheckRoom(ctx)

@@ -66,7 +66,7 @@ func (n *Node) renewOrEnd(ctx context.Context) error {
 	return err
 }
 
-var errLeaseLost = errors.New("other nodes have ended its lease, and have taken its machines")
+var errLeaseLost = errors.New("other nodes have ended its lease")
 
 // rejoin drops every machine, and takes a new lease.
 func (n *Node) rejoin(ctx context.Context) error {

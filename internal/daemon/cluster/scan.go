@@ -13,6 +13,10 @@ import (
 // Scan implements store.Store.
 func (n *Node) Scan(kind store.Kind, uuid uint64, visit func(store.Entry) error) error {
 	l := n.lease.Load()
+	return l.explain(l.scan(kind, uuid, visit))
+}
+
+func (l *lease) scan(kind store.Kind, uuid uint64, visit func(store.Entry) error) error {
 	held := l.holds(uuid)
 	s := scanner{lease: l, kind: kind, uuid: uuid, visit: visit}
 	if err := s.read(); err != nil {

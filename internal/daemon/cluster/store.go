@@ -71,7 +71,25 @@ func (n *Node) putOne(l *lease, e store.Entry) error {
 	if e.Kind == store.Trees && stream.IsFenced(err) && n.adopter.running.Load() {
 		go n.dropTaken(e.UUID) // once the caller has let go of the registry
 	}
-	return fmt.Errorf("%s: %w", e.Key, err)
+	return fmt.Errorf("%s: %w", n.describeRecord(e.Key), l.explain(err))
+}
+
+// describeRecord uses a machine's name if it can, since that is what an operator can act on.
+func (n *Node) describeRecord(key store.Key) string {
+	if c, _, _ := n.table.lookUp(key.UUID); c.Name != "" {
+		return fmt.Sprintf("machine %q", c.Name)
+	}
+	return key.String()
+}
+
+var errLeaseEnded = errors.New("this node has lost its lease, so its machines go on from where they were last saved")
+
+// explain says why the work of a lease was cut short, if it was.
+func (l *lease) explain(err error) error {
+	if err != nil && l.ctx.Err() != nil && !stream.IsFenced(err) {
+		return errLeaseEnded
+	}
+	return err
 }
 
 // dropTaken ends a machine that another node has, which could never be saved again.

@@ -42,7 +42,7 @@ func (s *Server) boot(ctx context.Context) error {
 		s.every(s.config.Checkpoint, s.checkpoint)
 	}
 	if s.store != nil {
-		s.every(commitRetryInterval, s.retryCommit)
+		s.every(catchUpInterval, s.catchUpSaving)
 	}
 	s.watchLoad()
 	s.unready.Store(nil)

@@ -74,7 +74,7 @@ func (c *clustered) health() error {
 	if c.node.CutOff() {
 		return c.cutOffError()
 	}
-	return nil
+	return c.node.Deafness()
 }
 
 func (c *clustered) cutOffError() error {

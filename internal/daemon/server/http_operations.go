@@ -1,7 +1,6 @@
 package server
 
 import (
-	"errors"
 	"fmt"
 	"net/http"
 	"net/http/pprof"
@@ -41,11 +40,12 @@ func (s *Server) health() error {
 	if err := s.deployment.health(); err != nil {
 		return err
 	}
-	if s.counts.unsaved.Load() {
-		return errors.New("the last checkpoint failed")
+	checkpointer := s.registry.Checkpointer()
+	if failed := s.counts.failedCheckpoint.Load(); failed != nil {
+		return fmt.Errorf("the last checkpoint failed: %s", checkpointer.Explain(failed.cause))
 	}
-	if s.registry.Checkpointer().Behind() {
-		return errors.New("a change has yet to be saved")
+	if cause := checkpointer.Arrears(); cause != nil {
+		return fmt.Errorf("a change has yet to be saved: %s", checkpointer.Explain(cause))
 	}
 	return nil
 }

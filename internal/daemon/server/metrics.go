@@ -16,7 +16,7 @@ type counts struct {
 	requests, refusals, limited  atomic.Int64
 	checkpoints, checkpointFails atomic.Int64
 	checkpointNanoseconds        atomic.Int64
-	unsaved                      atomic.Bool // the last checkpoint failed
+	failedCheckpoint             atomic.Pointer[failedCheckpoint] // nil if the last one succeeded
 	overloaded                   atomic.Bool
 }
 

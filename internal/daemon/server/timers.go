@@ -7,8 +7,8 @@ const (
 	checkpointShare      = 0.8
 	checkpointPerMachine = time.Millisecond
 
-	overloadInterval    = 2 * time.Second
-	commitRetryInterval = time.Second
+	overloadInterval = 2 * time.Second
+	catchUpInterval  = time.Second
 )
 
 // every does work at intervals, until the server closes.
@@ -39,18 +39,32 @@ func (s *Server) checkpoint() {
 
 	s.counts.checkpointNanoseconds.Store(int64(time.Since(began) - rested))
 	s.counts.checkpoints.Add(1)
-	s.counts.unsaved.Store(err != nil)
-	if err != nil {
-		s.counts.checkpointFails.Add(1)
-		s.log.Error("checkpoint failed", "cause", err)
+	if err == nil {
+		s.counts.failedCheckpoint.Store(nil)
+		return
 	}
+	s.counts.failedCheckpoint.Store(&failedCheckpoint{cause: err, inOutage: s.deployment.health() != nil})
+	s.counts.checkpointFails.Add(1)
+	s.log.Error("checkpoint failed", "cause", err)
 }
 
-// retryCommit saves the changes that could not be saved when they were made.
-func (s *Server) retryCommit() {
+type failedCheckpoint struct {
+	cause    error
+	inOutage bool // of the cluster
+}
+
+// catchUpSaving saves the changes that could not be saved when they were made, and makes up for a
+// checkpoint that an outage has spoilt.
+func (s *Server) catchUpSaving() {
+	if s.deployment.health() != nil {
+		return
+	}
 	checkpointer := s.registry.Checkpointer()
-	if checkpointer.Behind() && checkpointer.Commit() == nil { // the first failure has been logged
+	if checkpointer.Arrears() != nil && checkpointer.Retry() == nil { // the first failure has been logged
 		s.log.Info("saved the changes that were waiting")
+	}
+	if failed := s.counts.failedCheckpoint.Load(); failed != nil && failed.inOutage {
+		s.checkpoint()
 	}
 }
 

@@ -22,28 +22,66 @@ func (c *Checkpointer) Begin() Change {
 	return Change{checkpointer: c, generation: c.dirty.generation.Load(), losses: c.losses.Load()}
 }
 
-// Commit returns nil only if the change is in the store. Otherwise it may or may not be.
+// Retry is Commit, but fails if the dirty objects are forgotten and not saved.
+func (c *Checkpointer) Retry() error {
+	return Change{checkpointer: c, losses: c.losses.Load()}.Commit()
+}
+
+// Commit returns nil only if the change is in the store. Otherwise it may or may not be. An earlier
+// change that the store has no room for holds it up only if both are in one record.
 func (ch Change) Commit() error {
 	c := ch.checkpointer
 	if c.dirty.generation.Load() == ch.generation {
 		return nil
 	}
-	return ch.unlessLost(c.Commit())
-}
-
-// CommitDeletion is Commit for a change that may be the way to make room. Earlier changes that the
-// store has no room for do not hold it up.
-func (ch Change) CommitDeletion() error {
-	err := ch.Commit()
-	if errors.Is(err, store.ErrFull) {
-		return ch.unlessLost(ch.checkpointer.save(scope{dirtyAfter: ch.generation}))
+	err := c.Commit()
+	if errors.Is(err, store.ErrFull) && ch.generation != 0 && ch.commitAlone() {
+		err = nil
 	}
-	return err
-}
-
-func (ch Change) unlessLost(err error) error {
-	if err == nil && ch.checkpointer.losses.Load() != ch.losses {
+	if err == nil && c.losses.Load() != ch.losses {
 		return errForgotten
 	}
 	return err
+}
+
+// commitAlone reports whether it has saved the change, while earlier ones stay dirty.
+func (ch Change) commitAlone() bool {
+	c := ch.checkpointer
+	c.saving.Lock()
+	defer c.saving.Unlock()
+
+	b := c.newBatch(false)
+	c.tree.RLock()
+	dirty, _ := c.dirty.take()
+	own, apart := ch.ownPart(dirty)
+	if apart {
+		for o := range own {
+			b.addDirty(o)
+			delete(dirty, o)
+		}
+	}
+	c.dirty.restore(dirty)
+	c.tree.RUnlock()
+	return apart && c.write(b, own) == nil
+}
+
+// ownPart picks out the change's objects, and reports whether their records are free of earlier changes.
+// If not, saving them alone could lose a part that one of those has moved. It needs the tree's lock.
+func (ch Change) ownPart(dirty marks) (own marks, apart bool) {
+	own = marks{}
+	changedEarlier := map[Object]bool{}
+	for o, m := range dirty {
+		if m.last > ch.generation {
+			own[o] = m
+		}
+		if m.first <= ch.generation && !o.Deleted() {
+			changedEarlier[o.Root()] = true
+		}
+	}
+	for o := range own {
+		if changedEarlier[o.Root()] {
+			return nil, false
+		}
+	}
+	return own, true
 }

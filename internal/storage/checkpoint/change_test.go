@@ -83,11 +83,11 @@ func TestAChangeSucceedsOnlyOnceItIsDurable(t *testing.T) {
 			err := change(r)
 			require.ErrorIs(t, err, imxp.ErrFile)
 			require.ErrorContains(t, err, "cannot be saved, so it may not last: no space left")
-			require.True(t, r.Checkpointer().Behind())
+			require.Error(t, r.Checkpointer().Arrears())
 
 			saved.FailAt = 0
 			require.NoError(t, r.Checkpointer().Commit())
-			require.False(t, r.Checkpointer().Behind())
+			require.NoError(t, r.Checkpointer().Arrears())
 			require.Equal(t, outline(r), outline(saved.AfterCrash(t)))
 		})
 	}
@@ -132,20 +132,31 @@ func TestACreationWhoseAnswerWasLostIsDeletedAgain(t *testing.T) {
 	require.Len(t, saved.AfterCrash(t).Buses(), 2)
 }
 
-func TestAChangeThatFindsNoRoomHoldsUpNoDeletion(t *testing.T) {
+func TestAChangeThatFindsNoRoomHoldsUpNoOtherMachine(t *testing.T) {
 	saved := hooked()
 	r := pair(t, saved)
 	registrytest.Must(r.Build(linkable("c")))
+	registrytest.Must(r.Build(linkable("d")))
+	ejected := registrytest.Must(r.Describe(r.Part("d", "disk")))
 	saved.put = func(entries ...store.Entry) error {
-		if slices.ContainsFunc(entries, func(e store.Entry) bool { return e.Value != nil }) {
+		if slices.ContainsFunc(entries, func(e store.Entry) bool { return e.Value != nil && e.UUID == ejected.UUID }) {
 			return store.ErrFull
 		}
 		return saved.Store.Put(entries...)
 	}
-	require.ErrorIs(t, r.Stop(r.ID("a")), imxp.ErrNoMemory)
+	require.ErrorContains(t, r.Detach(ejected.ID, ""), "may not last")
+	require.NoError(t, r.Stop(r.ID("a")))
+	require.NoError(t, r.Fill(r.Part("a", "disk"), 0, 7))
 	require.NoError(t, second(r.DeleteMachine(r.ID("c"))))
-	require.Len(t, saved.AfterCrash(t).Buses(), 2)
-	require.True(t, r.Checkpointer().Behind())
+	require.Error(t, r.Stop(r.ID("d")), "whose record alone would lose the disk")
+	require.Error(t, r.Checkpointer().Arrears())
+
+	revived := saved.AfterCrash(t)
+	require.Len(t, revived.Buses(), 3)
+	require.Equal(t, "stopped", revived.Named("a").State)
+	require.EqualValues(t, 7, revived.Sector(revived.Part("a", "disk"), 0)[0])
+	require.True(t, revived.Has(ejected.UUID))
+	require.NoError(t, second(r.DeleteMachine(r.ID("d"))))
 }
 
 func TestAChangeThatWasForgottenFails(t *testing.T) {

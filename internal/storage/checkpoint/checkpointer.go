@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -40,7 +41,7 @@ type Checkpointer struct {
 	// saving is held from capture to write, so that records are written in order.
 	saving          sync.Mutex
 	savedGeneration atomic.Uint64 // of dirty
-	behind          atomic.Bool   // there are dirty objects that no request is going to save
+	arrears         atomic.Pointer[error]
 	losses          atomic.Uint64 // how often dirty objects have been forgotten
 	progress        []byte        // as last written
 	progressWritten bool
@@ -63,11 +64,16 @@ func (c *Checkpointer) Commit() error {
 	if c.savedGeneration.Load() == c.dirty.generation.Load() {
 		return nil
 	}
-	return c.save(scope{})
+	return c.save(nil, false)
 }
 
-// Behind reports whether a Commit is due that no request will make, as after one has failed.
-func (c *Checkpointer) Behind() bool { return c.behind.Load() }
+// Arrears is nil unless a Commit is due that no request will make, as after one has failed. It says why.
+func (c *Checkpointer) Arrears() error {
+	if why := c.arrears.Load(); why != nil {
+		return *why
+	}
+	return nil
+}
 
 // Checkpoint saves every machine that has changed.
 func (c *Checkpointer) Checkpoint() error {
@@ -98,7 +104,7 @@ func (c *Checkpointer) checkpoint(thorough bool, rest func(done float64)) error 
 		for _, root := range some {
 			root.CatchUp()
 		}
-		errs = append(errs, c.save(scope{machines: some, thorough: thorough}))
+		errs = append(errs, c.save(some, thorough))
 		done += len(some)
 	}
 	errs = append(errs, c.saveProgress(machines))
@@ -110,28 +116,32 @@ func (c *Checkpointer) checkpoint(thorough bool, rest func(done float64)) error 
 
 func byUUID(a, b Object) int { return cmp.Compare(a.UUID(), b.UUID()) }
 
-// A scope is what to save. The zero scope is whatever is dirty.
-type scope struct {
-	machines   []Object // to save too, if they have changed
-	thorough   bool
-	dirtyAfter uint64 // a generation, up to which dirty objects are left out
-}
-
-func (c *Checkpointer) save(s scope) error {
+// save writes whatever is dirty, and those of the machines that have changed.
+func (c *Checkpointer) save(machines []Object, thorough bool) error {
 	c.saving.Lock()
 	defer c.saving.Unlock()
 
-	b := c.newBatch(s.thorough)
+	b := c.newBatch(thorough)
 	c.tree.RLock()
-	dirty, generation := c.dirty.take(s.dirtyAfter)
+	dirty, generation := c.dirty.take()
 	for o := range dirty {
 		b.addDirty(o)
 	}
-	for _, root := range s.machines {
+	for _, root := range machines {
 		b.addMachine(root)
 	}
 	c.tree.RUnlock()
 
+	if err := c.write(b, dirty); err != nil {
+		return err
+	}
+	c.savedGeneration.Store(generation)
+	c.arrears.Store(nil)
+	return nil
+}
+
+// write takes a batch, and the dirty objects that are in it. If it fails, those are dirty again.
+func (c *Checkpointer) write(b *batch, dirty marks) error {
 	for _, o := range b.deleted {
 		o.Dispose() // so that no write to it comes after its deletion
 	}
@@ -139,7 +149,7 @@ func (c *Checkpointer) save(s scope) error {
 		b.abandon()
 		c.dirty.restore(dirty)
 		if len(dirty) > 0 {
-			c.behind.Store(true)
+			c.arrears.Store(&err)
 		}
 		return err
 	}
@@ -148,10 +158,6 @@ func (c *Checkpointer) save(s scope) error {
 		c.memorySaved(o)
 	}
 	b.finish()
-	if s.dirtyAfter == 0 {
-		c.savedGeneration.Store(generation)
-		c.behind.Store(false)
-	}
 	return nil
 }
 
@@ -179,7 +185,17 @@ func (c *Checkpointer) Forget(drop func() []Object) {
 func (c *Checkpointer) ForgetAll(drop func()) {
 	c.Forget(func() []Object {
 		drop()
-		dirty, _ := c.dirty.take(0)
+		c.arrears.Store(nil)
+		dirty, _ := c.dirty.take()
 		return slices.Collect(maps.Keys(dirty))
 	})
+}
+
+// Explain puts an error of the store in words that anyone may be shown, and so without the host's paths.
+func (c *Checkpointer) Explain(err error) string {
+	if c.options.Clustered {
+		return err.Error()
+	}
+	steps := strings.Split(err.Error(), ": ")
+	return steps[len(steps)-1]
 }

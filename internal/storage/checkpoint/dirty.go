@@ -1,6 +1,7 @@
 package checkpoint
 
 import (
+	"cmp"
 	"maps"
 	"sync"
 	"sync/atomic"
@@ -13,15 +14,36 @@ type dirtySet struct {
 	generation atomic.Uint64 // grows at each add
 }
 
-// marks have the generation at which each object was last added.
-type marks map[Object]uint64
+// A mark has the generations at which an object was first and last added.
+type mark struct{ first, last uint64 }
 
-func (m marks) has(o Object) bool { return m[o] != 0 }
+type marks map[Object]mark
+
+func (m marks) has(o Object) bool {
+	_, marked := m[o]
+	return marked
+}
 
 func (d *dirtySet) add(o Object) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.mark(o, d.generation.Add(1))
+	now := d.generation.Add(1)
+	d.merge(o, mark{first: now, last: now})
+}
+
+// merge needs d.mu.
+func (d *dirtySet) merge(o Object, m mark) {
+	if d.objects == nil {
+		d.objects = marks{}
+	}
+	old := cmp.Or(d.objects[o], m)
+	d.objects[o] = mark{first: min(old.first, m.first), last: max(old.last, m.last)}
+}
+
+func (d *dirtySet) has(o Object) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.objects.has(o)
 }
 
 func (d *dirtySet) remove(objects []Object) {
@@ -38,19 +60,12 @@ func (d *dirtySet) clone() marks {
 	return maps.Clone(d.objects)
 }
 
-// take removes the objects that were added after a generation, or with 0 all of them. It also
-// returns the present generation.
-func (d *dirtySet) take(after uint64) (taken marks, generation uint64) {
+// take empties the set. Once the objects are saved, so is all up to the generation.
+func (d *dirtySet) take() (taken marks, generation uint64) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	taken = d.objects
 	d.objects = nil
-	for o, added := range taken {
-		if added <= after {
-			d.mark(o, added)
-			delete(taken, o)
-		}
-	}
 	return taken, d.generation.Load()
 }
 
@@ -58,15 +73,7 @@ func (d *dirtySet) take(after uint64) (taken marks, generation uint64) {
 func (d *dirtySet) restore(taken marks) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	for o, added := range taken {
-		d.mark(o, added)
+	for o, m := range taken {
+		d.merge(o, m)
 	}
-}
-
-// mark needs d.mu.
-func (d *dirtySet) mark(o Object, added uint64) {
-	if d.objects == nil {
-		d.objects = marks{}
-	}
-	d.objects[o] = max(d.objects[o], added)
 }

@@ -1,6 +1,7 @@
 package checkpoint
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/isicpud/isicpud/bus"
@@ -28,7 +29,23 @@ type journal struct {
 }
 
 // Prepare sees to it that a crash cannot leave sectors with no machine.
-func (j journal) Prepare() error { return j.checkpointer.Commit() }
+func (j journal) Prepare() error {
+	c := j.checkpointer
+	if errors.Is(c.Arrears(), store.ErrFull) && c.isSaved(j.uuid) {
+		return nil // and another machine's want of room is no reason to fail
+	}
+	return c.Commit()
+}
+
+// isSaved reports whether an object is in a record, where it is now.
+func (c *Checkpointer) isSaved(uuid uint64) bool {
+	c.saving.Lock()
+	defer c.saving.Unlock()
+	c.tree.RLock()
+	defer c.tree.RUnlock()
+	o := c.tree.ByUUID(uuid)
+	return o != nil && !c.dirty.has(o)
+}
 
 func (j journal) Keep(sectors disk.Sectors) error {
 	return j.checkpointer.options.Store.Put(sectorEntries(j.uuid, sectors)...)

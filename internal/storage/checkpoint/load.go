@@ -115,7 +115,7 @@ func (c *Checkpointer) markOutdated(uuid uint64) {
 	defer c.tree.RUnlock()
 	if o := c.tree.ByUUID(uuid); o != nil {
 		c.MarkDirty(o)
-		c.behind.Store(true)
+		c.arrears.Store(new(errors.New("a machine has lost a part that another has")))
 	}
 }
 

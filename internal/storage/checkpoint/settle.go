@@ -35,7 +35,7 @@ func (c *Checkpointer) Settle() (release func(), err error) {
 			release()
 		}
 	}
-	return release, c.save(scope{machines: c.writers(held), thorough: true})
+	return release, c.save(c.writers(held), true)
 }
 
 // writers are the machines whose disks have changed since their records were saved.

@@ -71,7 +71,8 @@ func (s *Stream) Close() { s.Conn().Close() }
 type link struct {
 	conn    *nats.Conn
 	js      jetstream.JetStream
-	failure atomic.Pointer[error] // the last that NATS's client has reported
+	failure atomic.Pointer[error]  // the last that NATS's client has reported
+	denial  atomic.Pointer[denial] // the last
 }
 
 func (s *Stream) dial() error {
@@ -79,7 +80,7 @@ func (s *Stream) dial() error {
 	options := append(connectionOptions(s.settings),
 		nats.DisconnectErrHandler(l.noteFailure),
 		nats.ReconnectErrHandler(l.noteFailure),
-		nats.ErrorHandler(func(conn *nats.Conn, _ *nats.Subscription, err error) { l.noteFailure(conn, err) }),
+		nats.ErrorHandler(l.noteError),
 	)
 	if err := checkOptions(options); err != nil {
 		return err

@@ -82,12 +82,16 @@ func (s *Stream) explain(err error) error {
 		return unreachable(l.lastFailure())
 	case errors.Is(err, nats.ErrNoResponders), errors.Is(err, jetstream.ErrNoStreamResponse):
 		return s.leaderless()
-	case errors.Is(err, context.DeadlineExceeded) && errors.Is(l.lastFailure(), nats.ErrPermissionViolation):
-		return fmt.Errorf("NATS does not answer, and has said: %w", l.lastFailure())
-	case errors.Is(err, context.DeadlineExceeded):
-		return errors.New("NATS does not answer")
+	case !errors.Is(err, context.DeadlineExceeded):
+		return err
 	}
-	return err
+	if denied := l.recentDenial(); denied != nil {
+		return fmt.Errorf("NATS does not answer, and has said: %w", denied)
+	}
+	if l.clustered() {
+		return errors.New("NATS does not answer: it is stalled or out of reach, or too few of its servers are up")
+	}
+	return errors.New("NATS does not answer")
 }
 
 func (s *Stream) explainRefusal(refusal *jetstream.APIError) error {

@@ -80,7 +80,7 @@ func serverRisks(ctx context.Context, address string) []string {
 	status, err := askStatus(ctx, monitor.JoinPath("varz"))
 	switch storage := status.JetStream.Config; {
 	case err != nil:
-		return []string{fmt.Sprintf("%s cannot be asked how it syncs: %v", server, err)}
+		return []string{fmt.Sprintf("%s cannot be asked how it syncs, so check that this is its http_port: %.100v", server, err)}
 	case storage == nil: // it has no JetStream, and so no replica
 	case !recentEnough(status.Version):
 		return []string{tooOld(server, status.Version).Error()}

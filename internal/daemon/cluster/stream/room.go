@@ -15,6 +15,8 @@ const (
 	// unmeasuredShare is how little of the reserve a node writes between two measurements, since
 	// every node may be doing so.
 	unmeasuredShare = 16
+	// smallGrowth may use half the reserve. It is enough to stop or move a machine, or to eject a disk.
+	smallGrowth = 512
 	// messageOverhead is about what a message needs besides its data.
 	messageOverhead = 256
 )
@@ -33,9 +35,9 @@ func (r *room) measured(bytes uint64) { r.used.Store(int64(bytes)) }
 func (r *room) reserve() int64 { return min(r.capacity.Load()/reserveShare, largestReserve) }
 
 // leaves reports whether some more bytes would leave a number of reserves free.
-func (r *room) leaves(reserves, bytes int64) bool {
+func (r *room) leaves(reserves float64, bytes int64) bool {
 	capacity := r.capacity.Load()
-	return capacity == 0 || r.used.Load()+bytes+reserves*r.reserve() <= capacity
+	return capacity == 0 || r.used.Load()+bytes+int64(reserves*float64(r.reserve())) <= capacity
 }
 
 // surelyFits counts the bytes as written, whether or not they do.
@@ -93,10 +95,10 @@ func (s *Stream) admit(ctx context.Context, m Message) error {
 	if replaced.Exists() {
 		growth = int64(len(m.Data) - len(replaced.Data))
 	}
-	if growth > 0 && !s.room.leaves(1, growth) {
-		return s.room.nearlyFull("no record may grow")
+	if growth <= 0 || s.room.leaves(1, growth) || growth <= smallGrowth && s.room.leaves(0.5, growth) {
+		return nil
 	}
-	return nil
+	return s.room.nearlyFull("no record may grow")
 }
 
 func (s *Stream) measure(ctx context.Context) error {

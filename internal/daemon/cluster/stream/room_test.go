@@ -18,7 +18,7 @@ const testCapacity = 4 << 20
 var limitedServers = map[string]struct {
 	count    int
 	config   string
-	maxBytes int64
+	maxBytes int64 // of a stream that may not be purged either
 }{
 	"the server":          {count: 1, config: "jetstream {max_file_store: 4MB}"},
 	"clustered servers":   {count: 3, config: "jetstream {max_file_store: 4MB}"},
@@ -45,6 +45,7 @@ func TestRecordsNeverTakeTheReserve(t *testing.T) {
 			settings := nats.Stream().CachedInfo().Config
 			if limited.maxBytes > 0 {
 				settings.MaxBytes = limited.maxBytes
+				settings.DenyPurge = true
 				_, err := nats.JetStream().UpdateStream(t.Context(), settings)
 				require.NoError(t, err)
 				s = opened(t, nats.URL())
@@ -69,7 +70,7 @@ func TestRecordsNeverTakeTheReserve(t *testing.T) {
 			require.NoError(t, err, "a record that does not grow")
 			_, err = s.Store(t.Context(), Message{Subject: "first"})
 			require.NoError(t, err, "a deletion")
-			require.NoError(t, s.Purge(t.Context(), "filler.>", 0))
+			require.NoError(t, s.Purge(t.Context(), "filler.>", write(t, s, "lease", "renewed")))
 			require.NoError(t, s.CheckRoom(t.Context()))
 		})
 	}

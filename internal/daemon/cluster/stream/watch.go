@@ -33,11 +33,13 @@ type watcher struct {
 	*Stream
 	connection    epoch // the last that was looked at, with no doubts
 	capacityFound time.Time
+	denialLogged  time.Time
 	crowded       bool
 	warned        map[string]bool
 }
 
 func (w *watcher) look(ctx context.Context) {
+	w.reportDenial()
 	w.keepConnected()
 	if err := w.attemptOnce(ctx, w.inspect); err != nil {
 		return // whoever next uses the stream meets the same error, and reports it
@@ -64,8 +66,17 @@ func (w *watcher) keepConnected() {
 		}
 		return
 	}
-	if errors.As(l.checkVersion(), new(unfitError)) {
-		_ = l.conn.ForceReconnect() // since another server may be newer; a failure shows at the next look
+	// Another server may be newer. A subscription that was denied is asked for again only on connecting.
+	if errors.As(l.checkVersion(), new(unfitError)) || w.Deafness() != nil {
+		_ = l.conn.ForceReconnect() // a failure shows at the next look
+	}
+}
+
+func (w *watcher) reportDenial() {
+	denied := w.link.Load().recentDenial()
+	if denied != nil && time.Since(w.denialLogged) > time.Minute {
+		w.denialLogged = time.Now()
+		w.log.Warn("the NATS user lacks a permission", "cause", denied)
 	}
 }
 

@@ -125,7 +125,20 @@ func (s *Stream) Create(ctx context.Context, subject string, data []byte, ttl ti
 // Purge frees the messages that match a pattern and come before a sequence number. Older messages
 // of their subjects can come back, so it is only for subjects that nothing will read again.
 func (s *Stream) Purge(ctx context.Context, pattern string, before uint64) error {
+	if s.api().CachedInfo().Config.DenyPurge { // which cannot be taken back
+		return s.deleteEach(ctx, pattern, before)
+	}
 	return s.retry(ctx, func(ctx context.Context) error {
 		return s.api().Purge(ctx, jetstream.WithPurgeSubject(s.fullSubject(pattern)), jetstream.WithPurgeSequence(before))
+	})
+}
+
+func (s *Stream) deleteEach(ctx context.Context, pattern string, before uint64) error {
+	return s.Each(ctx, pattern, 0, func(r Record) error {
+		if r.Empty() || r.Sequence >= before {
+			return nil
+		}
+		_, err := s.Overwrite(ctx, r.Subject, nil, r.Sequence)
+		return err
 	})
 }
