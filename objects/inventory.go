@@ -27,7 +27,7 @@ func (r *Registry) inventory(relevant func(name string) bool) *reconcile.Invento
 	inventory := &reconcile.Inventory{Room: r.ledger.Room(), DiskCost: diskCost}
 	inventory.Damaged = r.checkpointer.DamagedRecords()
 	for _, c := range r.machines {
-		if c.definition == reconcile.Retired || relevant(c.name) {
+		if c.definition == reconcile.Retired && !c.object.Moving() || relevant(c.name) {
 			inventory.Machines = append(inventory.Machines, s.machine(c))
 		}
 	}

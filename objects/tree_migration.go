@@ -1,6 +1,8 @@
 package objects
 
 import (
+	"slices"
+
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/emulation/serial"
@@ -24,11 +26,24 @@ func (t migrationTree) Residents() []migration.Resident {
 				Name:       c.name,
 				Definition: c.definition,
 				Usage:      c.task.Usage(),
-				Tied:       m.Tap != nil || m.Status == machine.Paused || c.standing.Problem != "",
+				Tied:       m.Tap != nil || m.Status == machine.Paused || c.cause() != "",
 			}
 		})
 	}
 	return residents
+}
+
+func (t migrationTree) Cabled() (ids []uint32) {
+	r := t.registry
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	hasCable := func(o *object) bool { return len(o.ports.InUse()) > 0 }
+	for _, c := range r.machines {
+		if slices.ContainsFunc(c.object.descendants(), hasCable) {
+			ids = append(ids, c.object.id)
+		}
+	}
+	return ids
 }
 
 func (t migrationTree) Hold(id uint32) (release func(), err error) { return t.registry.hold(id) }

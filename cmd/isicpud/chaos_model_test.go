@@ -129,13 +129,10 @@ func compare(ctx context.Context, c *client.Client, models []*model) error {
 	if err != nil || len(listing.Notes) > 0 {
 		return fmt.Errorf("cannot list: %w %q", err, listing.Notes)
 	}
-	var errs []error
+	errs := []error{compareCounts(ctx, c, len(listing.Machines))}
 	machines := map[string]*imxp.Machine{}
 	parts := listing.Loose
 	for _, m := range listing.Machines {
-		if machines[m.Name] != nil {
-			errs = append(errs, fmt.Errorf("%s is there twice", m.Name))
-		}
 		machines[m.Name] = &m
 		parts = append(parts, m.Parts...)
 	}
@@ -143,6 +140,19 @@ func compare(ctx context.Context, c *client.Client, models []*model) error {
 		errs = append(errs, m.judge(machines[m.name]), m.compareDisk(ctx, c, parts))
 	}
 	return errors.Join(errs...)
+}
+
+// compareCounts finds a machine that two nodes have, since a listing shows it only once.
+func compareCounts(ctx context.Context, c *client.Client, listed int) error {
+	nodes, err := c.Nodes(ctx)
+	held := 0
+	for _, node := range nodes {
+		held += node.Machines
+	}
+	if err == nil && held != listed {
+		return fmt.Errorf("the nodes have %d machines, and %d are listed", held, listed)
+	}
+	return err
 }
 
 // compareDisk looks for the disk among all parts, since it may have been ejected.

@@ -107,22 +107,79 @@ func TestRemovingAConfiguredMachineStopsItAnywhere(t *testing.T) {
 	spare.requireRuns("solo", 77, 55)
 }
 
+func TestARenamedMachineTakesOverItsDiskFromAnyNode(t *testing.T) {
+	t.Parallel()
+	nats := natstest.Start(t, 1)[0]
+	a, b := newSite(t), newSite(t)
+	call := func(name string) {
+		entry := fmt.Sprintf("{name: %s, rom: p.dasm, disk: %q}", name, a.path("base.img"))
+		a.configure(entry, nodeKeys("a", nats.URL()))
+		b.configure(entry, nodeKeys("b", nats.URL()))
+	}
+	call("solo")
+	a.start().play("solo", 77, 55)
+	b.start().on(t, "migrate", "solo", "b").ok(t)
+
+	call("duo")
+	a.reload()
+	a.awaitStates("running", "duo").requireRuns("duo", 77, 0)
+	b.reload()
+
+	a.on(t, "migrate", "duo", "b").ok(t)
+	call("solo")
+	a.reload()
+	a.awaitStates("running", "solo").awaitStates("stopped", "duo").requireRuns("solo", 77, 55)
+	b.reload()
+
+	a.stop()
+	b.stop()
+	call("trio")
+	b.start().awaitStates("running", "trio").requireRuns("trio", 77, 0)
+}
+
+func TestAnEntryThatIsPutBackOnADrainingNodeResumesAfterwards(t *testing.T) {
+	t.Parallel()
+	nats := natstest.Start(t, 1)[0]
+	a := newSite(t).configure(both, nodeKeys("a", nats.URL())).start().play("solo", 77, 55)
+	newSite(t).configure("", nodeKeys("b", nats.URL())).start()
+	a.configure("", nodeKeys("a", nats.URL())).reload()
+	a.on(t, "drain", "a").ok(t)
+	a.configure(both, nodeKeys("a", nats.URL())).reload()
+	a.on(t, "drain", "a", "--undo").ok(t)
+	a.awaitStates("running", "solo").requireRuns("solo", 77, 55)
+}
+
+func TestEveningOutKeepsToLimitsAndEntries(t *testing.T) {
+	t.Parallel()
+	nats := natstest.Start(t, 1)[0]
+	a := balancingNode(t, nats, "a", "{name: differs, rom: p.dasm, count: 8}")
+	for i := range 4 {
+		a.on(t, "create", a.path("p.dasm"), "--name", fmt.Sprint("made-", i)).ok(t)
+	}
+	b := newSite(t).configure("{name: differs, rom: other.dasm, count: 8}", nodeKeys("b", nats.URL()), "limits: {objects: 20}")
+	b.start()
+	a.await(t, "(?s)gave machines.*count=2|gave machines.*gave machines")
+	require.Equal(t, []int{2, 0}, []int{a.countOn("b", "made"), a.countOn("b", "differs")})
+}
+
 func TestAMoveOfAStoreNamesWhatItSkips(t *testing.T) {
 	t.Parallel()
 	nats := natstest.Start(t, 1)[0]
-	single := newSite(t).startPlayers().createPlayer("made").createPlayer("namesake").play("made", 77, 55).stop()
+	single := newSite(t).startPlayers().createPlayer("made").createPlayer("namesake").play("made", 77, 55)
+	single.on(t, "snapshot", "save", "solo", "then").ok(t)
+	single.stop()
 	move := func() outcome { return isicpud(t, "store", "move", single.path("data"), "--nats", nats.URL()) }
 	a := newSite(t).configure(both, nodeKeys("a", nats.URL())).start().createPlayer("namesake")
 
 	first := move()
 	first.fails(t, exitFailure, "skipped 4")
-	require.Contains(t, first.stdout, "Moved 1 ")
+	require.Equal(t, "Moved 1 machines and loose parts.\n", first.stdout, "and no snapshot of one that was skipped")
 	for _, name := range []string{"solo", "pair-1", "pair-2", "namesake"} {
 		require.Regexp(t, "skipped .*"+name+".*: the cluster has another machine with its name", first.stderr)
 	}
 
 	a.on(t, "rm", "solo", "pair-1", "pair-2", "namesake").ok(t)
-	require.Contains(t, move().ok(t), "Moved 4 machines and loose parts. An earlier run had moved 1.")
+	require.Contains(t, move().ok(t), "Moved 4 machines and loose parts. Moved 1 snapshots. An earlier run had moved 1.")
 	a.awaitStates("running", "solo", "pair-1", "pair-2", "made").requireAllRun()
 
 	// What the cluster wrote to a disk goes with its machine.

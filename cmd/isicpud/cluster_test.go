@@ -141,6 +141,53 @@ func TestSerialCablesCrossNodes(t *testing.T) {
 	await.Until(t, "the far end is out too", func() bool { return len(st.Find(t, c, "second").Links) == 1 })
 }
 
+// volley waits for a word on its serial card, and sends it back with one added. A store at 0x1001 serves.
+const volley = `
+wait:	IFN [0x1001], 0
+	  SET PC, send
+	SET A, 1
+	SET C, 0
+	HWI 0
+	IFE C, 3
+	  SET PC, wait
+	ADD B, 1
+	SET [0x1000], B
+send:	SET [0x1001], 0
+	SET A, 2
+	SET C, 0
+	HWI 0
+	IFG C, 1
+	  SET PC, send
+	SET PC, wait
+`
+
+func TestAShutdownLosesNoSerialWord(t *testing.T) {
+	t.Parallel()
+	const pairs = 6
+	nats, ctx := natstest.Start(t, 1)[0], st.Context(t)
+	a, b := startNode(t, nats, "a", "machines: []"), startNode(t, nats, "b", "machines: []")
+	c := a.client(t)
+	var memories []uint32
+	for i := range pairs {
+		for _, node := range []string{"a", "b"} {
+			must(c.Migrate(ctx, st.Create(t, c, fmt.Sprint(node, i), volley, "serial").Name, node))
+		}
+		a.on(t, "link", fmt.Sprint("a", i), fmt.Sprint("b", i)).ok(t)
+		memories = append(memories, st.Part(t, st.Find(t, c, fmt.Sprint("a", i)), "memory"))
+		require.NoError(t, c.WriteMemory(ctx, memories[i], 0x1001, []uint16{1}))
+	}
+	awaitRallies := func() {
+		for _, memory := range memories {
+			count := func() uint16 { return must(c.ReadMemory(ctx, memory, 0x1000, 1))[0] }
+			before := count()
+			await.Until(t, "the rally goes on", func() bool { return count() > before+4 })
+		}
+	}
+	awaitRallies()
+	require.Zero(t, b.end(syscall.SIGTERM))
+	awaitRallies()
+}
+
 // wanderer keeps the clock and the disk busy until it is told when to stop.
 const wanderer = `
 	IAS tick

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -56,15 +57,37 @@ func moveStore(cmd *cobra.Command, c config.Config, path string) error {
 	}
 	node, err := cluster.Join(cmd.Context(), c.Cluster, slog.New(slog.DiscardHandler))
 	if err != nil {
-		return failure{err}
+		return failure{explainInterruption(cmd, err)}
 	}
-	outcome, err := node.Upload(cluster.Source{Store: from, Folders: foldersOf(c, path)})
-	return blame(errors.Join(err, node.Close(), reportUpload(cmd, outcome)))
+	source := cluster.Source{Store: from, Folders: foldersOf(c, path)}
+	outcome, err := node.Upload(cmd.Context(), source, uploadProgress(cmd))
+	return blame(errors.Join(explainInterruption(cmd, err), node.Close(), reportUpload(cmd, outcome)))
+}
+
+func explainInterruption(cmd *cobra.Command, err error) error {
+	if err != nil && cmd.Context().Err() != nil {
+		return errors.New("interrupted; run it again to move the rest")
+	}
+	return err
+}
+
+// uploadProgress prints a line now and then, and none for a short move.
+func uploadProgress(cmd *cobra.Command) func(done, total int) {
+	printed := time.Now()
+	return func(done, total int) {
+		if time.Since(printed) > progressDelay {
+			printed = time.Now()
+			cmd.PrintErrf("%d of %d\n", done, total)
+		}
+	}
 }
 
 // reportUpload fails if anything was skipped.
 func reportUpload(cmd *cobra.Command, outcome cluster.Upload) error {
 	text := fmt.Sprintf("Moved %d machines and loose parts.", outcome.Moved)
+	if outcome.Snapshots > 0 {
+		text += fmt.Sprintf(" Moved %d snapshots.", outcome.Snapshots)
+	}
 	if outcome.Earlier > 0 {
 		text += fmt.Sprintf(" An earlier run had moved %d.", outcome.Earlier)
 	}
@@ -75,6 +98,6 @@ func reportUpload(cmd *cobra.Command, outcome cluster.Upload) error {
 		cmd.PrintErrln("skipped", skipped)
 	}
 	return fmt.Errorf("skipped %d, which the cluster does not have as this store does. "+
-		"To replace the cluster's, delete those with isicpud rm, and run this again before any node starts or reloads",
+		"To replace a machine of the cluster's, delete it with isicpud rm, and run this again before any node starts or reloads",
 		len(outcome.Skipped))
 }

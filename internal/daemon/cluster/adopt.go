@@ -91,6 +91,8 @@ func (a *adoption) applyPlans() []error {
 		return nil
 	}
 	n := a.node
+	retired := n.retiredHere()
+	a.plans = slices.DeleteFunc(a.plans, func(m plan.Machine) bool { return retired[m.Blueprint.Name] })
 	slices.SortFunc(a.plans, func(x, y plan.Machine) int { // for the log, which shortens runs of names
 		return cmp.Or(len(x.Blueprint.Name)-len(y.Blueprint.Name), cmp.Compare(x.Blueprint.Name, y.Blueprint.Name))
 	})

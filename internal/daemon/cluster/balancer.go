@@ -8,12 +8,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/fleet/balance"
 	"github.com/isicpud/isicpud/internal/fleet/migration"
-	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 )
 
 const (
@@ -30,10 +27,15 @@ const (
 	settlingTime = 5 * time.Second
 	// inUseTime is how long a machine counts as in use after a client has changed or watched it.
 	inUseTime = 10 * time.Second
-	// pinTime is how long a machine stays where an operator has put it.
-	pinTime = 10 * time.Minute
 	// refusalTime is how long a node is offered nothing after it has taken none of a round's machines.
 	refusalTime = 30 * time.Second
+)
+
+// How long a machine is left where it is.
+const (
+	placedStay   = 10 * time.Minute // after an operator has put it there
+	balancedStay = 30 * time.Second // after it has been given to that node
+	refusedStay  = time.Minute      // after another node has refused it
 )
 
 // A balancer is what a node knows for giving machines to nodes that have less to do.
@@ -45,16 +47,13 @@ type balancer struct {
 	// These are used only by keepBalancing.
 	uneven  int                 // rounds in a row
 	refused map[uint8]time.Time // when each node last did
+	warned  time.Time
 }
 
 // load is imxp.Member.Load, as of the last round.
 func (b *balancer) load() float64 { return math.Float64frombits(b.loadBits.Load()) }
 
-func (b *balancer) pinIf(wanted bool, uuid uint64) {
-	if wanted {
-		b.pinned.Store(uuid, time.Now().Add(pinTime))
-	}
-}
+func (b *balancer) pin(uuid uint64, stay time.Duration) { b.pinned.Store(uuid, time.Now().Add(stay)) }
 
 func (b *balancer) forgetOldPins() {
 	for uuid, until := range b.pinned.Range {
@@ -137,38 +136,4 @@ func (n *Node) choose(peers []heartbeat, movable []balance.Machine) (heartbeat, 
 	}
 	index, ids := balance.Choose(self, nodes, movable, max(movesAtOnce, self.Machines/roundShare))
 	return peers[index], ids
-}
-
-func (n *Node) giveAway(ctx context.Context, leaving []migration.Resident, peer heartbeat) {
-	var moved atomic.Int64
-	var group errgroup.Group
-	group.SetLimit(movesAtOnce)
-	for _, m := range leaving {
-		group.Go(func() error {
-			err := n.giveOne(ctx, m, peer)
-			if err == nil {
-				moved.Add(1)
-			}
-			return err
-		})
-	}
-	err := group.Wait()
-	if moved.Load() > 0 {
-		n.log.Info("gave machines to a node with less to do", "node", peer.Name, "count", moved.Load())
-		pause(ctx, 2*balanceInterval) // until that has measured them
-	} else {
-		n.balancer.refused[peer.Owner.Number] = time.Now()
-	}
-	if err != nil && ctx.Err() == nil {
-		n.log.Warn("cannot give a machine to a node with less to do", "node", peer.Name, "cause", err)
-	}
-}
-
-func (n *Node) giveOne(ctx context.Context, m migration.Resident, peer heartbeat) error {
-	var asked terms
-	if m.Definition > reconcile.Unbuilt {
-		asked.Definition = m.Definition
-	}
-	_, err := n.move(ctx, m.ID, peer.Owner.Number, asked)
-	return err
 }

@@ -28,6 +28,8 @@ var (
 	describeNodeMethod = method[int, imxp.Member]{name: "describe-node", timeout: callTimeout}
 	adoptMethod        = method[handover, uint32]{name: "adopt", timeout: stream.RetryTimeout}
 	giveMethod         = method[giveRequest, uint32]{name: "give", timeout: callTimeout}
+	surrenderMethod    = method[surrenderRequest, uint32]{name: "surrender", timeout: callTimeout}
+	agreeMethod        = method[proposal, bool]{name: "agree", timeout: callTimeout}
 	tunnelMethod       = method[tunnelRequest, bool]{name: "tunnel", timeout: callTimeout}
 	describeMethod     = method[describeRequest, objects.Info]{name: "describe", timeout: callTimeout}
 	hasMethod          = method[uint64, bool]{name: "has", timeout: callTimeout}
@@ -74,6 +76,8 @@ func (n *Node) serveMethods() error {
 		describeNodeMethod.serve(n, n.describeNode),
 		adoptMethod.serve(n, n.acceptHandover),
 		giveMethod.serve(n, n.give),
+		surrenderMethod.serve(n, n.surrender),
+		agreeMethod.serve(n, n.agree),
 		tunnelMethod.serve(n, n.acceptTunnel),
 		describeMethod.serve(n, n.describe),
 		hasMethod.serve(n, n.has),

@@ -45,7 +45,7 @@ func (n *Node) applyConfiguration(configured []plan.Machine, check func(*reconci
 			return err
 		}
 		// Any node may get one that has yet to start, so this one must be able to run it.
-		all := reconciler.Plan(slices.Concat(sorted.here, sorted.nowhere), options)
+		all := reconciler.Plan(slices.Concat(sorted.here, sorted.later), options)
 		all.Changes = slices.DeleteFunc(all.Changes, wantsRoom)
 		if err := check(all); err != nil {
 			return err
@@ -63,6 +63,9 @@ func (n *Node) applyConfiguration(configured []plan.Machine, check func(*reconci
 	for uuid := range sorted.plans {
 		a.unstarted[uuid] = true
 	}
+	if sorted.unloadable != nil {
+		n.log.Warn("this node cannot load the program of a machine that another node has", "cause", sorted.unloadable)
+	}
 	for _, name := range sorted.clashing {
 		n.log.Error("plan", "machines", name, "action", reconcile.Skipped, "details", reconcile.ErrClientHasName)
 	}
@@ -78,12 +81,15 @@ func wantsRoom(change *reconcile.Change) bool {
 type sortedMachines struct {
 	plans    map[uint64]plan.Machine // by uuid, but for those that clash
 	here     []plan.Machine
-	nowhere  []plan.Machine
-	clashing []string // the names that clients' machines have
+	later    []plan.Machine // those that are nowhere yet, or are here and retired
+	clashing []string       // the names that clients' machines have
+	// unloadable is why the program of some machine on another node cannot be loaded here, or nil.
+	unloadable error
 }
 
 func (n *Node) sortByPlace(configured []plan.Machine) sortedMachines {
 	sorted := sortedMachines{plans: map[uint64]plan.Machine{}}
+	retired := n.retiredHere()
 	for _, m := range configured {
 		name := m.Blueprint.Name
 		uuid := reconcile.MachineUUID(name)
@@ -93,10 +99,12 @@ func (n *Node) sortByPlace(configured []plan.Machine) sortedMachines {
 			continue
 		}
 		sorted.plans[uuid] = m
-		if _, err := n.host.Registry.FindMachine(name); err == nil {
+		if _, err := n.host.Registry.FindMachine(name); err == nil && !retired[name] {
 			sorted.here = append(sorted.here, m)
-		} else if holder == 0 {
-			sorted.nowhere = append(sorted.nowhere, m)
+		} else if holder == 0 || retired[name] {
+			sorted.later = append(sorted.later, m)
+		} else if m.Program != nil {
+			sorted.unloadable = m.Program
 		}
 	}
 	return sorted

@@ -39,12 +39,13 @@ type adopter struct {
 	// rewound is set when the stream has gone backwards, and may have lost configured machines.
 	rewound atomic.Bool
 
-	mu         sync.Mutex // guards the rest
-	configured []plan.Machine
-	lastRoster uint64               // the sequence number of the last that has been read
-	unstarted  map[uint64]bool      // configured, and not yet seen in the cluster
-	clashing   []string             // configured, but with the name of a client's machine
-	waiting    map[uint64]time.Time // with no owner, and when this node may take each
+	mu          sync.Mutex // guards the rest
+	configured  []plan.Machine
+	reviewAgain time.Time            // zero unless the last review has left something undone
+	lastRoster  uint64               // the sequence number of the last that has been read
+	unstarted   map[uint64]bool      // configured, and not yet seen in the cluster
+	clashing    []string             // configured, but with the name of a client's machine
+	waiting     map[uint64]time.Time // with no owner, and when this node may take each
 }
 
 func (n *Node) keepAdopting(ctx context.Context) {
@@ -76,7 +77,8 @@ func (n *Node) adoptOrphans(ctx context.Context) error {
 		for _, uuid := range batch {
 			a.waiting[uuid] = time.Now().Add(adoptionBackoff) // in case it fails
 		}
-		errs = append(errs, n.adopt(batch, handover{}))
+		batch, err := n.prepareBuilds(ctx, batch)
+		errs = append(errs, err, n.adopt(batch, handover{}))
 		if len(due) <= batchSize {
 			errs = append(errs, n.followRosters(ctx))
 			break
@@ -90,7 +92,7 @@ func (n *Node) dueForAdoption() []uint64 {
 	a := &n.adopter
 	t := &n.table
 	peers := n.peersWithRoom()
-	hasRoom := len(peers) == 0 || !n.host.Full() // a full node takes what no other will
+	hasRoom := len(peers) == 0 || !n.host.LacksRoom(1) // a full node takes what no other will
 
 	t.mu.Lock()
 	defer t.mu.Unlock()

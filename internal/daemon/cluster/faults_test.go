@@ -179,10 +179,10 @@ func TestAMachineDoesNotSlipPastAChangeOfItsEntry(t *testing.T) {
 	require.NoError(t, b.Refresh(t.Context()))
 	require.NoError(t, b.Configure(entries(2, "m")))
 	peer := heartbeat{Owner: b.lease.Load().owner}
-	require.ErrorContains(t, a.giveOne(t.Context(), here.Mover().Residents()[0], peer), "has another entry for m")
+	require.ErrorContains(t, a.giveOne(t.Context(), here.Mover().Residents()[0], peer, 1), "has another entry for m")
 
 	require.NoError(t, a.Configure(entries(2, "m")))
-	require.NoError(t, a.giveOne(t.Context(), here.Mover().Residents()[0], peer))
+	require.NoError(t, a.giveOne(t.Context(), here.Mover().Residents()[0], peer, 1))
 	await.Until(t, "it is there", func() bool { return len(there.Buses()) == 1 })
 }
 

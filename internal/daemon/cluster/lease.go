@@ -147,7 +147,7 @@ func (n *Node) describeSelf() imxp.Member {
 		stats := n.host.Registry.Stats()
 		self.Machines = stats.Machines
 		self.CycleRate = stats.CycleRate
-		self.Full = n.host.Full()
+		self.Full = n.host.LacksRoom(1)
 		self.Cores = n.host.Cores
 		self.Load = n.balancer.load()
 	}

@@ -36,7 +36,7 @@ func joined(t *testing.T, name string, urls ...string) *Node {
 func running(t *testing.T, name, url string) (*Node, *objects.Registry) {
 	n := joined(t, name, url)
 	r := objects.New(objects.Options{Store: n, Cluster: n})
-	host := Host{Registry: r, Cores: 1, Full: func() bool { return false }}
+	host := Host{Registry: r, Cores: 1, LacksRoom: func(int) bool { return false }}
 	require.NoError(t, n.Run(host, nil))
 	return n, r
 }

@@ -28,7 +28,7 @@
 //     ends sooner if a retiring node loses its lease.
 //   - keepAdopting and keepBalancing run from Run until Retire.
 //
-// Put, Nodes, Drain, adopt and giveAway wait for the goroutines that they start. Nothing waits for these:
+// Put, Nodes, Upload, adopt, moveAll and giveAway wait for the goroutines that they start. Nothing waits for these:
 //
 //   - method.serve starts one for each call, which ends when it has replied.
 //   - Locate starts one for each node that it asks, which ends within callTimeout.
@@ -66,8 +66,8 @@ type Host struct {
 	Serve func(token string, there imxp.Grant, conn net.Conn)
 	// Cores is how many machines the daemon can run at once.
 	Cores int
-	// Full reports whether the daemon has no room for another machine.
-	Full func() bool
+	// LacksRoom reports whether the daemon has no room for so many more machines.
+	LacksRoom func(machines int) bool
 }
 
 // A Node is this daemon's place in a cluster. It is also its store.Store.
@@ -171,11 +171,12 @@ func (n *Node) Run(host Host, configured []plan.Machine) error {
 	return nil
 }
 
-// Retire takes no more machines. It comes before the registry is closed.
+// Retire takes no more machines, and gives away those with cables. It comes before the registry is closed.
 func (n *Node) Retire() {
 	n.draining.Store(true)
 	n.retiring.Store(true)
 	n.adopting.stop()
+	n.moveCabled()
 	n.machinesMu.Lock()
 	defer n.machinesMu.Unlock()
 	n.adopter.running.Store(false)

@@ -31,7 +31,7 @@ func (n *Node) Place(ctx context.Context, except uint8) (uint8, error) {
 		}
 	}
 	if len(candidates) == 0 {
-		return 0, imxp.Errorf(imxp.ErrNoMemory, "no node has room")
+		return 0, imxp.Errorf(imxp.ErrNoMemory, "no node has room: each is down, draining, overloaded or at a limit")
 	}
 	lightest := slices.MinFunc(candidates, byLoad)
 	candidates = slices.DeleteFunc(candidates, func(beat heartbeat) bool { return balance.Exceeds(beat.Load, lightest.Load) })

@@ -2,8 +2,12 @@ package cluster
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"slices"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
@@ -16,27 +20,46 @@ import (
 // Uploader is the name under which to Upload. It is not listed among the nodes.
 const Uploader = "store-move"
 
+// uploadsAtOnce is fewer than parallelism, since each has its disks in memory.
+const uploadsAtOnce = 8
+
 // An Upload is the outcome of Node.Upload.
 type Upload struct {
-	Moved   int      // machines and loose parts
-	Earlier int      // those that an earlier upload has moved
-	Skipped []string // each with the reason
+	Moved     int // machines and loose parts
+	Earlier   int // those that an earlier upload has moved
+	Snapshots int
+	Skipped   []string // each with the reason
 }
 
-// Upload copies a single server's store, with the contents of its disks' image files. The
-// machines start when this node closes. It changes nothing that the cluster has.
-func (n *Node) Upload(from Source) (Upload, error) {
-	u := uploader{Node: n, from: from}
+// Upload copies a single server's store, with the contents of its disks' image files. The machines
+// start when this node closes. It changes nothing that the cluster has. If ctx ends, it finishes the
+// machines that it has begun. progress is called after each, by one goroutine at a time.
+func (n *Node) Upload(ctx context.Context, from Source, progress func(done, total int)) (Upload, error) {
+	u := &uploader{Node: n, from: from, left: map[string]bool{}}
 	uuids, err := treesIn(from)
 	if err != nil {
 		return u.outcome, err
 	}
+	done := 0
+	group, going := errgroup.WithContext(ctx)
+	group.SetLimit(uploadsAtOnce)
 	for _, uuid := range uuids {
-		if err := u.consider(uuid); err != nil {
-			return u.outcome, err
-		}
+		group.Go(func() error {
+			if err := going.Err(); err != nil {
+				return err
+			}
+			err := u.consider(uuid)
+			u.note(func() {
+				done++
+				progress(done, len(uuids))
+			})
+			return err
+		})
 	}
-	err = u.copySnapshots()
+	err = group.Wait()
+	if err == nil {
+		err = u.copySnapshots(ctx)
+	}
 	slices.Sort(u.outcome.Skipped)
 	return u.outcome, err
 }
@@ -44,8 +67,17 @@ func (n *Node) Upload(from Source) (Upload, error) {
 // An uploader is one call of Upload.
 type uploader struct {
 	*Node
-	from    Source
+	from Source
+
+	mu      sync.Mutex // guards the rest
 	outcome Upload
+	left    map[string]bool // the names of the machines that were skipped
+}
+
+func (u *uploader) note(change func()) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	change()
 }
 
 // originSubject is that of the checksum which a tree had in the store that it was moved from.
@@ -53,8 +85,11 @@ func originSubject(uuid uint64) string { return fmt.Sprintf("origin.%016x", uuid
 
 func originOf(file []byte) []byte { return fmt.Appendf(nil, "%016x", snapshot.Checksum(file)) }
 
-func (u *uploader) skip(what any, why string) {
-	u.outcome.Skipped = append(u.outcome.Skipped, fmt.Sprintf("%s: %s", what, why))
+func (u *uploader) skip(tree *snapshot.Object, why string) {
+	u.note(func() {
+		u.outcome.Skipped = append(u.outcome.Skipped, fmt.Sprintf("%s: %s", tree, why))
+		u.left[tree.Name()] = true
+	})
 }
 
 // consider copies a machine or a loose part, unless something in the cluster is in its way.
@@ -73,18 +108,21 @@ func (u *uploader) consider(uuid uint64) error {
 	}
 
 	holder := u.table.named(tree.Name())
+	parts := tree.AllWithKept()
+	taken := slices.IndexFunc(parts, func(part *snapshot.Object) bool { return u.isTaken(part.UUID) })
 	switch {
 	case there != nil && sameMachine(tree, there):
 		return u.compareOrigin(tree, file)
 	case there != nil || holder != 0 && u.isTaken(holder):
 		u.skip(tree, "the cluster has another machine with its name")
-	case slices.ContainsFunc(tree.AllWithKept(), func(part *snapshot.Object) bool { return u.isTaken(part.UUID) }):
-		u.skip(tree, "it or one of its disks was moved earlier, and is now elsewhere in the cluster")
+	case taken >= 0:
+		u.skip(tree, fmt.Sprintf("the part with uuid %016x was moved earlier, and is loose or in another machine; "+
+			"isicpud ls --json has its id", parts[taken].UUID))
 	default:
 		if err := u.copyTree(tree, file); err != nil {
 			return fmt.Errorf("%s: %w", tree, err)
 		}
-		u.outcome.Moved++
+		u.note(func() { u.outcome.Moved++ })
 	}
 	return nil
 }
@@ -111,7 +149,7 @@ func (u *uploader) compareOrigin(tree *snapshot.Object, file []byte) error {
 	case origin.Exists() && !bytes.Equal(origin.Data, originOf(file)):
 		u.skip(tree, "it was moved earlier, and this store has changed it since")
 	default:
-		u.outcome.Earlier++
+		u.note(func() { u.outcome.Earlier++ })
 	}
 	return nil
 }
@@ -189,7 +227,8 @@ func withBlanks(sectors []store.Entry, saved *snapshot.Object) []store.Entry {
 	return all[:used]
 }
 
-func (u *uploader) copySnapshots() error {
+// copySnapshots leaves those of a machine that was skipped, which would pass to the cluster's of that name.
+func (u *uploader) copySnapshots(ctx context.Context) error {
 	source := snapshot.Shelf{Store: u.from}
 	labels, err := source.List()
 	if err != nil {
@@ -205,12 +244,17 @@ func (u *uploader) copySnapshots() error {
 	}
 	for _, label := range labels {
 		switch uuid, taken := uuids[[2]string{label.Machine, label.Name}]; {
-		case !taken:
-			err = source.CopyTo(u.Node, label)
-		case uuid != label.UUID:
-			u.skip(fmt.Sprintf("snapshot %q of %s", label.Name, label.Machine), "the cluster has another with its name")
+		case u.left[label.Machine] || uuid == label.UUID:
+		case taken:
+			const why = "the cluster has another with its name, which isicpud snapshot rm deletes"
+			u.outcome.Skipped = append(u.outcome.Skipped, fmt.Sprintf("snapshot %q of %s: %s", label.Name, label.Machine, why))
+		default:
+			if err := source.CopyTo(u.Node, label); err != nil {
+				return err
+			}
+			u.outcome.Snapshots++
 		}
-		if err != nil {
+		if err := ctx.Err(); err != nil {
 			return err
 		}
 	}

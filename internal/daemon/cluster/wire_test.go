@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/fxamacker/cbor/v2"
@@ -41,8 +42,16 @@ func TestTheFieldsOfCallsKeepTheirNames(t *testing.T) {
 			want:    `{"UUID": 1, "Class": 2, "Sequence": 3}`,
 		},
 		{
-			message: handover{terms: terms{Pinned: true, Definition: 4}},
-			want:    `{"UUID": 0, "Class": 0, "Sequence": 0, "Pinned": true, "Definition": 4}`,
+			message: handover{Stay: 4},
+			want:    `{"UUID": 0, "Class": 0, "Sequence": 0, "Stay": 4}`,
+		},
+		{
+			message: proposal{UUID: 1, Definition: 2, UnderWay: 3},
+			want:    `{"UUID": 1, "Definition": 2, "UnderWay": 3}`,
+		},
+		{
+			message: surrenderRequest{UUID: 1, To: 2},
+			want:    `{"UUID": 1, "To": 2}`,
 		},
 		{
 			message: giveRequest{ID: 1, To: 2},
@@ -85,7 +94,8 @@ func TestTheFieldsOfCallsKeepTheirNames(t *testing.T) {
 func TestMethodsKeepTheirSubjects(t *testing.T) {
 	t.Parallel()
 	n, _ := running(t, "a", natstest.Start(t, 1)[0].URL())
-	for _, name := range []string{"describe-node", "adopt", "give", "tunnel", "describe", "has", "observe", "plug", "unplug", "deliver"} {
+	const names = "describe-node adopt give surrender agree tunnel describe has observe plug unplug deliver"
+	for name := range strings.FieldsSeq(names) {
 		// An empty request is refused before it reaches the handler.
 		m, err := n.stream.Conn().RequestWithContext(t.Context(), "isicpud.call.1."+name, nil)
 		require.NoError(t, err, name)

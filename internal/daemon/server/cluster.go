@@ -52,11 +52,11 @@ func (c *clustered) start(options objects.Options, configured []plan.Machine) er
 	s.registry = objects.New(options)
 	s.hub = sync.NewHub(c.node.Observe)
 	host := cluster.Host{
-		Registry: s.registry,
-		Describe: c.describeForToken,
-		Serve:    c.serveRelayed,
-		Cores:    options.Workers,
-		Full:     c.full,
+		Registry:  s.registry,
+		Describe:  c.describeForToken,
+		Serve:     c.serveRelayed,
+		Cores:     options.Workers,
+		LacksRoom: c.lacksRoom,
 	}
 	return c.node.Run(host, configured)
 }
@@ -171,13 +171,13 @@ func (c *clustered) serveRelayed(token string, there imxp.Grant, conn net.Conn) 
 	})
 }
 
-// full reports whether a further machine of the usual kind would be too many.
-func (c *clustered) full() bool {
+// lacksRoom reports whether some further machines of the usual kind would be too many.
+func (c *clustered) lacksRoom(machines int) bool {
 	const objectsEach = 8
 	s := c.server
 	most := s.config.Limits
 	stats := s.registry.Stats()
-	tooManyObjects := most.Objects > 0 && stats.Objects+objectsEach > most.Objects
-	tooManyCycles := most.CycleRate > 0 && stats.CycleRate+bus.DefaultHz > most.CycleRate
+	tooManyObjects := most.Objects > 0 && stats.Objects+machines*objectsEach > most.Objects
+	tooManyCycles := most.CycleRate > 0 && stats.CycleRate+uint64(machines)*bus.DefaultHz > most.CycleRate
 	return s.counts.overloaded.Load() || tooManyObjects || tooManyCycles
 }

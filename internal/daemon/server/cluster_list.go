@@ -51,7 +51,31 @@ func (c *clustered) listEveryNode(p *peer, query imxp.MachineQuery) (imxp.Listin
 		all.Total += page.Total
 		query = remainder(query, page)
 	}
+	dropRepeats(&all)
 	return all, nil
+}
+
+// dropRepeats keeps the later sighting of whatever has moved while the nodes were asked.
+func dropRepeats(all *imxp.Listing) {
+	listed := len(all.Machines)
+	all.Machines = lastOfEach(all.Machines, func(m imxp.Machine) imxp.UUID { return m.UUID })
+	all.Total -= listed - len(all.Machines)
+	all.Loose = lastOfEach(all.Loose, func(p imxp.Part) imxp.UUID { return p.UUID })
+}
+
+func lastOfEach[T any](list []T, uuidOf func(T) imxp.UUID) []T {
+	sightings := map[imxp.UUID]int{}
+	for _, item := range list {
+		sightings[uuidOf(item)]++
+	}
+	kept := list[:0]
+	for _, item := range list {
+		sightings[uuidOf(item)]--
+		if sightings[uuidOf(item)] == 0 {
+			kept = append(kept, item)
+		}
+	}
+	return kept
 }
 
 // remainder is what is left of a query once a node has given its page.

@@ -78,7 +78,8 @@ func (t *Task) advance(now, limit time.Duration) (took time.Duration) {
 		outOfTime = spent && m.Bus.Cycles < target && !beganToWait
 	}
 	if m.Bus.Cycles > from { // a debugger can take it back
-		t.expense.add(took, m.Bus.Cycles-from, m.Rate)
+		// Time far past the limit is that for which the host ran something else.
+		t.expense.add(min(took, 2*limit), m.Bus.Cycles-from, m.Rate)
 	}
 	t.behind = outOfTime
 	t.tooBusy = t.tooBusy && outOfTime

@@ -38,8 +38,8 @@ type Resident struct {
 	Name       string
 	Definition reconcile.Definition
 	scheduler.Usage
-	// Tied says that it is under a debugger or a recorder, waits for a debugger, or has a problem
-	// that this node must mend.
+	// Tied says that it is under a debugger or a recorder, waits for a debugger, has a problem that
+	// this node must mend, or has left the configuration.
 	Tied bool
 }
 
@@ -51,6 +51,7 @@ type Tree interface {
 	// These take the lock themselves.
 
 	Residents() []Resident
+	Cabled() []uint32
 	// Hold stops the time of an object's machine, if it has one, and waits for any job that is under way.
 	Hold(id uint32) (release func(), err error)
 	// HoldAll stops the time of every machine.
@@ -78,6 +79,9 @@ func NewMover(tree Tree, checkpointer *checkpoint.Checkpointer) *Mover {
 
 // Residents describes every machine, and runs none.
 func (v *Mover) Residents() []Resident { return v.tree.Residents() }
+
+// Cabled has the ids of the machines that have serial cables.
+func (v *Mover) Cabled() []uint32 { return v.tree.Cabled() }
 
 // Adopt loads one machine or loose part from the store, or returns nil if there is none.
 // A machine is held until release.

@@ -35,6 +35,7 @@ type Server struct {
 	Folder  string // of its storage
 
 	tb      testing.TB
+	name    string
 	args    []string
 	config  string // a path
 	process *exec.Cmd
@@ -103,9 +104,10 @@ func Prepare(tb testing.TB, count int, flags ...string) (servers []*Server) {
 			Monitor: "http://" + monitor,
 			Folder:  tb.TempDir(),
 			tb:      tb,
+			name:    fmt.Sprint("nats", i),
 			config:  filepath.Join(tb.TempDir(), "nats.conf"),
 		}
-		s.args = []string{"-js", "-sd", s.Folder, "-c", s.config, "-n", fmt.Sprint("nats", i)}
+		s.args = []string{"-js", "-sd", s.Folder, "-c", s.config}
 		s.args = append(s.args, "-a", "127.0.0.1", "-p", portOf(s.Address), "-m", portOf(monitor))
 		s.args = append(s.args, flags...)
 		if count > 1 {
@@ -127,9 +129,9 @@ func portOf(address string) string {
 // URL is how a daemon is told of it.
 func (s *Server) URL() string { return "nats://" + s.Address }
 
-// Configure gives it the text of a configuration file, for its next start.
+// Configure gives it the text of a configuration file, for its next start or SIGHUP.
 func (s *Server) Configure(config string) {
-	require.NoError(s.tb, os.WriteFile(s.config, []byte("debug: false\n"+config+"\n"), 0o600))
+	require.NoError(s.tb, os.WriteFile(s.config, []byte("server_name: "+s.name+"\n"+config+"\n"), 0o600))
 }
 
 // Start starts one that is not running, with the storage that it had.

@@ -35,11 +35,23 @@ func (l *link) recentDenial() error {
 	return nil
 }
 
-// Deafness is nil unless NATS has denied a subscription since the connection was last made.
+// lacksSubscription reports whether NATS has denied one since the connection was last made.
+func (l *link) lacksSubscription() bool {
+	d := l.denial.Load()
+	return d != nil && d.ofSubscription() && d.reconnects == l.conn.Stats().Reconnects
+}
+
+func (d *denial) ofSubscription() bool { return strings.Contains(d.cause.Error(), "Subscription") }
+
+// Deafness is nil unless NATS denies the subscriptions by which a node hears the others.
 func (s *Stream) Deafness() error {
 	l := s.link.Load()
 	d := l.denial.Load()
-	if d == nil || d.reconnects != l.conn.Stats().Reconnects || !strings.Contains(d.cause.Error(), "Subscription") {
+	if d == nil || !d.ofSubscription() {
+		return nil
+	}
+	// Just after a reconnection, the next denial may still be on its way.
+	if time.Since(d.when) > denialLife && !l.lacksSubscription() {
 		return nil
 	}
 	return fmt.Errorf("this node cannot hear the others: %w", d.cause)

@@ -67,7 +67,7 @@ func (w *watcher) keepConnected() {
 		return
 	}
 	// Another server may be newer. A subscription that was denied is asked for again only on connecting.
-	if errors.As(l.checkVersion(), new(unfitError)) || w.Deafness() != nil {
+	if errors.As(l.checkVersion(), new(unfitError)) || l.lacksSubscription() {
 		_ = l.conn.ForceReconnect() // a failure shows at the next look
 	}
 }
