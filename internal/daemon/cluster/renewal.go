@@ -20,13 +20,19 @@ const (
 
 // keepLease renews the lease, and joins again if that has been lost.
 func (n *Node) keepLease(ctx context.Context) {
+	rewound := false
 	for delay := heartbeatInterval; pause(ctx, delay); {
 		err := n.renewOrEnd(ctx)
+		rewound = rewound || errors.Is(err, stream.ErrRewound)
 		if ended := n.lease.Load().ctx.Err() != nil; ended {
 			if n.retiring.Load() {
 				return
 			}
 			err = n.rejoin(ctx)
+		}
+		if err == nil && rewound {
+			n.adopter.rewound.Store(true) // only now, when the table is of the stream as it is
+			rewound = false
 		}
 		if err == nil {
 			err = n.listen()
@@ -56,7 +62,6 @@ func (n *Node) renewOrEnd(ctx context.Context) error {
 		err = errLeaseLost
 		n.log.Error("lost the lease: other nodes have this one's machines", "node", n.Name)
 	case errors.Is(err, stream.ErrRewound):
-		n.adopter.rewound.Store(true)
 		n.log.Error("dropping this node's machines, to take them from the stream as it is now", "node", n.Name, "cause", err)
 	default:
 		return err

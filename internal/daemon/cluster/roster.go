@@ -40,6 +40,7 @@ func (rs rosters) has(name string) bool {
 func (n *Node) updateRosters(ctx context.Context) error {
 	a := &n.adopter
 	if a.rewound.Swap(false) {
+		a.unpublished.Store(true) // first, or every machine would seem to have left the configuration
 		a.lastRoster = 0
 		a.rosters.Store(new(rosters))
 		if err := n.applyConfiguration(a.configured, nil); err != nil {
