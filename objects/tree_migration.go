@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/emulation/serial"
 	"github.com/isicpud/isicpud/internal/fleet/migration"
@@ -37,7 +38,9 @@ func (t migrationTree) Cabled() (ids []uint32) {
 	r := t.registry
 	r.mu.RLock()
 	defer r.mu.RUnlock()
-	hasCable := func(o *object) bool { return len(o.ports.InUse()) > 0 }
+	hasCable := func(o *object) bool {
+		return slices.ContainsFunc(r.linksOf(o), func(link imxp.Link) bool { return link.To == 0 })
+	}
 	for _, c := range r.machines {
 		if slices.ContainsFunc(c.object.descendants(), hasCable) {
 			ids = append(ids, c.object.id)

@@ -197,6 +197,35 @@ func TestAClusterThatRunsOutOfStorageGoesOn(t *testing.T) {
 	require.NotContains(t, a.logged(), "machines are stopped")
 }
 
+func TestAMachineWithNoRoomToGrowKeepsNoOtherFromMoving(t *testing.T) {
+	t.Parallel()
+	nats := natstest.StartWith(t, 1, "jetstream {max_file_store: 1MB}")[0]
+	a := newSite(t).configure("{name: m, rom: p.dasm, count: 8}", nodeKeys("a", nats.URL())).start().createPlayer("grown")
+	newSite(t).configure("", nodeKeys("b", nats.URL())).start()
+	image := []byte(strings.Repeat("x", 1<<20))
+	require.Error(t, a.session.WriteState(st.Context(t), a.partOf("grown", "disk"), imxp.NonVolatile, 0, image))
+	words := slices.Repeat([]uint16{1}, 9000)
+	require.NoError(t, a.session.WriteMemory(st.Context(t), a.partOf("grown", "memory"), 0x4000, words))
+
+	a.on(t, "drain", "a").fails(t, exitFailure, "1 stayed")
+	require.Equal(t, 8, a.countOn("b", "m-"))
+	a.on(t, "disk", "insert", "m-1").fails(t, exitFailure, "storage is full")
+	a.on(t, "rm", "grown").ok(t)
+}
+
+func TestAStoreThatDoesNotFitLeavesNothingStray(t *testing.T) {
+	t.Parallel()
+	nats := natstest.StartWith(t, 1, "jetstream {max_file_store: 2MB}")[0]
+	single := newSite(t)
+	single.write("base.img", strings.Repeat("x", 400<<10))
+	single.configure("{name: m, rom: p.dasm, count: 8, disk: base.img}").start().stop()
+	moved := isicpud(t, "store", "move", single.path("data"), "--nats", nats.URL())
+	moved.fails(t, exitFailure, "would not fit")
+	require.Contains(t, moved.stdout, "Moved 3 ")
+	sectors := must(nats.Stream().Info(t.Context(), jetstream.WithSubjectFilter("isicpud.kept.sectors.>")))
+	require.Len(t, sectors.State.Subjects, 3*400)
+}
+
 func TestAStorageThatOthersFillIsNamed(t *testing.T) {
 	t.Parallel()
 	nats := natstest.StartWith(t, 1, "jetstream {max_file_store: 2MB}")[0]

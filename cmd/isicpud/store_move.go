@@ -97,7 +97,7 @@ func reportUpload(cmd *cobra.Command, outcome cluster.Upload) error {
 	for _, skipped := range outcome.Skipped {
 		cmd.PrintErrln("skipped", skipped)
 	}
-	return fmt.Errorf("skipped %d, which the cluster does not have as this store does. "+
-		"To replace a machine of the cluster's, delete it with isicpud rm, and run this again before any node starts or reloads",
+	return fmt.Errorf("skipped %d, which the cluster does not have as this store does. To replace what it has, "+
+		"delete that with isicpud rm or snapshot rm, and run this again before any node starts or reloads",
 		len(outcome.Skipped))
 }

@@ -26,7 +26,7 @@ func (n *Node) configure(configured []plan.Machine, check func(*reconcile.Plan) 
 	}
 	// The configuration has been taken by now, and keepAdopting goes on with whatever fails here.
 	if err := n.adoptOrphans(n.lease.Load().ctx); err != nil {
-		n.log.Error("cannot take over a machine", "cause", err)
+		n.log.Error("cannot start or take over a machine", "cause", err)
 	}
 	return nil
 }

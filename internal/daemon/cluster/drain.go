@@ -45,7 +45,7 @@ func (n *Node) moveCabled() {
 	ctx, cancel := context.WithTimeout(n.lease.Load().ctx, partingTime)
 	defer cancel()
 	if stayed, err := n.moveAll(ctx, n.host.Registry.Mover().Cabled()); err != nil {
-		n.log.Warn("machines with serial cables could not move, and may lose words", "count", stayed, "cause", err)
+		n.log.Warn("machines with cables to other nodes could not move, and may lose words", "count", stayed, "cause", err)
 	}
 }
 

@@ -53,7 +53,7 @@ func (n *Node) keepAdopting(ctx context.Context) {
 	for pause(ctx, adoptionInterval) {
 		err := n.adoptOrphans(ctx)
 		if err != nil && ctx.Err() == nil && reported.IsNew(err) {
-			n.log.Error("cannot take over a machine", "cause", err)
+			n.log.Error("cannot start or take over a machine", "cause", err)
 		}
 	}
 }
@@ -73,6 +73,7 @@ func (n *Node) adoptOrphans(ctx context.Context) error {
 		errs = append(errs, n.updateRosters(ctx))
 
 		due := n.dueForAdoption()
+		errs = append(errs, n.whyUnstarted())
 		batch := due[:min(len(due), batchSize)]
 		for _, uuid := range batch {
 			a.waiting[uuid] = time.Now().Add(adoptionBackoff) // in case it fails
@@ -121,6 +122,15 @@ func (n *Node) dueForAdoption() []uint64 {
 		}
 	}
 	return due
+}
+
+// whyUnstarted is nil unless configured machines wait for storage. It needs adopter.mu.
+func (n *Node) whyUnstarted() error {
+	waiting := len(n.adopter.unstarted)
+	if waiting == 0 || n.stream.Crowded() == nil {
+		return nil
+	}
+	return fmt.Errorf("JetStream's storage is nearly full, and configured machines wait to boot: %d", waiting)
 }
 
 // peersWithRoom are the other nodes that take machines.

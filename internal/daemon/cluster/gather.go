@@ -37,9 +37,9 @@ func (n *Node) gatherDisks(ctx context.Context, entries []plan.Machine) (ready [
 		}
 		if err != nil {
 			errs = append(errs, fmt.Errorf("an entry waits for the disk that %s has: %w", name, err))
-			for _, path := range paths {
-				missing[path] = true
-			}
+		}
+		for _, path := range paths {
+			missing[path] = missing[path] || !n.host.Registry.Has(uuid) // another node may just have taken it
 		}
 	}
 	ready = slices.DeleteFunc(slices.Clone(entries), func(entry plan.Machine) bool {
@@ -74,7 +74,7 @@ func (n *Node) unlisted() map[uint64]string {
 }
 
 // bringIfWanted returns those of some image files that a machine has disks of. If there are any, it
-// sees that the machine is here.
+// tries to bring the machine here.
 func (n *Node) bringIfWanted(ctx context.Context, uuid uint64, wanted map[string]bool) (paths []string, err error) {
 	if n.host.Registry.Has(uuid) {
 		return nil, nil
@@ -96,9 +96,6 @@ func (n *Node) bringIfWanted(ctx context.Context, uuid uint64, wanted map[string
 		err = n.adopt([]uint64{uuid}, handover{})
 	} else {
 		_, err = surrenderMethod.call(ctx, n, c.Owner.Number, surrenderRequest{UUID: uuid, To: n.Number()})
-	}
-	if err == nil && !n.host.Registry.Has(uuid) {
-		err = errors.New("another node has just taken it")
 	}
 	return paths, err
 }

@@ -21,7 +21,8 @@ const (
 )
 
 // join takes a new lease. It first waits out that of a daemon with the same name that has crashed.
-func (n *Node) join(ctx context.Context) error {
+// patience bounds the wait for its first heartbeat.
+func (n *Node) join(ctx context.Context, patience time.Duration) error {
 	n.table.reset()
 	n.stream.StartOver()
 	var waitedFor uint64 // the sequence number of that daemon's heartbeat
@@ -43,7 +44,9 @@ func (n *Node) join(ctx context.Context) error {
 			return fmt.Errorf("another daemon is running as node %q", n.Name)
 		}
 
-		err = n.startLease(ctx, previous)
+		starting, cancel := context.WithTimeout(ctx, patience)
+		err = n.startLease(starting, previous)
+		cancel()
 		if stream.IsFenced(err) {
 			continue // another node has written that subject meanwhile
 		}

@@ -52,7 +52,8 @@ func (n *Node) checkTakes(ctx context.Context, number uint8) error {
 	case err != nil:
 		return err
 	case target.Draining:
-		return imxp.Errorf(imxp.ErrNoMemory, "node %q is draining; isicpud drain --undo ends that", target.Name)
+		return imxp.Errorf(imxp.ErrNoMemory,
+			"node %q is draining or shutting down; isicpud drain --undo ends a drain", target.Name)
 	case target.Full:
 		return imxp.Errorf(imxp.ErrNoMemory, "node %q has no room: it is overloaded, or at a limit", target.Name)
 	default:

@@ -126,7 +126,7 @@ func Await(ctx context.Context, c config.Cluster, log *slog.Logger, waiting func
 	}
 }
 
-// tryJoin takes how long to wait for the stream to open.
+// tryJoin takes how long to wait for the stream to open, and then to take a write.
 func tryJoin(ctx context.Context, c config.Cluster, log *slog.Logger, patience time.Duration) (*Node, error) {
 	opening, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
@@ -143,7 +143,7 @@ func tryJoin(ctx context.Context, c config.Cluster, log *slog.Logger, patience t
 		began:    time.Now(),
 	}
 	n.draining.Store(true)
-	if err := n.join(ctx); err != nil {
+	if err := n.join(ctx, patience); err != nil {
 		opened.Close()
 		return nil, err
 	}
@@ -209,7 +209,7 @@ func (n *Node) Deafness() error { return n.stream.Deafness() }
 
 // CheckRoom refuses to have anything new made if the stream's storage is nearly full.
 func (n *Node) CheckRoom(ctx context.Context) error {
-	err := n.stream.CheckRoom(ctx)
+	err := n.stream.CheckRoom(ctx, 0)
 	if errors.Is(err, store.ErrFull) {
 		return imxp.Errorf(imxp.ErrNoMemory, "%v", err)
 	}

@@ -80,7 +80,7 @@ func (n *Node) rejoin(ctx context.Context) error {
 	if n.adopter.running.Load() {
 		n.host.Registry.Mover().EvictAll()
 	}
-	if err := n.join(ctx); err != nil {
+	if err := n.join(ctx, stream.RetryTimeout); err != nil {
 		return fmt.Errorf("cannot join the cluster again: %w", err)
 	}
 	n.log.Info("joined the cluster again", "node", n.Name)

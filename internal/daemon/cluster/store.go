@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
@@ -57,10 +58,21 @@ func (n *Node) Put(entries ...store.Entry) error {
 func (n *Node) putTogether(l *lease, entries []store.Entry) error {
 	var group errgroup.Group
 	group.SetLimit(parallelism)
+	var failures atomic.Int64
 	for _, e := range entries {
-		group.Go(func() error { return n.putOne(l, e) })
+		group.Go(func() error {
+			err := n.putOne(l, e)
+			if err != nil {
+				failures.Add(1)
+			}
+			return err
+		})
 	}
-	return group.Wait()
+	err := group.Wait()
+	if others := failures.Load() - 1; others > 0 {
+		return fmt.Errorf("%w (at least %d more machines are not saved either)", err, others)
+	}
+	return err
 }
 
 func (n *Node) putOne(l *lease, e store.Entry) error {

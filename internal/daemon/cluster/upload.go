@@ -6,12 +6,11 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/internal/storage/snapshot"
 	"github.com/isicpud/isicpud/internal/storage/store"
@@ -68,6 +67,9 @@ func (n *Node) Upload(ctx context.Context, from Source, progress func(done, tota
 type uploader struct {
 	*Node
 	from Source
+
+	writing  sync.RWMutex // locked to write one tree with no other under way
+	underWay atomic.Int64 // the bytes of the trees that are being written
 
 	mu      sync.Mutex // guards the rest
 	outcome Upload
@@ -162,69 +164,6 @@ func (u *uploader) isTaken(uuid uint64) bool {
 	}
 	tree, err := u.treeOf(uuid)
 	return tree != nil || err != nil
-}
-
-// copyTree writes the tree last, so that it is in the cluster only once all of it is.
-func (u *uploader) copyTree(tree *snapshot.Object, file []byte) error {
-	l := u.lease.Load()
-	if err := u.stream.CheckRoom(l.ctx); err != nil {
-		return err
-	}
-	var entries []store.Entry
-	for _, part := range tree.AllWithKept() {
-		contents, err := u.prepare(part)
-		if err != nil {
-			return err
-		}
-		entries = append(entries, contents...)
-	}
-	sourceMap, err := store.Join(u.from, store.Maps, tree.UUID)
-	if err != nil {
-		return err
-	}
-	origin := stream.Message{Subject: originSubject(tree.UUID), Data: originOf(file)}
-	if _, err := u.stream.Write(l.ctx, origin); err != nil {
-		return err
-	}
-	entries = append(entries, store.Chunks(store.Maps, tree.UUID, sourceMap)...)
-	entries = append(entries, store.Entry{Key: treeKey(tree.UUID), Value: file})
-	return u.Put(entries...)
-}
-
-// prepare returns a part's contents. If an earlier upload has had the part, as one that was cut short
-// or whose machine has been deleted, it takes the claim, and blanks the sectors that may be left.
-func (u *uploader) prepare(part *snapshot.Object) ([]store.Entry, error) {
-	contents, err := contentsOf(u.from, part)
-	if err != nil {
-		return nil, err
-	}
-	c, claimed, _ := u.table.lookUp(part.UUID)
-	if !claimed && part.Class != imxp.ClassDisk {
-		return contents, nil
-	}
-	l := u.lease.Load()
-	earlier, err := u.stream.Last(l.ctx, claimSubject(part.UUID))
-	if err != nil || !earlier.Exists() {
-		return contents, err
-	}
-	if part.Class == imxp.ClassDisk {
-		contents = withBlanks(contents, part)
-	}
-	return contents, l.take(part.UUID, c)
-}
-
-// withBlanks adds a deletion for each sector of a disk that is not among some.
-func withBlanks(sectors []store.Entry, saved *snapshot.Object) []store.Entry {
-	all := make([]store.Entry, disk.HardSectors)
-	for index := range all {
-		all[index].Key = store.Key{Kind: store.Sectors, UUID: saved.UUID, Index: uint32(index)}
-	}
-	used := saved.Size / disk.SectorBytes
-	for _, sector := range sectors {
-		all[sector.Index] = sector
-		used = max(used, int(sector.Index)+1)
-	}
-	return all[:used]
 }
 
 // copySnapshots leaves those of a machine that was skipped, which would pass to the cluster's of that name.

@@ -80,7 +80,7 @@ func NewMover(tree Tree, checkpointer *checkpoint.Checkpointer) *Mover {
 // Residents describes every machine, and runs none.
 func (v *Mover) Residents() []Resident { return v.tree.Residents() }
 
-// Cabled has the ids of the machines that have serial cables.
+// Cabled has the ids of the machines that have serial cables to other servers.
 func (v *Mover) Cabled() []uint32 { return v.tree.Cabled() }
 
 // Adopt loads one machine or loose part from the store, or returns nil if there is none.
@@ -110,8 +110,7 @@ func (v *Mover) Depart(id uint32) (uuids []uint64, stay func(), err error) {
 	// What it has sent must not be overtaken by what it sends from the other node.
 	serial.AwaitEmpty(cables, cableTimeout)
 
-	v.checkpointer.MarkDirty(d.root)
-	err = v.checkpointer.Commit()
+	err = v.checkpointer.SaveExactly(d.root)
 	if err != nil {
 		stay()
 	}

@@ -35,7 +35,7 @@ func (ch Change) Commit() error {
 		return nil
 	}
 	err := c.Commit()
-	if errors.Is(err, store.ErrFull) && ch.generation != 0 && ch.commitAlone() {
+	if errors.Is(err, store.ErrFull) && ch.generation != 0 && ch.commitAlone(nil) {
 		err = nil
 	}
 	if err == nil && c.losses.Load() != ch.losses {
@@ -44,8 +44,24 @@ func (ch Change) Commit() error {
 	return err
 }
 
-// commitAlone reports whether it has saved the change, while earlier ones stay dirty.
-func (ch Change) commitAlone() bool {
+// SaveExactly writes the record of a machine or a loose part as it is now. Nothing has changed, so a
+// failure leaves nothing to be saved later.
+func (c *Checkpointer) SaveExactly(root Object) error {
+	ch := c.Begin()
+	c.MarkDirty(root)
+	err := c.Commit()
+	if err == nil || errors.Is(err, store.ErrFull) && ch.commitAlone(root) {
+		return nil
+	}
+	c.saving.Lock()
+	defer c.saving.Unlock()
+	c.dirty.removeIfSince(root, ch.generation)
+	return err
+}
+
+// commitAlone reports whether it has saved the change, while earlier ones stay dirty. If only is not nil,
+// the change is of that one object.
+func (ch Change) commitAlone(only Object) bool {
 	c := ch.checkpointer
 	c.saving.Lock()
 	defer c.saving.Unlock()
@@ -53,7 +69,7 @@ func (ch Change) commitAlone() bool {
 	b := c.newBatch(false)
 	c.tree.RLock()
 	dirty, _ := c.dirty.take()
-	own, apart := ch.ownPart(dirty)
+	own, apart := ch.ownPart(dirty, only)
 	if apart {
 		for o := range own {
 			b.addDirty(o)
@@ -67,11 +83,11 @@ func (ch Change) commitAlone() bool {
 
 // ownPart picks out the change's objects, and reports whether their records are free of earlier changes.
 // If not, saving them alone could lose a part that one of those has moved. It needs the tree's lock.
-func (ch Change) ownPart(dirty marks) (own marks, apart bool) {
+func (ch Change) ownPart(dirty marks, only Object) (own marks, apart bool) {
 	own = marks{}
 	changedEarlier := map[Object]bool{}
 	for o, m := range dirty {
-		if m.last > ch.generation {
+		if m.last > ch.generation && (only == nil || o == only) {
 			own[o] = m
 		}
 		if m.first <= ch.generation && !o.Deleted() {

@@ -54,6 +54,15 @@ func (d *dirtySet) remove(objects []Object) {
 	}
 }
 
+// removeIfSince leaves an object that was dirty already at a generation.
+func (d *dirtySet) removeIfSince(o Object, generation uint64) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.objects[o].first > generation {
+		delete(d.objects, o)
+	}
+}
+
 func (d *dirtySet) clone() marks {
 	d.mu.Lock()
 	defer d.mu.Unlock()

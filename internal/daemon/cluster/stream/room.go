@@ -60,7 +60,7 @@ func (r *room) nearlyFull(consequence string) error {
 // attempt got no answer, and so may yet arrive.
 func (s *Stream) Store(ctx context.Context, m Message) (unanswered bool, err error) {
 	r := &s.room
-	size := int64(len(m.Data) + messageOverhead)
+	size := SizeOf(m.Data)
 	r.writing.RLock()
 	if m.Data == nil || r.surelyFits(size) {
 		defer r.writing.RUnlock()
@@ -84,7 +84,7 @@ func (s *Stream) admit(ctx context.Context, m Message) error {
 	if err := s.measure(ctx); err != nil {
 		return err
 	}
-	growth := int64(len(m.Data) + messageOverhead)
+	growth := SizeOf(m.Data)
 	if s.room.leaves(1, growth) {
 		return nil
 	}
@@ -120,16 +120,23 @@ func (s *Stream) Crowded() error {
 	return s.room.nearlyFull("nothing new can be made")
 }
 
-// CheckRoom is Crowded, but measures the stream again if there may be too little.
-func (s *Stream) CheckRoom(ctx context.Context) error {
-	if s.room.leaves(2, s.room.unmeasured.Load()) {
+// CheckRoom is Crowded as it would be after some more bytes. It measures the stream again if there
+// may be too little room.
+func (s *Stream) CheckRoom(ctx context.Context, bytes int64) error {
+	if s.room.leaves(2, s.room.unmeasured.Load()+bytes) {
 		return nil
 	}
 	if err := s.measure(ctx); err != nil {
 		return err
 	}
-	return s.Crowded()
+	if err := s.Crowded(); err != nil || s.room.leaves(2, bytes) {
+		return err
+	}
+	return s.room.nearlyFull(fmt.Sprintf("%d KiB more would not fit", bytes>>10))
 }
+
+// SizeOf is about what a message with some data takes of the stream's capacity.
+func SizeOf(data []byte) int64 { return int64(len(data) + messageOverhead) }
 
 // Usage is the stream's size as last measured, and what it may reach, or 0 if that is not known.
 func (s *Stream) Usage() (used, capacity int64) { return s.room.used.Load(), s.room.capacity.Load() }

@@ -55,13 +55,13 @@ func TestRecordsNeverTakeTheReserve(t *testing.T) {
 			_, capacity := s.Usage()
 			require.InEpsilon(t, testCapacity, capacity, 0.011)
 			require.Equal(t, settings, nats.Stream().CachedInfo().Config, "finding that out changes nothing")
-			require.NoError(t, s.CheckRoom(t.Context()))
+			require.NoError(t, s.CheckRoom(t.Context(), 0))
 
 			const size = 100_000
 			_, err := s.Store(t.Context(), record("first", size))
 			require.NoError(t, err)
 			fill(t, size, s, opened(t, nats.URL()))
-			require.ErrorContains(t, s.CheckRoom(t.Context()), "nothing new can be made")
+			require.ErrorContains(t, s.CheckRoom(t.Context(), 0), "nothing new can be made")
 			used, _ := s.Usage()
 			require.InDelta(t, testCapacity*7/8, used, 2*size)
 
@@ -71,7 +71,7 @@ func TestRecordsNeverTakeTheReserve(t *testing.T) {
 			_, err = s.Store(t.Context(), Message{Subject: "first"})
 			require.NoError(t, err, "a deletion")
 			require.NoError(t, s.Purge(t.Context(), "filler.>", write(t, s, "lease", "renewed")))
-			require.NoError(t, s.CheckRoom(t.Context()))
+			require.NoError(t, s.CheckRoom(t.Context(), 0))
 		})
 	}
 }
