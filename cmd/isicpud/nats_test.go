@@ -208,7 +208,7 @@ func TestAMachineWithNoRoomToGrowKeepsNoOtherFromMoving(t *testing.T) {
 	require.NoError(t, a.session.WriteMemory(st.Context(t), a.partOf("grown", "memory"), 0x4000, words))
 
 	a.on(t, "drain", "a").fails(t, exitFailure, "1 stayed")
-	require.Equal(t, 8, a.countOn("b", "m-"))
+	require.Equal(t, []int{1, 8}, []int{a.countOn("a", "grown"), a.countOn("b", "m-")})
 	a.on(t, "disk", "insert", "m-1").fails(t, exitFailure, "storage is full")
 	a.on(t, "rm", "grown").ok(t)
 }

@@ -57,23 +57,25 @@ func (n *Node) moveAll(ctx context.Context, ids []uint32) (stayed int64, err err
 	for _, id := range ids {
 		group.Go(func() error {
 			err := n.moveAway(ctx, id)
-			root, gone := n.host.Registry.Describe(id)
-			if err == nil || gone != nil { // it may have been deleted meanwhile
-				return nil
+			if err != nil {
+				failures.Add(1)
 			}
-			failures.Add(1)
-			return fmt.Errorf("%s: %w", cmp.Or(root.MachineName, fmt.Sprint(id)), err)
+			return err
 		})
 	}
 	err = group.Wait()
 	return failures.Load(), err
 }
 
+// moveAway fails only if the object is still here, since it may have been deleted meanwhile.
 func (n *Node) moveAway(ctx context.Context, id uint32) error {
+	root, _ := n.host.Registry.Describe(id) // if it has gone, the move finds nothing
 	to, err := n.Place(ctx, n.Number())
-	if err != nil {
-		return err
+	if err == nil {
+		_, err = n.move(ctx, id, to, 0)
 	}
-	_, err = n.move(ctx, id, to, 0)
-	return err
+	if err != nil && n.host.Registry.Has(root.UUID) {
+		return fmt.Errorf("%s: %w", cmp.Or(root.MachineName, fmt.Sprint(id)), err)
+	}
+	return nil
 }
