@@ -62,13 +62,19 @@ func TestCongestionHoldsUpNeitherSyncsNorTheEndOfASession(t *testing.T) {
 	go func() { opened <- client.Open(t.Context(), clientLink) }()
 	conn := must(listener.Accept(t.Context()))
 	link := transport.NewQUIC(conn, must(conn.AcceptStream(t.Context())), limits.RequestBytes)
-	server := session.New(session.Config{Nonce: 1})
+	asked := make(chan struct{}) // a server offers syncs only after a request
+	server := session.New(session.Config{Nonce: 1, Handle: func(*session.Request) error {
+		close(asked)
+		return nil
+	}})
 	var offered, ended atomic.Bool
 	go func() {
 		_ = link.Serve(server, 1)
 		ended.Store(true)
 	}()
 	require.NoError(t, <-opened)
+	must(client.Call(t.Context(), clientLink, imxp.Message{Code: imxp.SyncAll}))
+	<-asked
 
 	// A window of syncs is far more than QUIC sends or queues with no acknowledgement.
 	socket.jammed.Store(true)
