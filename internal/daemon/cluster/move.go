@@ -110,6 +110,10 @@ func (l *lease) withdrawOffer(uuid uint64, offered claim) (withdrawn bool) {
 }
 
 func (n *Node) acceptHandover(ctx context.Context, h handover) (uint32, error) {
+	// An old copy would pass for the new one below. The other node would then drop its own, and keep the claim.
+	if n.host.Registry.Has(h.UUID) {
+		return 0, imxp.Errorf(imxp.ErrBusy, "node %q has yet to let go of its earlier copy: try again", n.Name)
+	}
 	err := n.table.catchUp(ctx, n.stream)
 	if err == nil {
 		err = n.adopt([]uint64{h.UUID}, h)

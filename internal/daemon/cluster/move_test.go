@@ -141,6 +141,26 @@ func TestAHandoverThatWasCalledOffTakesNothing(t *testing.T) {
 	require.False(t, there.Has(root.UUID))
 }
 
+func TestANodeDoesNotPassOffAnOldCopyAsAnArrival(t *testing.T) {
+	t.Parallel()
+	url := natstest.Start(t, 1)[0].URL()
+	a, here := running(t, "a", url)
+	b, there := running(t, "b", url)
+	root, _ := withDisk(t, here)
+
+	// b has taken it, but its answer is lost, so a still has the copy that it offered.
+	_, _, err := here.Mover().Depart(root.ID)
+	require.NoError(t, err)
+	offered := a.lease.Load().current(root.UUID)
+	id, err := b.acceptHandover(t.Context(), handover{UUID: root.UUID, Class: root.Class, Sequence: offered.sequence})
+	require.NoError(t, err)
+
+	_, err = b.Move(t.Context(), id, a.Number())
+	require.ErrorIs(t, err, imxp.ErrBusy)
+	require.True(t, there.Has(root.UUID))
+	require.NoError(t, there.Stop(id))
+}
+
 func TestAnUnansweredWriteCannotLandOnALaterOne(t *testing.T) {
 	t.Parallel()
 	servers := natstest.Start(t, 1)
