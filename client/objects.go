@@ -40,7 +40,7 @@ func (c *Client) act(ctx context.Context, code imxp.Code, payload []byte, doing 
 		return nil, errBadReply
 	}
 	errno := imxp.Errno(imxp.ObjectID(reply))
-	if errno == imxp.ErrFile && changes[code] {
+	if errno == imxp.ErrFile && isChange(code) {
 		return nil, &imxp.Error{Errno: errno, Why: unsavedChange}
 	}
 	if errno != 0 {
@@ -49,8 +49,14 @@ func (c *Client) act(ctx context.Context, code imxp.Code, payload []byte, doing 
 	return reply[4:], nil
 }
 
-// changes are the requests that stay in effect if they cannot be saved.
-var changes = map[imxp.Code]bool{imxp.Attach: true, imxp.AttachAt: true, imxp.Detach: true, imxp.Start: true, imxp.Stop: true}
+// isChange picks out the requests that stay in effect if they cannot be saved.
+func isChange(code imxp.Code) bool {
+	switch code {
+	case imxp.Attach, imxp.AttachAt, imxp.Detach, imxp.Start, imxp.Stop:
+		return true
+	}
+	return false
+}
 
 const unsavedChange = "the change has been made, but cannot be saved, so it may not last; the server's log says why"
 

@@ -7,8 +7,6 @@ import (
 	"slices"
 	"sync"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
 	"github.com/isicpud/isicpud/internal/daemon/plan"
@@ -43,12 +41,8 @@ func (n *Node) adopt(uuids []uint64, from handover) error {
 		configured: *n.adopter.plans.Load(),
 	}
 
-	var group errgroup.Group
-	group.SetLimit(parallelism)
-	for _, uuid := range uuids {
-		group.Go(func() error { return a.add(uuid) })
-	}
-	errs := []error{group.Wait()}
+	_, err := inParallel(parallelism, uuids, a.add)
+	errs := []error{err}
 	errs = append(errs, a.applyPlans()...)
 	for _, resume := range a.resumes {
 		resume()

@@ -4,10 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"sync/atomic"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/isicpud/isicpud/imxp"
 )
@@ -50,21 +47,8 @@ func (n *Node) moveCabled() {
 }
 
 // moveAll moves machines and loose parts to whichever other nodes Place picks. It returns the first error.
-func (n *Node) moveAll(ctx context.Context, ids []uint32) (stayed int64, err error) {
-	var failures atomic.Int64
-	var group errgroup.Group
-	group.SetLimit(parallelism)
-	for _, id := range ids {
-		group.Go(func() error {
-			err := n.moveAway(ctx, id)
-			if err != nil {
-				failures.Add(1)
-			}
-			return err
-		})
-	}
-	err = group.Wait()
-	return failures.Load(), err
+func (n *Node) moveAll(ctx context.Context, ids []uint32) (stayed int, err error) {
+	return inParallel(parallelism, ids, func(id uint32) error { return n.moveAway(ctx, id) })
 }
 
 // moveAway fails only if the object is still here, since it may have been deleted meanwhile.

@@ -6,8 +6,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/fleet/migration"
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
@@ -15,33 +13,26 @@ import (
 
 // giveAway moves machines to a node with less to do, and then waits until that has measured them.
 func (n *Node) giveAway(ctx context.Context, leaving []migration.Resident, peer heartbeat) {
-	var moved, underWay atomic.Int64
+	var underWay atomic.Int64
 	var choosy atomic.Bool // the peer has refused a machine for that one's own sake
-	var group errgroup.Group
-	group.SetLimit(movesAtOnce)
-	for _, m := range leaving {
-		group.Go(func() error {
-			defer underWay.Add(-1)
-			err := n.giveOne(ctx, m, peer, int(underWay.Add(1)))
-			if err == nil {
-				moved.Add(1)
-			}
-			if errors.Is(err, imxp.ErrIncompatible) {
-				n.balancer.pin(m.UUID, refusedStay) // so that others have their turn
-				choosy.Store(true)
-			}
-			return err
-		})
-	}
-	err := group.Wait()
+	stayed, err := inParallel(movesAtOnce, leaving, func(m migration.Resident) error {
+		defer underWay.Add(-1)
+		err := n.giveOne(ctx, m, peer, int(underWay.Add(1)))
+		if errors.Is(err, imxp.ErrIncompatible) {
+			n.balancer.pin(m.UUID, refusedStay) // so that others have their turn
+			choosy.Store(true)
+		}
+		return err
+	})
+	moved := len(leaving) - stayed
 	b := &n.balancer
 	if err != nil && ctx.Err() == nil && time.Since(b.warned) > reminderInterval {
 		b.warned = time.Now()
 		n.log.Warn("cannot give a machine to a node with less to do", "node", peer.Name, "cause", err)
 	}
 	switch {
-	case moved.Load() > 0:
-		n.log.Info("gave machines to a node with less to do", "node", peer.Name, "count", moved.Load())
+	case moved > 0:
+		n.log.Info("gave machines to a node with less to do", "node", peer.Name, "count", moved)
 		pause(ctx, 2*balanceInterval)
 	case !choosy.Load():
 		b.refused[peer.Owner.Number] = time.Now()

@@ -28,7 +28,7 @@
 //     ends sooner if a retiring node loses its lease.
 //   - keepAdopting and keepBalancing run from Run until Retire.
 //
-// Put, Nodes, Upload, adopt, moveAll and giveAway wait for the goroutines that they start. Nothing waits for these:
+// Nodes, Upload and inParallel wait for the goroutines that they start. Nothing waits for these:
 //
 //   - method.serve starts one for each call, which ends when it has replied.
 //   - Locate starts one for each node that it asks, which ends within callTimeout.

@@ -4,9 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"sync/atomic"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/daemon/cluster/stream"
@@ -56,20 +53,8 @@ func (n *Node) Put(entries ...store.Entry) error {
 
 // putTogether writes entries in any order.
 func (n *Node) putTogether(l *lease, entries []store.Entry) error {
-	var group errgroup.Group
-	group.SetLimit(parallelism)
-	var failures atomic.Int64
-	for _, e := range entries {
-		group.Go(func() error {
-			err := n.putOne(l, e)
-			if err != nil {
-				failures.Add(1)
-			}
-			return err
-		})
-	}
-	err := group.Wait()
-	if others := failures.Load() - 1; others > 0 {
+	failed, err := inParallel(parallelism, entries, func(e store.Entry) error { return n.putOne(l, e) })
+	if others := failed - 1; others > 0 {
 		return fmt.Errorf("%w (at least %d more machines are not saved either)", err, others)
 	}
 	return err

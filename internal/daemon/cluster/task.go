@@ -3,7 +3,10 @@ package cluster
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 )
 
 // A task is a set of goroutines that are stopped together.
@@ -36,4 +39,23 @@ func pause(ctx context.Context, d time.Duration) bool {
 	case <-ctx.Done():
 		return false
 	}
+}
+
+// inParallel does some work for every item, at most so many at once. It returns how often that
+// failed, and the first error.
+func inParallel[T any](atOnce int, items []T, work func(T) error) (failed int, err error) {
+	var failures atomic.Int64
+	var group errgroup.Group
+	group.SetLimit(atOnce)
+	for _, item := range items {
+		group.Go(func() error {
+			err := work(item)
+			if err != nil {
+				failures.Add(1)
+			}
+			return err
+		})
+	}
+	err = group.Wait()
+	return int(failures.Load()), err
 }

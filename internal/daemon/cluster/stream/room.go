@@ -30,8 +30,6 @@ type room struct {
 	unmeasured atomic.Int64 // written since the stream was last measured with no write under way
 }
 
-func (r *room) measured(bytes uint64) { r.used.Store(int64(bytes)) }
-
 func (r *room) reserve() int64 { return min(r.capacity.Load()/reserveShare, largestReserve) }
 
 // leaves reports whether some more bytes would leave a number of reserves free.
@@ -103,10 +101,7 @@ func (s *Stream) admit(ctx context.Context, m Message) error {
 
 func (s *Stream) measure(ctx context.Context) error {
 	return s.retry(ctx, func(ctx context.Context) error {
-		info, err := s.describe(ctx)
-		if err == nil {
-			s.room.measured(info.State.Bytes)
-		}
+		_, err := s.describe(ctx)
 		return err
 	})
 }

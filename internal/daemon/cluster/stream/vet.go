@@ -44,7 +44,7 @@ func (s *Stream) vet(ctx context.Context) error {
 	return nil
 }
 
-// inspect checks the versions, the settings and the history, and measures the stream.
+// inspect is describe, and also checks the history.
 func (s *Stream) inspect(ctx context.Context) error {
 	known := s.history.known() // first, since the stream goes on growing
 	info, err := s.describe(ctx)
@@ -52,10 +52,10 @@ func (s *Stream) inspect(ctx context.Context) error {
 		s.history.inconclusive()
 		return err
 	}
-	s.room.measured(info.State.Bytes)
 	return s.checkHistory(ctx, known, info.State.LastSeq)
 }
 
+// describe checks the versions and the settings, and measures the stream.
 func (s *Stream) describe(ctx context.Context) (*jetstream.StreamInfo, error) {
 	l := s.link.Load()
 	if err := l.checkVersion(); err != nil {
@@ -77,6 +77,7 @@ func (s *Stream) describe(ctx context.Context) (*jetstream.StreamInfo, error) {
 		return nil, err
 	}
 	s.handle.Store(&found)
+	s.room.used.Store(int64(info.State.Bytes))
 	return info, nil
 }
 

@@ -15,7 +15,7 @@ const (
 // Watch looks after the stream until ctx ends. It notices the changes that come with no outage, such
 // as a new leader or an operator's edit, and warns of what an operator should know.
 func (s *Stream) Watch(ctx context.Context) {
-	w := watcher{Stream: s, capacityFound: time.Now()}
+	w := watcher{Stream: s}
 	ticker := time.NewTicker(watchInterval)
 	defer ticker.Stop()
 	for {
