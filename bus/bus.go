@@ -37,6 +37,7 @@ type Bus struct {
 	overflowed bool
 	slots      []slot
 	jobs       []*Job
+	writes     uint64
 }
 
 // A slot is one hardware index. A machine has few devices, each with at most
@@ -45,6 +46,7 @@ type slot struct {
 	device Device // nil in a gap between numbered attach points
 	timed  Timed
 	due    uint64
+	custom bool // it may write to Memory directly
 }
 
 // New returns a bus with no devices, and no memory until it is given one or Reset.
@@ -59,6 +61,7 @@ func (b *Bus) SetDevices(devices []Device) {
 	for i, device := range devices {
 		b.slots[i].device = device
 		b.slots[i].timed, _ = device.(Timed)
+		b.slots[i].custom = device != nil && !builtIn(device)
 	}
 	b.Reschedule()
 }
@@ -85,6 +88,7 @@ func (b *Bus) Reset() {
 		b.Memory = new(Memory)
 	}
 	b.Memory.Clear()
+	b.writes++
 	b.Cycles = 0
 	b.interrupts = nil
 	b.overflowed = false
@@ -107,7 +111,9 @@ func (b *Bus) Command(index int, r *Registers) {
 	if cost < 0 {
 		panic(fmt.Sprintf("the device at hardware index %d charged %d cycles", index, cost))
 	}
-	if s := &b.slots[index]; s.timed != nil {
+	s := &b.slots[index]
+	b.acted(s)
+	if s.timed != nil {
 		if due := s.timed.Due(b); due != s.due {
 			s.due = due
 			b.findNext()
@@ -127,6 +133,7 @@ func (b *Bus) Read(addr uint16, dst []uint16) {
 // Write is how a device stores src in memory.
 func (b *Bus) Write(addr uint16, src []uint16) {
 	b.Memory.Write(addr, src)
+	b.writes++
 	if b.Watch != nil {
 		b.Watch(Region{addr, len(src)}, true)
 	}
@@ -205,6 +212,7 @@ func (b *Bus) fireAll() {
 func (b *Bus) fireNext() {
 	s := &b.slots[b.nextSlot]
 	s.timed.Fire(b, s.due)
+	b.acted(s)
 	s.due = s.timed.Due(b)
 	b.findNext()
 }

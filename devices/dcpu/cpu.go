@@ -35,6 +35,10 @@ type CPU struct {
 	search search
 	pacer  pacer
 	waited uint64
+
+	binding    binding
+	scout      scout
+	translated uint64
 }
 
 // A Handler tells a debugger of the interrupt that is being handled. It is no part of the
@@ -71,6 +75,7 @@ const (
 
 // Reset clears the registers and any fault.
 func (c *CPU) Reset() {
+	c.binding.unpin() // in case Log has called
 	*c = CPU{Engine: c.Engine, Lenient: c.Lenient, StopOnBreak: c.StopOnBreak, Log: c.Log}
 }
 
@@ -98,6 +103,10 @@ func (c *CPU) Queueing() bool { return c.queueing }
 // Stuck reports whether the CPU waits in a HLT that no interrupt can end.
 func (c *CPU) Stuck() bool { return c.halted && c.queueing }
 
+// Translated is how many cycles have run in translated code, since the CPU was made or reset. It
+// depends on the host and on other machines, and is no part of the CPU's state.
+func (c *CPU) Translated() uint64 { return c.translated }
+
 // Idle reports whether nothing but the time will change before the next event
 // or input, because the CPU is halted or jumps to itself. Wait also knows of longer loops.
 func (c *CPU) Idle(b *bus.Bus) bool {
@@ -124,6 +133,8 @@ func (c *CPU) Run(b *bus.Bus, until uint64) Stop {
 // Resume is Run for a caller that calls Disturb whenever it changes the machine. A wait
 // then need not be found again at each call.
 func (c *CPU) Resume(b *bus.Bus, until uint64) Stop {
+	c.binding.pin()
+	defer c.binding.unpin()
 	for c.fault == nil {
 		b.FireDue()
 		if b.Overflowed() {
@@ -186,6 +197,7 @@ func (c *CPU) execute(b *bus.Bus, horizon uint64) (last isa.Op) {
 			}
 		}
 		c.shortcuts = b.Pending() == 0 && !c.pacer.expectant
+		c.binding.noteWrites(b.Writes())
 		unspent := c.Engine.run(c, b.Memory, budget)
 		b.Cycles += uint64(budget - unspent)
 		if unspent <= 0 {
@@ -212,6 +224,7 @@ func (c *CPU) EnterHandler(b *bus.Bus) bool {
 	b.FireDue()
 	enters := c.fault == nil && !b.Overflowed() && b.Job() == nil && c.interruptible(b) && !c.skipping && c.Reg[bus.IA] != 0
 	if enters {
+		c.binding.doubt() // outside a run, there is no map to check its pushes against
 		c.search.noteInterrupt(c, b)
 		c.takeInterrupt(b)
 	}

@@ -35,19 +35,19 @@ func randomProgram(rng *rand.Rand, mem *bus.Memory) {
 	}
 }
 
-type outcome struct {
+type ending struct {
 	CPU, Bus []byte
 	Fault    *Fault
 	Log      []uint16
 }
 
-func runRandom(engine Engine, seed uint64, slice func() uint64) (outcome, *bus.Memory) {
+func runRandom(engine Engine, seed uint64, slice func() uint64) (ending, *bus.Memory) {
 	const cycles = 20_000
 	b := bus.New()
 	b.Memory, b.Hz = new(bus.Memory), 12_000
 	b.SetDevices([]bus.Device{&clock.Clock{}})
 	randomProgram(rand.New(rand.NewPCG(seed, 1)), b.Memory)
-	var o outcome
+	var o ending
 	cpu := &CPU{Engine: engine, Lenient: seed%8 != 0, Log: func(v uint16) { o.Log = append(o.Log, v) }}
 	for stop := Reached; stop == Reached && b.Cycles < cycles; {
 		stop = cpu.Run(b, min(cycles, b.Cycles+slice()))

@@ -9,7 +9,7 @@ import (
 // An Engine executes instructions. The zero Engine is the portable one. All
 // engines give the same results, and any number of CPUs can share one.
 type Engine struct {
-	native *nativeCode
+	native *nativeEngine
 }
 
 // NewEngine returns the engine called "native" or "portable", or the fastest
@@ -33,6 +33,22 @@ func (e Engine) String() string {
 	return "portable"
 }
 
+// Translations count the hot code that the native engine has translated, for all CPUs in the process.
+type Translations struct {
+	Made    int64
+	Evicted int64 // to make room for others
+	Failed  int64 // as when the host refused executable memory
+	Bytes   int64 // that those take which it now has
+}
+
+// Translations returns the present counts. The portable engine's are all 0.
+func (e Engine) Translations() Translations {
+	if e.native == nil {
+		return Translations{}
+	}
+	return Translations(e.native.cache.Stats())
+}
+
 // run executes until the budget of cycles is spent, or up to a system
 // instruction. It returns the unspent budget, which is positive only in the
 // second case. With c.shortcuts set it may carry out INT, RFI and IAQ itself.
@@ -40,5 +56,6 @@ func (e Engine) run(c *CPU, mem *bus.Memory, budget int) int {
 	if e.native != nil {
 		return e.native.run(c, mem, budget)
 	}
+	c.binding.doubt() // in case it is given the other engine again
 	return interpret(&c.core, mem, budget)
 }

@@ -3,51 +3,40 @@
 package dcpu
 
 import (
-	"sync"
-	"unsafe"
-
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/internal/codecache"
+	"github.com/isicpud/isicpud/devices/dcpu/internal/pages"
 )
 
-// nativeCode is the native engine: one handler for each of the 65,536 first
-// words, generated once and shared by every CPU. Handlers read next words from
-// guest memory, so no byte that a guest chose is ever executable, and code that
-// modifies itself needs no care.
-type nativeCode struct {
-	execute uintptr // entry points
-	skip    uintptr
-}
-
-// nativeSize is address space enough for the tables and handlers. Pages past
-// their end are never touched.
-const nativeSize = 16 << 20
-
-var loadNative = sync.OnceValues(func() (*nativeCode, error) { return newNative(makeExecutable) })
-
-// newNative writes the code into fresh pages, and has seal exchange their write
+// newHandlers writes the handlers into fresh pages, and has seal exchange their write
 // permission for execute permission.
-func newNative(seal func([]byte) error) (*nativeCode, error) {
-	pages, err := mapWritable(nativeSize)
+func newHandlers(seal func([]byte) error) (handlers, error) {
+	code, err := pages.Map(handlersSize)
 	if err != nil {
-		return nil, err
+		return handlers{}, err
 	}
-	code := generate(pages, uintptr(unsafe.Pointer(&pages[0])))
-	if err := seal(pages); err != nil {
-		unmap(pages)
-		return nil, err
+	h := generate(code, pages.Address(code))
+	if err := seal(code); err != nil {
+		pages.Unmap(code)
+		return handlers{}, err
 	}
-	return code, nil
+	return h, nil
 }
 
-func (n *nativeCode) run(c *CPU, mem *bus.Memory, budget int) int {
-	entry := n.execute
+// run executes in both tiers, until the budget is spent or there is something for Go to do.
+func (h *handlers) run(c *CPU, mem *bus.Memory, budget int, tables *codecache.Tables, watching bool) outcome {
+	entry := h.execute
 	if c.skipping {
-		entry = n.skip
+		entry = h.skip
 	}
-	return enter(entry, c, mem, budget)
+	var o outcome
+	o.unspent, o.translated, o.hit, o.why = enter(entry, c, mem, budget, tables, watching)
+	c.skipping = o.why == stoppedSkipping
+	return o
 }
 
 // enter moves the guest into host registers, calls entry, and moves it back.
 //
 //go:noescape
-func enter(entry uintptr, c *CPU, mem *bus.Memory, budget int) (unspent int)
+func enter(entry uintptr, c *CPU, mem *bus.Memory, budget int, tables *codecache.Tables, watching bool) (
+	unspent, translated int, hit int32, why stopReason)

@@ -6,6 +6,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
+
+	"github.com/isicpud/isicpud/devices/dcpu/internal/pages"
 )
 
 func TestNoPageIsWritableAndExecutable(t *testing.T) {
@@ -14,9 +16,9 @@ func TestNoPageIsWritableAndExecutable(t *testing.T) {
 		require.NoError(t, err)
 		require.NotContains(t, string(maps), " rwx")
 	}
-	_, err := newNative(func(pages []byte) error {
+	_, err := newNative(func(code []byte) error {
 		check()
-		return makeExecutable(pages)
+		return pages.Seal(code)
 	})
 	require.NoError(t, err)
 	check()
@@ -25,7 +27,7 @@ func TestNoPageIsWritableAndExecutable(t *testing.T) {
 func TestRefusedExecutableMemoryFallsBack(t *testing.T) {
 	original := loadNative
 	t.Cleanup(func() { loadNative = original })
-	loadNative = func() (*nativeCode, error) { return newNative(func([]byte) error { return unix.EACCES }) }
+	loadNative = func() (*nativeEngine, error) { return newNative(func([]byte) error { return unix.EACCES }) }
 
 	engine, err := NewEngine("")
 

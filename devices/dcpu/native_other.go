@@ -6,11 +6,21 @@ import (
 	"errors"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/internal/codecache"
+	"github.com/isicpud/isicpud/devices/dcpu/internal/region"
 )
 
-// nativeCode is never made on this platform.
-type nativeCode struct{}
+// handlers are never made on this platform.
+type handlers struct{}
 
-func loadNative() (*nativeCode, error) { return nil, errors.New("it needs an amd64 processor") }
+func newHandlers(func([]byte) error) (handlers, error) {
+	return handlers{}, errors.New("it needs an amd64 processor")
+}
 
-func (*nativeCode) run(*CPU, *bus.Memory, int) int { panic("dcpu: no native engine") }
+func (*handlers) run(*CPU, *bus.Memory, int, *codecache.Tables, bool) outcome {
+	panic("dcpu: no native engine")
+}
+
+func (handlers) translate([]region.Step, codecache.Layout, func()) ([]byte, []int) {
+	panic("dcpu: no native engine")
+}

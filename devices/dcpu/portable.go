@@ -18,7 +18,7 @@ type decoded struct {
 type traits uint8
 
 const (
-	systemOp traits = 1 << iota // see isSystem
+	systemOp traits = 1 << iota // see isa.Op.System
 	storing                     // it writes a word of memory
 )
 
@@ -28,10 +28,10 @@ func init() {
 	for word := range decodings {
 		in := isa.Instruction(word)
 		d := decoded{op: in.Op(), words: uint8(in.Words()), cycles: uint8(in.Cycles())}
-		if isSystem(d.op) {
+		if d.op.System() {
 			d.traits |= systemOp
 		}
-		if d.op.Defined() && inMemory(target(in)) {
+		if in.Target().InMemory() {
 			d.traits |= storing
 		}
 		decodings[word] = d

@@ -148,7 +148,7 @@ func (s *search) step(c *CPU, b *bus.Bus) isa.Op {
 	}
 	before := mem[address]
 	if d.traits&systemOp == 0 {
-		b.Cycles += uint64(1 - interpret(&c.core, mem, 1))
+		b.Cycles += uint64(c.step(mem))
 	} else {
 		c.system(b)
 		s.until = min(s.until, b.NextEvent())

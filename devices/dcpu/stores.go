@@ -8,21 +8,6 @@ import (
 // An instruction stores at most one word, other than through a device. Working out which
 // beforehand lets a search follow stores with no hook in the engines.
 
-// target is the operand that a defined instruction writes, or else a literal.
-func target(in isa.Instruction) isa.Operand {
-	switch op := in.Op(); {
-	case op == isa.JSR:
-		return isa.Stack
-	case op == isa.IAG || op == isa.HWN:
-		return in.A()
-	case op.Special() || op.Test():
-		return isa.Literal
-	}
-	return in.B()
-}
-
-func inMemory(o isa.Operand) bool { return isa.Indirect <= o && o <= isa.Pick || o == isa.Absolute }
-
 // storeAddress is where the instruction at PC will store, given that it does.
 func (c *core) storeAddress(in isa.Instruction, mem *bus.Memory) uint16 {
 	next := mem[c.Reg[bus.PC]+uint16(decodings[in].words)-1] // a target's word is the last
@@ -30,7 +15,7 @@ func (c *core) storeAddress(in isa.Instruction, mem *bus.Memory) uint16 {
 	if in.A() == isa.Stack {
 		sp++ // if that is the target itself, it lies where a push would now go
 	}
-	switch target := target(in); {
+	switch target := in.Target(); {
 	case target < isa.Indexed:
 		return c.Reg[target&7]
 	case target < isa.Stack:
@@ -43,4 +28,13 @@ func (c *core) storeAddress(in isa.Instruction, mem *bus.Memory) uint16 {
 		return sp + next
 	}
 	return next
+}
+
+// step runs one step that is not a system instruction, in Go, and returns its cycles.
+func (c *CPU) step(mem *bus.Memory) int {
+	in := isa.Instruction(mem[c.Reg[bus.PC]])
+	if !c.skipping && decodings[in].traits&storing != 0 {
+		c.stored(c.storeAddress(in, mem))
+	}
+	return 1 - interpret(&c.core, mem, 1)
 }

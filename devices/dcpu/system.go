@@ -7,11 +7,6 @@ import (
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
 )
 
-// isSystem reports whether engines leave op to CPU.system.
-func isSystem(op isa.Op) bool {
-	return !op.Defined() || op.Special() && op != isa.JSR
-}
-
 // system executes the instruction that an engine stopped at, and returns its opcode.
 func (c *CPU) system(b *bus.Bus) isa.Op {
 	r, mem := &c.Reg, b.Memory
@@ -20,6 +15,9 @@ func (c *CPU) system(b *bus.Bus) isa.Op {
 	if !d.op.Defined() {
 		c.undefined(b, in)
 		return d.op
+	}
+	if d.traits&storing != 0 {
+		c.stored(c.storeAddress(in, mem))
 	}
 	r[bus.PC]++
 	b.Cycles += uint64(d.cycles)
@@ -51,6 +49,7 @@ func (c *CPU) system(b *bus.Bus) isa.Op {
 	case isa.LOG:
 		if c.Log != nil {
 			c.Log(*a)
+			c.binding.doubt() // it may have written to memory
 		}
 	case isa.HLT:
 		c.halted = true
@@ -112,6 +111,7 @@ func (c *CPU) locateA(mem *bus.Memory, a isa.Operand, scratch *uint16) *uint16 {
 func (c *CPU) push(mem *bus.Memory, value uint16) {
 	c.Reg[bus.SP]--
 	mem[c.Reg[bus.SP]] = value
+	c.stored(c.Reg[bus.SP])
 }
 
 func (c *CPU) pop(mem *bus.Memory) *uint16 {

@@ -34,8 +34,9 @@ func (c *CPU) Wait(b *bus.Bus) (wait Wait, waiting bool) {
 func (c *CPU) Waited() uint64 { return c.waited }
 
 // Disturb tells the CPU that its machine has been changed from outside, which may have
-// ended its wait.
+// ended its wait or changed its code.
 func (c *CPU) Disturb() {
+	c.binding.doubt()
 	if c.search.active {
 		c.search.end()
 		c.pacer.failed()

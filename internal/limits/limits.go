@@ -67,6 +67,14 @@ const (
 	Backlog = 250 * time.Millisecond
 )
 
+// Translated code, of all machines together.
+const (
+	TranslatedBytes = 256 << 20
+	// Translations is well within the mappings that Linux allows a process by default.
+	Translations    = 1 << 14
+	TranslationJobs = 64 // that wait for the translator
+)
+
 // Snapshots and recordings.
 const (
 	SnapshotBytes = 64 << 20 // the contents of one, or one recording

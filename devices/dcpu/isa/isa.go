@@ -124,6 +124,10 @@ func (op Op) Special() bool { return op >= special }
 // Test reports whether op skips the next instruction when it fails.
 func (op Op) Test() bool { return IFB <= op && op <= IFU }
 
+// System reports whether op does more than work on registers and memory: it deals with interrupts,
+// hardware or the emulator, or is undefined.
+func (op Op) System() bool { return !op.Defined() || op.Special() && op != JSR }
+
 // SetsEX reports whether op writes EX after its result.
 func (op Op) SetsEX() bool { return table[op].setsEX }
 
@@ -152,6 +156,9 @@ const (
 func (o Operand) HasWord() bool {
 	return Indexed <= o && o < Stack || o == Pick || o == Absolute || o == Literal
 }
+
+// InMemory reports whether o is a word of memory.
+func (o Operand) InMemory() bool { return Indirect <= o && o <= Pick || o == Absolute }
 
 // ShortValue is the value of a short literal.
 func (o Operand) ShortValue() uint16 { return uint16(o) - uint16(shortOfZero) }
@@ -186,6 +193,25 @@ func (in Instruction) A() Operand { return Operand(in >> 10) }
 
 // B is the destination operand of a basic instruction.
 func (in Instruction) B() Operand { return Operand(in >> 5 & 0x1f) }
+
+// Target is the operand that the instruction writes, or else Literal. That of JSR is the stack.
+func (in Instruction) Target() Operand {
+	switch op := in.Op(); {
+	case op == JSR:
+		return Stack
+	case op == IAG || op == HWN:
+		return in.A()
+	case op.Special() || op.Test() || !op.Defined():
+		return Literal
+	}
+	return in.B()
+}
+
+// Jumps reports whether the instruction can set PC. INT does so by way of its interrupt.
+func (in Instruction) Jumps() bool {
+	op := in.Op()
+	return op == JSR || op == INT || op == RFI || in.Target() == PC
+}
 
 // Words is the instruction's length.
 func (in Instruction) Words() int {

@@ -29,7 +29,7 @@ const (
 )
 
 var (
-	workloads = []string{"sieve", "arith", "calls", "life", "threaded", "selfmod"}
+	workloads = []string{"sieve", "arith", "calls", "life", "threaded", "selfmod", "wide"}
 	engines   = []string{"native", "portable"}
 )
 

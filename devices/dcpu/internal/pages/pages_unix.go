@@ -1,6 +1,6 @@
-//go:build amd64 && unix
+//go:build unix
 
-package dcpu
+package pages
 
 import (
 	"os"
@@ -8,13 +8,16 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func mapWritable(size int) ([]byte, error) {
+// Map returns fresh, writable pages.
+func Map(size int) ([]byte, error) {
 	pages, err := unix.Mmap(-1, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
 	return pages, os.NewSyscallError("mmap", err)
 }
 
-func makeExecutable(pages []byte) error {
+// Seal exchanges the pages' write permission for execute permission.
+func Seal(pages []byte) error {
 	return os.NewSyscallError("mprotect", unix.Mprotect(pages, unix.PROT_READ|unix.PROT_EXEC))
 }
 
-func unmap(pages []byte) { _ = unix.Munmap(pages) }
+// Unmap gives pages back.
+func Unmap(pages []byte) { _ = unix.Munmap(pages) }

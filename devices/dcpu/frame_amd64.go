@@ -1,0 +1,67 @@
+//go:build unix || windows
+
+package dcpu
+
+import (
+	"unsafe"
+
+	"github.com/isicpud/isicpud/devices/dcpu/internal/codecache"
+	"github.com/isicpud/isicpud/devices/dcpu/internal/x86"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
+)
+
+// Host registers, which are the same in both tiers but for SI. A to J live in R8 to R15. Those, SP
+// and every address are zero above bit 15 at all times: that is what keeps a guest inside its own memory.
+const (
+	hostSP     = x86.DI
+	hostMemory = x86.BX
+	hostBudget = x86.BP
+	// hostEX has EX in its high word. An operation that sets EX works here, and so leaves its
+	// result in the low word with no more ado.
+	hostEX = x86.DX
+
+	hostPC     = x86.SI // in the handlers
+	hostTables = x86.SI // in translated code, where PC is a constant
+
+	scratchA = x86.CX // the value of a, unless that is a constant or a register
+	scratchB = x86.AX // the address of b, or its value if it has no place of its own
+)
+
+func hostRegister(o isa.Operand) x86.Reg { return x86.R8 + x86.Reg(o&7) }
+
+func guestWord(address x86.Reg) x86.Place { return x86.Element(hostMemory, address, 1) }
+
+func guestWordAt(address uint16) x86.Place { return x86.Field(hostMemory, 2*int32(address)) }
+
+// A frame is the layout of enter's stack frame, where generated code keeps what has no register.
+type frame struct {
+	tables codecache.Tables // a copy, which generated code empties to stay out of a translation
+	cpu    *CPU
+
+	translated int   // the budget is added on the way into a translation, and taken on the way out
+	withheld   int   // the budget that was left when a store hit a fixed word
+	hit        int32 // the address of that word, or noHit
+	watching   bool
+
+	spill [2]uintptr
+}
+
+func slot(offset uintptr) x86.Place { return x86.Field(x86.SP, int32(returnAddress+offset)) }
+
+// returnAddress is the bytes between the stack pointer and the frame.
+const returnAddress = 8
+
+var (
+	slotMap        = slot(unsafe.Offsetof(frame{}.tables.Map))
+	slotEntries    = slot(unsafe.Offsetof(frame{}.tables.Entries))
+	slotMiss       = slot(unsafe.Offsetof(frame{}.tables.Miss))
+	slotMapSize    = slot(unsafe.Offsetof(frame{}.tables.MapSize))
+	slotEntryCount = slot(unsafe.Offsetof(frame{}.tables.EntryCount))
+	slotCPU        = slot(unsafe.Offsetof(frame{}.cpu))
+	slotTranslated = slot(unsafe.Offsetof(frame{}.translated))
+	slotWithheld   = slot(unsafe.Offsetof(frame{}.withheld))
+	slotHit        = slot(unsafe.Offsetof(frame{}.hit))
+	slotWatching   = slot(unsafe.Offsetof(frame{}.watching))
+	spillAX        = slot(unsafe.Offsetof(frame{}.spill))
+	spillEX        = spillAX.Plus(8)
+)

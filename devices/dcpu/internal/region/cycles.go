@@ -1,0 +1,46 @@
+package region
+
+// LongestStretch is about the most cycles between two tests of the budget. A longer one means
+// fewer tests, and more cycles for the handlers before each boundary.
+const LongestStretch = 64
+
+// placeBudgetTests works out each entry's Need, and adds entries to long stretches. Every loop has
+// an entry, so the other edges all lead forward.
+func placeBudgetTests(steps []Step) {
+	for i := len(steps) - 1; i >= 0; i-- {
+		step := &steps[i]
+		if step.Kind == Compute {
+			step.Need = step.Instruction.Cycles()
+		}
+		for edge := range step.edges {
+			need := edge.cycles
+			if target := &steps[edge.To]; !target.Entry {
+				need += target.Need
+			}
+			step.Need = max(step.Need, need)
+		}
+		// An entry is found by its address, so only the first step there can be one.
+		firstHere := i == 0 || steps[i-1].Address != step.Address
+		if step.Need >= LongestStretch && firstHere {
+			step.Entry = true
+		}
+	}
+}
+
+// placeCharges lets cycles be owed for as long as it can. Nothing is owed at an entry. At any other
+// step, the first edge to arrive settles what is owed, and so has no charge itself.
+func placeCharges(steps []Step) {
+	settled := make([]bool, len(steps))
+	for i := range steps {
+		owed := steps[i].Owed
+		for edge := range steps[i].edges {
+			target := &steps[edge.To]
+			if !target.Entry && !settled[edge.To] {
+				target.Owed = owed + edge.cycles
+				settled[edge.To] = true
+			}
+			edge.Charge = owed + edge.cycles - target.Owed
+			owed -= edge.Charge
+		}
+	}
+}

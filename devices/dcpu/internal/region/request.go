@@ -1,0 +1,53 @@
+package region
+
+import (
+	"slices"
+
+	"github.com/isicpud/isicpud/bus"
+)
+
+// A Request is all that a region is made from. It shares nothing with a machine, so another
+// goroutine can build it while the machine runs on.
+type Request struct {
+	base      *Source // nil if there is none
+	sample    Sample
+	rewritten []uint16
+	memory    []uint16 // a copy, as far as the code goes
+}
+
+// NewRequest asks for a region with the instructions of a sample, which it takes over, and those
+// of an earlier region, if base is not nil. rewritten are words that the guest keeps storing to.
+func NewRequest(mem *bus.Memory, base *Source, sample Sample, rewritten []uint16) *Request {
+	last := 0
+	if base != nil && len(base.sightings) > 0 {
+		last = int(base.sightings[len(base.sightings)-1].Address)
+	}
+	for key := range sample.seen {
+		last = max(last, int(key.Address))
+	}
+	end := min(last+longestInstruction*(1+longestChain), bus.MemoryWords)
+	return &Request{base: base, sample: sample, rewritten: slices.Clone(rewritten), memory: slices.Clone(mem[:end])}
+}
+
+// Memory is the start of the machine's memory, as it was. It has all of the region's fixed words.
+func (r *Request) Memory() []uint16 { return r.memory }
+
+// Instructions is the most that the region will have.
+func (r *Request) Instructions() int {
+	if r.base == nil {
+		return r.sample.Len()
+	}
+	return r.sample.Len() + r.base.Instructions()
+}
+
+// gather returns the instructions that have run, and the words that are known to change. A base
+// that has been patched goes on with those words changing. One that has been replaced is dropped.
+func (r *Request) gather() (sightings []sighting, changing []uint16) {
+	sightings = r.sample.sightings()
+	if r.base == nil || r.base.replacedIn(r.memory) {
+		return sightings, nil
+	}
+	changing = slices.Concat(r.base.changing, r.base.differences(r.memory), r.rewritten)
+	slices.Sort(changing)
+	return merge(r.base.sightings, sightings), slices.Compact(changing)
+}

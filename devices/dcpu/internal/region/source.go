@@ -1,0 +1,130 @@
+package region
+
+import (
+	"bytes"
+	"slices"
+	"unsafe"
+
+	"github.com/isicpud/isicpud/bus"
+)
+
+// A Source is what a region was made from. It never changes.
+type Source struct {
+	sightings []sighting // sorted
+	changing  []uint16   // the addresses at which code was seen to be changed, sorted
+	fixed     []span     // the words that the region takes for granted, in order
+	words     int        // in all spans
+}
+
+// A span is a run of fixed words.
+type span struct {
+	start int
+	words []uint16
+}
+
+func (s span) end() int { return s.start + len(s.words) }
+
+// Instructions is how many the region was asked to have.
+func (s *Source) Instructions() int { return len(s.sightings) }
+
+// Bytes is about the memory that the source takes.
+func (s *Source) Bytes() int {
+	return cap(s.sightings)*int(unsafe.Sizeof(sighting{})) + cap(s.fixed)*int(unsafe.Sizeof(span{})) +
+		2*(cap(s.changing)+s.words)
+}
+
+// Extent is the address above the last fixed word.
+func (s *Source) Extent() int {
+	if len(s.fixed) == 0 {
+		return 0
+	}
+	return s.fixed[len(s.fixed)-1].end()
+}
+
+// MarkFixed sets the byte of each fixed word to 1, in a map that reaches to Extent.
+func (s *Source) MarkFixed(byAddress []byte) {
+	for _, span := range s.fixed {
+		for address := span.start; address < span.end(); address++ {
+			byAddress[address] = 1
+		}
+	}
+}
+
+// Matches reports whether memory has every fixed word. It may be only the start of a memory.
+func (s *Source) Matches(memory []uint16) bool {
+	if s.Extent() > len(memory) {
+		return false
+	}
+	for _, span := range s.fixed {
+		if !bytes.Equal(bus.Bytes(span.words), bus.Bytes(memory[span.start:span.end()])) {
+			return false
+		}
+	}
+	return true
+}
+
+// MatchCost is about how many cycles the handlers could run in the time of Matches.
+func (s *Source) MatchCost() int { return 8*len(s.fixed) + s.words/16 }
+
+// Includes reports whether s's region does all that other's does.
+func (s *Source) Includes(other *Source) bool {
+	if len(s.sightings) < len(other.sightings) {
+		return false
+	}
+	for _, address := range other.changing {
+		if _, found := slices.BinarySearch(s.changing, address); !found {
+			return false
+		}
+	}
+	for _, wanted := range other.sightings {
+		i, found := slices.BinarySearchFunc(s.sightings, wanted, compareSightings)
+		if !found || wanted.entry && !s.sightings[i].entry {
+			return false
+		}
+	}
+	return true
+}
+
+// differences lists the fixed words that memory does not have.
+func (s *Source) differences(memory []uint16) (addresses []uint16) {
+	for _, span := range s.fixed {
+		for i, word := range span.words {
+			if memory[span.start+i] != word {
+				addresses = append(addresses, uint16(span.start+i))
+			}
+		}
+	}
+	return addresses
+}
+
+// replacedIn tells other code that was loaded over this from a patch to it, by whether several
+// instructions in a row are gone.
+func (s *Source) replacedIn(memory []uint16) bool {
+	const several = 3
+	gone := 0
+	for _, seen := range s.sightings {
+		switch {
+		case memory[seen.Address] == uint16(seen.Instruction):
+			gone = 0
+		case s.isFixed(seen.Address):
+			gone++
+		}
+		if gone == several {
+			return true
+		}
+	}
+	return false
+}
+
+func (s *Source) isFixed(address uint16) bool {
+	_, found := slices.BinarySearchFunc(s.fixed, int(address), func(span span, address int) int {
+		switch {
+		case span.end() <= address:
+			return -1
+		case span.start > address:
+			return 1
+		}
+		return 0
+	})
+	return found
+}
