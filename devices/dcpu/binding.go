@@ -1,8 +1,6 @@
 package dcpu
 
 import (
-	"slices"
-
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu/internal/codecache"
 	"github.com/isicpud/isicpud/devices/dcpu/internal/region"
@@ -12,7 +10,7 @@ import (
 // Translated code runs only while it is trusted, so every way in which memory can change ends here:
 //
 //   - Both tiers check each store against the translation's map.
-//   - A store that Go makes for the guest is followed by CPU.stored.
+//   - A store that Go makes for the guest goes with CPU.stored.
 //   - Devices' writes are counted by the bus, and any other change comes with CPU.Disturb. Those
 //     cast doubt, which a comparison of the fixed words settles.
 type binding struct {
@@ -24,15 +22,6 @@ type binding struct {
 	patience int    // cycles to run before another comparison is worth its cost
 	age      int    // cycles since it was chosen
 	served   int    // translated cycles since it was last stale
-
-	hit, lastHit optionalAddress
-	// rewritten are fixed words that the guest keeps storing to, though it leaves them as they were.
-	rewritten []uint16
-}
-
-type optionalAddress struct {
-	address uint16
-	set     bool
 }
 
 // A trust says whether a translation may run.
@@ -47,7 +36,8 @@ const (
 const (
 	// comparisonShare keeps a machine that is disturbed all the time from comparing all the time.
 	comparisonShare = 8
-	mostRewritten   = 64
+	// worthFinding is the cycles that a translation must run to pay for finding it.
+	worthFinding = 4096
 )
 
 var noTables codecache.Tables
@@ -85,6 +75,9 @@ func (b *binding) tables() *codecache.Tables {
 	}
 	return &b.code.Tables
 }
+
+// lacks reports whether the code at an address is known to be cold.
+func (b *binding) lacks(address uint16) bool { return b.state != doubted && !b.tables().Fixed(address) }
 
 // source is nil if there is no translation.
 func (b *binding) source() *region.Source {
@@ -126,56 +119,41 @@ func (b *binding) reach(countdown int) int {
 	return max(countdown, 1)
 }
 
-// compare decides whether the translation can be trusted.
-func (b *binding) compare(mem *bus.Memory) {
+// compare decides whether the translation can be trusted, and reports that.
+func (b *binding) compare(mem *bus.Memory) bool {
 	b.state = stale
-	b.patience = comparisonShare * b.code.Source.MatchCost()
 	if b.code.Source.Matches(mem[:]) {
 		b.state = trusted
-		b.noteRewriting()
 	}
-	b.hit = optionalAddress{}
+	b.patience = comparisonShare * b.code.Source.MatchCost()
+	return b.state == trusted
 }
 
-// noteRewriting follows a match. One hit that changed nothing may be a program being loaded
-// again. Two on the same word are a habit.
-func (b *binding) noteRewriting() {
-	if !b.hit.set {
-		return
+// settleDoubt compares memory with a doubted translation, once that is worth its cost.
+func (c *CPU) settleDoubt(mem *bus.Memory) {
+	if c.binding.patience == 0 && !c.binding.compare(mem) {
+		c.lostTranslation()
 	}
-	if b.hit == b.lastHit && len(b.rewritten) < mostRewritten && !slices.Contains(b.rewritten, b.hit.address) {
-		b.rewritten = append(b.rewritten, b.hit.address)
-	}
-	b.lastHit = b.hit
 }
 
-// stored follows a store that Go has made for the guest, during a run.
+// stored goes with a store that Go makes for the guest, during a run.
 func (c *CPU) stored(address uint16) {
 	if c.binding.tables().Fixed(address) {
 		c.overwritten(address)
 	}
 }
 
-// overwritten follows a store to a fixed word.
+// overwritten goes with a store to a fixed word.
 func (c *CPU) overwritten(address uint16) {
-	c.binding.hit = optionalAddress{address, true}
+	if c.binding.served < worthFinding {
+		c.scout.hits.note(address)
+	}
 	c.binding.state = stale
 	c.lostTranslation()
 }
 
-// settleDoubt compares memory with a doubted translation, once that is worth its cost.
-func (c *CPU) settleDoubt(mem *bus.Memory) {
-	c.binding.compare(mem)
-	if c.binding.state == stale {
-		c.lostTranslation()
-	}
-}
-
-func (b *binding) comparisonDue() bool { return b.state == doubted && b.patience == 0 }
-
 // lostTranslation looks for another soon, unless the last did not even pay for its finding.
 func (c *CPU) lostTranslation() {
-	const worthFinding = 4096
 	if c.binding.served >= worthFinding {
 		c.scout.hurry()
 	}

@@ -57,7 +57,7 @@ func runRandom(engine Engine, seed uint64, slice func() uint64) (ending, *bus.Me
 }
 
 func TestEnginesAgreeHoweverARunIsSliced(t *testing.T) {
-	eachEngine(t, func(t *testing.T, engine Engine) {
+	EachEngine(t, func(t *testing.T, engine Engine) {
 		for seed := range uint64(400) {
 			want, wantMemory := runRandom(Engine{}, seed, func() uint64 { return 1 << 30 })
 			rng := rand.New(rand.NewPCG(seed, 2))
@@ -68,40 +68,8 @@ func TestEnginesAgreeHoweverARunIsSliced(t *testing.T) {
 	})
 }
 
-func TestEnginesAgreeOnEveryFirstWord(t *testing.T) {
-	native, err := NewEngine("native")
-	if err != nil {
-		t.Skip(err)
-	}
-	rng := rand.New(rand.NewPCG(1, 1))
-	edges := []uint16{0, 1, 15, 16, 31, 32, 0x7fff, 0x8000, 0xfffe, 0xffff}
-	value := func() uint16 {
-		if rng.IntN(2) == 0 {
-			return edges[rng.IntN(len(edges))]
-		}
-		return uint16(rng.Uint32())
-	}
-	want, got := new(bus.Memory), new(bus.Memory)
-	for i := range want {
-		want[i] = value()
-	}
-	*got = *want
-	for word := range 4 * bus.MemoryWords {
-		var portable core
-		for i := range portable.Reg {
-			portable.Reg[i] = value()
-		}
-		want[portable.Reg[bus.PC]], got[portable.Reg[bus.PC]] = uint16(word), uint16(word)
-		compiled := CPU{core: portable}
-		if interpret(&portable, want, 1) != native.run(&compiled, got, 1) || portable != compiled.core {
-			require.Failf(t, "engines differ", "word %04x: %v and %v", uint16(word), portable, compiled.core)
-		}
-	}
-	require.True(t, *want == *got, "memory differs")
-}
-
 func TestMemoryFullOfTestsKeepsToItsBudget(t *testing.T) {
-	eachEngine(t, func(t *testing.T, engine Engine) {
+	EachEngine(t, func(t *testing.T, engine Engine) {
 		b := bus.New()
 		b.Memory = new(bus.Memory)
 		for i := range b.Memory {

@@ -50,13 +50,13 @@ const (
 func (n *nativeEngine) run(c *CPU, mem *bus.Memory, budget int) int {
 	why := stopped
 	for atSystem := false; budget > 0 && !atSystem; {
-		if c.binding.comparisonDue() {
+		if c.binding.state == doubted {
 			c.settleDoubt(mem)
 		}
 		if c.scout.reviewDue() {
 			n.review(c, mem)
 		}
-		if c.scout.watching() && (why >= missedEdge || !c.binding.tables().Fixed(c.Reg[bus.PC])) {
+		if c.scout.watching() && (why >= missedEdge || c.binding.lacks(c.Reg[bus.PC])) {
 			budget, atSystem = n.watch(c, mem, budget, why == missedJump)
 			why = stopped
 			continue

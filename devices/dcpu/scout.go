@@ -21,6 +21,7 @@ type scout struct {
 	watchLeft int // cycles to watch, in the probe or the sample
 	sample    *sample
 	job       *codecache.Job
+	hits      hits
 }
 
 // A sample is under way.
@@ -33,6 +34,7 @@ type sample struct {
 // A policy says how soon code is translated. Tests have a hastier one.
 type policy struct {
 	firstGap, longestGap int
+	probe                int // its length in cycles
 	// warmUp is the credit with which a sample may start.
 	warmUp int
 	// coldPerCredit is how many cold cycles a CPU must run for each that its translating costs. It
@@ -50,7 +52,8 @@ type policy struct {
 var usualPolicy = policy{
 	firstGap:      1 << 10,
 	longestGap:    1 << 18,
-	warmUp:        1 << 17,
+	probe:         256,
+	warmUp:        100_000,
 	coldPerCredit: 6,
 	quiet:         1 << 12,
 	margin:        2 * region.LongestStretch,
@@ -59,7 +62,6 @@ var usualPolicy = policy{
 }
 
 const (
-	probeCycles = 256
 	// lookupCycles is what each question to the cache takes off a probe.
 	lookupCycles = 64
 	// watchCost is what a watched cycle costs, in the handlers' cycles.
@@ -103,7 +105,7 @@ func (n *nativeEngine) review(c *CPU, mem *bus.Memory) {
 			c.binding.compare(mem)
 			s.countdown += c.binding.patience
 		}
-		s.watchLeft = probeCycles
+		s.watchLeft = n.policy.probe
 	}
 }
 
@@ -142,7 +144,7 @@ func (n *nativeEngine) watch(c *CPU, mem *bus.Memory, budget int, computed bool)
 
 		jumped := executes && in.Jumps() && !atSystem
 		computed = jumped && in.A() < isa.Literal
-		if jumped && s.sample == nil && n.lookUp(c, mem) {
+		if jumped && n.probing(s) && n.lookUp(c, mem) {
 			s.watchLeft = 0
 			break
 		}
@@ -155,6 +157,11 @@ func (n *nativeEngine) watch(c *CPU, mem *bus.Memory, budget int, computed bool)
 		}
 	}
 	return budget, atSystem
+}
+
+// probing reports whether the cache is to be asked. Its translations would be hit just as the last was.
+func (n *nativeEngine) probing(s *scout) bool {
+	return s.sample == nil && (len(s.hits.repeated) == 0 || s.credit < n.policy.warmUp)
 }
 
 func (s *scout) watched(cycles int) {
@@ -209,7 +216,7 @@ func (n *nativeEngine) startSample(c *CPU) {
 
 func (n *nativeEngine) startJob(c *CPU, mem *bus.Memory) {
 	s := &c.scout
-	request := region.NewRequest(mem, c.binding.source(), s.sample.Sample, c.binding.rewritten)
+	request := region.NewRequest(mem, c.binding.source(), s.sample.Sample, s.hits.takeRepeated())
 	cost := codecache.JobCost + watchCost*s.sample.cycles + codecache.InstructionCost*request.Instructions()
 	n.cache.Charge(cost - s.sample.paid)
 	s.credit -= n.policy.coldPerCredit * cost

@@ -15,8 +15,8 @@ type Request struct {
 	memory    []uint16 // a copy, as far as the code goes
 }
 
-// NewRequest asks for a region with the instructions of a sample, which it takes over, and those
-// of an earlier region, if base is not nil. rewritten are words that the guest keeps storing to.
+// NewRequest asks for a region with the instructions of a sample, and those of an earlier region if
+// base is not nil. rewritten are words that the guest keeps storing to. It takes both over.
 func NewRequest(mem *bus.Memory, base *Source, sample Sample, rewritten []uint16) *Request {
 	last := 0
 	if base != nil && len(base.sightings) > 0 {
@@ -26,7 +26,7 @@ func NewRequest(mem *bus.Memory, base *Source, sample Sample, rewritten []uint16
 		last = max(last, int(key.Address))
 	}
 	end := min(last+longestInstruction*(1+longestChain), bus.MemoryWords)
-	return &Request{base: base, sample: sample, rewritten: slices.Clone(rewritten), memory: slices.Clone(mem[:end])}
+	return &Request{base: base, sample: sample, rewritten: rewritten, memory: slices.Clone(mem[:end])}
 }
 
 // Memory is the start of the machine's memory, as it was. It has all of the region's fixed words.

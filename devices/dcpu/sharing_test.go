@@ -1,0 +1,138 @@
+package dcpu_test
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/clock"
+	"github.com/isicpud/isicpud/devices/dcpu"
+	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/testkit/guest"
+)
+
+func steadyEngine(t *testing.T) dcpu.Engine { return dcpu.SteadyEngine(t, limits.TranslatedBytes) }
+
+func TestAShortRunTranslatesNothing(t *testing.T) {
+	engine := steadyEngine(t)
+	newGuest(t, engine, busy(1, 20)).For(100_000)
+	require.Zero(t, engine.Translations())
+}
+
+func TestMachinesShareATranslationThoughTheirDataDiffers(t *testing.T) {
+	engine := steadyEngine(t)
+	// The data lies between two pieces of the code.
+	source := "SET PC, again \n data: DAT 0 \n routine: ADD [data], X \n SET PC, POP \n" + busy(1, 20) + "\n"
+	source = source[:len(source)-len("SET PC, again\n")] + "JSR routine \n SET PC, again"
+	newGuest(t, engine, source).For(10_000_000)
+	made := engine.Translations().Made
+
+	for i := range uint16(50) {
+		g := newGuest(t, engine, source)
+		g.CPU.Reg[bus.X] = i
+		g.Bus.Memory[0x8000+i] = i
+		require.Greater(t, shareTranslated(g, 50_000), 0.9)
+	}
+	require.Equal(t, made, engine.Translations().Made)
+}
+
+func TestEachOfManyProgramsAtOneAddressIsTranslatedOnce(t *testing.T) {
+	const programs = 30 // more than a machine looks through by itself
+	engine := steadyEngine(t)
+	var made [2]int64
+	for round := range made {
+		for variant := range programs {
+			g := newGuest(t, engine, "again: ADD X, 1 \n ADD Y, 1000 \n SET PC, again")
+			g.Bus.Memory[2] += uint16(variant)
+			require.Greater(t, shareTranslated(g.For(2_000_000), 100_000), 0.9)
+		}
+		made[round] = engine.Translations().Made
+	}
+	require.Equal(t, [2]int64{programs, programs}, made)
+}
+
+func TestProgramsLoadedInTurnAtOnePlaceStayTranslated(t *testing.T) {
+	engine := steadyEngine(t)
+	g := newGuest(t, engine, loader(12, 1000)).For(100_000_000)
+	made := engine.Translations().Made
+
+	require.Greater(t, shareTranslated(g, 50_000_000), 0.9)
+	require.LessOrEqual(t, engine.Translations().Made, made+2)
+}
+
+func TestCodeThatPatchesItselfIsTranslated(t *testing.T) {
+	for _, changes := range []bool{false, true} {
+		g := newGuest(t, steadyEngine(t), patcher(changes)).For(10_000_000)
+		require.Greater(t, shareTranslated(g, 1_000_000), 0.99)
+	}
+}
+
+func TestInterruptsAndDisturbancesKeepATranslation(t *testing.T) {
+	engine := steadyEngine(t)
+	g := newGuest(t, engine, "IAS handler \n hw(0, 0, 1) \n hw(0, 2, 1) \n"+busy(1, 20)+"\n handler: ADD Z, 1 \n RFI", &clock.Clock{})
+	g.For(10_000_000)
+	made := engine.Translations().Made
+	for range 100 {
+		g.Rewire(func() { g.Bus.Memory[0x8000]++ })
+		require.Greater(t, shareTranslated(g, 10_000), 0.8)
+	}
+	require.Equal(t, made, engine.Translations().Made)
+}
+
+// A translation costs at least as much as 100,000 cycles of the handlers.
+func TestAGuestThatRewritesItselfForEverPaysForItsTranslations(t *testing.T) {
+	const cycles = 30_000_000
+	for _, calls := range []int{1, 100, 10_000} {
+		engine := steadyEngine(t)
+		newGuest(t, engine, rewriter(calls)).For(cycles)
+		require.LessOrEqual(t, engine.Translations().Made, int64(cycles/100_000/6))
+	}
+}
+
+func TestManyNewGuestsTogetherGetABoundedShare(t *testing.T) {
+	const guests, cycles = 100, 200_000
+	engine := steadyEngine(t)
+	for variant := range guests {
+		newGuest(t, engine, busy(variant, 10)).For(cycles)
+	}
+	require.Positive(t, engine.Translations().Made)
+	require.LessOrEqual(t, engine.Translations().Made, int64(guests*cycles/100_000/4))
+}
+
+func TestAGuestThatRewritesItselfDoesNotTakeTheOthersTurns(t *testing.T) {
+	engine := steadyEngine(t)
+	greedy := newGuest(t, engine, rewriter(100)).For(5_000_000)
+	modest := newGuest(t, engine, busy(1, 20))
+	for range 100 {
+		greedy.For(200_000)
+		modest.For(20_000)
+	}
+	require.Greater(t, shareTranslated(modest, 100_000), 0.9)
+}
+
+func TestAMemoryFullOfHotCodeStaysWithinTheLimit(t *testing.T) {
+	const limit = 2 << 20
+	engine := dcpu.SteadyEngine(t, limit)
+	g := newGuest(t, engine, hog)
+	portable := guest.New(t, hog)
+	for range 20 {
+		g.For(5_000_000)
+		require.LessOrEqual(t, engine.Translations().Bytes, int64(limit))
+	}
+	require.Positive(t, g.CPU.Translated())
+	guest.RunTo(portable.Machine, g.Bus.Cycles)
+	require.Equal(t, portable.Digest(), g.Digest())
+}
+
+func TestAMachineWhoseTranslationWasEvictedGetsAnother(t *testing.T) {
+	engine := dcpu.SteadyEngine(t, 64<<10)
+	idle := newGuest(t, engine, busy(0, 20)).For(1_000_000)
+	active := newGuest(t, engine, busy(1, 20)).For(1_000_000)
+	for variant := 2; engine.Translations().Evicted == 0; variant++ {
+		newGuest(t, engine, busy(variant, 20)).For(1_000_000)
+		require.Greater(t, shareTranslated(active, 10_000), 0.9, "what is in use stays")
+	}
+	require.Zero(t, shareTranslated(idle, 1000), "the least recently used goes")
+	require.Greater(t, shareTranslated(idle.For(20_000_000), 100_000), 0.9)
+}
