@@ -90,7 +90,7 @@ func generate(pages []byte, base uintptr) handlers {
 
 // routine emits body and returns where it starts.
 func (g *generator) routine(body func()) int {
-	g.Align(64) // a cache line, which is measurably faster than 16
+	g.Align() // measurably faster than 16 bytes
 	start := g.Here()
 	body()
 	return start

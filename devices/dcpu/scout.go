@@ -65,7 +65,7 @@ const (
 	// lookupCycles is what each question to the cache takes off a probe.
 	lookupCycles = 64
 	// watchCost is what a watched cycle costs, in the handlers' cycles.
-	watchCost = 16
+	watchCost = 32
 
 	longestSample = 1 << 18 // cycles
 	largestSample = 1 << 13 // instructions

@@ -22,8 +22,8 @@ func NewRequest(mem *bus.Memory, base *Source, sample Sample, rewritten []uint16
 	if base != nil && len(base.sightings) > 0 {
 		last = int(base.sightings[len(base.sightings)-1].Address)
 	}
-	for key := range sample.seen {
-		last = max(last, int(key.Address))
+	for address := range sample.sites {
+		last = max(last, int(address))
 	}
 	end := min(last+longestInstruction*(1+longestChain), bus.MemoryWords)
 	return &Request{base: base, sample: sample, rewritten: rewritten, memory: slices.Clone(mem[:end])}
@@ -32,7 +32,7 @@ func NewRequest(mem *bus.Memory, base *Source, sample Sample, rewritten []uint16
 // Memory is the start of the machine's memory, as it was. It has all of the region's fixed words.
 func (r *Request) Memory() []uint16 { return r.memory }
 
-// Instructions is the most that the region will have.
+// Instructions is about how many the region will have.
 func (r *Request) Instructions() int {
 	if r.base == nil {
 		return r.sample.Len()

@@ -21,29 +21,43 @@ type sighting struct {
 
 // A Sample collects the instructions that run. Its zero value is empty.
 type Sample struct {
-	seen map[Key]bool // whether each is an entry
+	sites map[uint16]*site
 }
 
-// Note adds an instruction, and reports whether that tells the sample anything new.
+// A site is an address at which something has run.
+type site struct {
+	variants []isa.Instruction
+	entry    bool
+}
+
+// Note adds an instruction, and reports whether its address is new, or newly an entry. Code that
+// keeps changing is no news, or a sample of it would never end.
 func (s *Sample) Note(key Key, entry bool) (news bool) {
-	wasEntry, seen := s.seen[key]
-	if seen && (wasEntry || !entry) {
-		return false
+	at := s.sites[key.Address]
+	if at == nil {
+		if s.sites == nil {
+			s.sites = map[uint16]*site{}
+		}
+		s.sites[key.Address] = &site{[]isa.Instruction{key.Instruction}, entry}
+		return true
 	}
-	if s.seen == nil {
-		s.seen = map[Key]bool{}
+	if !slices.Contains(at.variants, key.Instruction) { // the newest are kept
+		at.variants = append(at.variants[max(0, len(at.variants)+1-mostVariants):], key.Instruction)
 	}
-	s.seen[key] = entry
-	return true
+	news = entry && !at.entry
+	at.entry = at.entry || entry
+	return news
 }
 
-// Len is the number of instructions.
-func (s *Sample) Len() int { return len(s.seen) }
+// Len is the number of addresses.
+func (s *Sample) Len() int { return len(s.sites) }
 
 func (s *Sample) sightings() []sighting {
-	all := make([]sighting, 0, len(s.seen))
-	for key, entry := range s.seen {
-		all = append(all, sighting{key, entry})
+	all := make([]sighting, 0, len(s.sites))
+	for address, at := range s.sites {
+		for _, in := range at.variants {
+			all = append(all, sighting{Key{address, in}, at.entry})
+		}
 	}
 	slices.SortFunc(all, compareSightings)
 	return all

@@ -1,6 +1,9 @@
 package x86
 
-import "encoding/binary"
+import (
+	"bytes"
+	"encoding/binary"
+)
 
 // Targets are offsets in Code.
 
@@ -88,9 +91,10 @@ func (a *Assembler) Call(target int) {
 // Return is RET.
 func (a *Assembler) Return() { a.emit(0xc3) }
 
-// Align pads with traps to a multiple of n bytes.
-func (a *Assembler) Align(n int) {
-	for a.Here()%n != 0 {
-		a.emit(0xcc)
-	}
-}
+// CacheLine is in bytes.
+const CacheLine = 64
+
+var traps = bytes.Repeat([]byte{0xcc}, CacheLine)
+
+// Align pads with traps to the start of a cache line.
+func (a *Assembler) Align() { a.emit(traps[:-a.Here()&(CacheLine-1)]...) }
