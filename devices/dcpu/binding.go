@@ -18,10 +18,10 @@ type binding struct {
 	code        *codecache.Code        // while it is pinned
 	state       trust
 
-	writes   uint64 // the bus's count, when last seen
-	patience int    // cycles to run before another comparison is worth its cost
-	age      int    // cycles since it was chosen
-	served   int    // translated cycles since it was last stale
+	writes         uint64 // the bus's count, when last seen
+	age            int    // cycles since it was chosen
+	nextComparison int    // the age at which another is worth its cost
+	lastLoss       uint64 // the CPU's translated cycles when it was last made stale
 }
 
 // A trust says whether a translation may run.
@@ -64,7 +64,7 @@ func (b *binding) unpin() {
 // choose takes another translation, which is known to be in some state.
 func (b *binding) choose(t *codecache.Translation, state trust) {
 	b.unpin()
-	*b = binding{translation: t, state: state, writes: b.writes, served: b.served}
+	*b = binding{translation: t, state: state, writes: b.writes, lastLoss: b.lastLoss}
 	b.pin()
 }
 
@@ -101,11 +101,8 @@ func (b *binding) noteWrites(count uint64) {
 	}
 }
 
-func (b *binding) ran(cycles, translated int) {
-	b.patience = max(0, b.patience-cycles)
-	b.age = min(b.age+cycles, maxBudget)
-	b.served = min(b.served+translated, maxBudget)
-}
+// patience is the cycles to run before another comparison.
+func (b *binding) patience() int { return b.nextComparison - b.age }
 
 // reach is the most cycles to run in one call, given the cold ones before the next review. A
 // translation that has lasted is likely to go on lasting.
@@ -114,7 +111,7 @@ func (b *binding) reach(countdown int) int {
 	case trusted:
 		return max(countdown, b.age, 1)
 	case doubted:
-		return max(b.patience, 1)
+		return max(b.patience(), 1)
 	}
 	return max(countdown, 1)
 }
@@ -125,13 +122,13 @@ func (b *binding) compare(mem *bus.Memory) bool {
 	if b.code.Source.Matches(mem[:]) {
 		b.state = trusted
 	}
-	b.patience = comparisonShare * b.code.Source.MatchCost()
+	b.nextComparison = b.age + comparisonShare*b.code.Source.MatchCost()
 	return b.state == trusted
 }
 
 // settleDoubt compares memory with a doubted translation, once that is worth its cost.
 func (c *CPU) settleDoubt(mem *bus.Memory) {
-	if c.binding.patience == 0 && !c.binding.compare(mem) {
+	if c.binding.patience() <= 0 && !c.binding.compare(mem) {
 		c.lostTranslation()
 	}
 }
@@ -145,7 +142,7 @@ func (c *CPU) stored(address uint16) {
 
 // overwritten goes with a store to a fixed word.
 func (c *CPU) overwritten(address uint16) {
-	if c.binding.served < worthFinding {
+	if !c.translationPaid() {
 		c.scout.hits.note(address)
 	}
 	c.binding.state = stale
@@ -154,8 +151,10 @@ func (c *CPU) overwritten(address uint16) {
 
 // lostTranslation looks for another soon, unless the last did not even pay for its finding.
 func (c *CPU) lostTranslation() {
-	if c.binding.served >= worthFinding {
+	if c.translationPaid() {
 		c.scout.hurry()
 	}
-	c.binding.served = 0
+	c.binding.lastLoss = c.translated
 }
+
+func (c *CPU) translationPaid() bool { return c.translated-c.binding.lastLoss >= worthFinding }

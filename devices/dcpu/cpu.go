@@ -36,6 +36,7 @@ type CPU struct {
 	pacer  pacer
 	waited uint64
 
+	exit       exit
 	binding    binding
 	scout      scout
 	translated uint64
@@ -196,9 +197,16 @@ func (c *CPU) execute(b *bus.Bus, horizon uint64) (last isa.Op) {
 				budget = 1 // the next interrupt is one step away
 			}
 		}
-		c.shortcuts = b.Pending() == 0 && !c.pacer.expectant
-		c.binding.noteWrites(b.Writes())
-		unspent := c.Engine.run(c, b.Memory, budget)
+		// An engine runs until the budget is spent, or up to a system instruction. Only then is any left.
+		var unspent int
+		if native := c.Engine.native; native != nil {
+			c.shortcuts = b.Pending() == 0 && !c.pacer.expectant
+			c.binding.noteWrites(b.Writes())
+			unspent = native.run(c, b.Memory, budget)
+		} else {
+			c.binding.doubt() // in case it is given the other engine again
+			unspent = interpret(&c.core, b.Memory, budget)
+		}
 		b.Cycles += uint64(budget - unspent)
 		if unspent <= 0 {
 			continue

@@ -1,10 +1,6 @@
 package dcpu
 
-import (
-	"fmt"
-
-	"github.com/isicpud/isicpud/bus"
-)
+import "fmt"
 
 // An Engine executes instructions. The zero Engine is the portable one. All
 // engines give the same results, and any number of CPUs can share one.
@@ -47,15 +43,4 @@ func (e Engine) Translations() Translations {
 		return Translations{}
 	}
 	return Translations(e.native.cache.Stats())
-}
-
-// run executes until the budget of cycles is spent, or up to a system
-// instruction. It returns the unspent budget, which is positive only in the
-// second case. With c.shortcuts set it may carry out INT, RFI and IAQ itself.
-func (e Engine) run(c *CPU, mem *bus.Memory, budget int) int {
-	if e.native != nil {
-		return e.native.run(c, mem, budget)
-	}
-	c.binding.doubt() // in case it is given the other engine again
-	return interpret(&c.core, mem, budget)
 }

@@ -33,15 +33,14 @@ func guestWord(address x86.Reg) x86.Place { return x86.Element(hostMemory, addre
 
 func guestWordAt(address uint16) x86.Place { return x86.Field(hostMemory, 2*int32(address)) }
 
-// A frame is the layout of enter's stack frame, where generated code keeps what has no register.
+// A frame is the layout of the 72 bytes of enter's stack frame, where generated code keeps what has
+// no register.
 type frame struct {
 	tables codecache.Tables // a copy, which generated code empties to stay out of a translation
 	cpu    *CPU
 
-	translated int   // the budget is added on the way into a translation, and taken on the way out
-	withheld   int   // the budget that was left when a store hit a fixed word
-	hit        int32 // the address of that word, or noHit
-	watching   bool
+	translated int // the budget is added on the way into a translation, and taken on the way out
+	withheld   int // the budget that was left when a store hit a fixed word
 
 	spill [2]uintptr
 }
@@ -60,8 +59,15 @@ var (
 	slotCPU        = slot(unsafe.Offsetof(frame{}.cpu))
 	slotTranslated = slot(unsafe.Offsetof(frame{}.translated))
 	slotWithheld   = slot(unsafe.Offsetof(frame{}.withheld))
-	slotHit        = slot(unsafe.Offsetof(frame{}.hit))
-	slotWatching   = slot(unsafe.Offsetof(frame{}.watching))
-	spillAX        = slot(unsafe.Offsetof(frame{}.spill))
-	spillEX        = spillAX.Plus(8)
+	spill          = slot(unsafe.Offsetof(frame{}.spill))
+	spillEX        = spill.Plus(8)
 )
+
+// cpuBase is loaded from slotCPU for each use of a cpuField. No operand a needs this register.
+const cpuBase = scratchB
+
+func cpuField(offset uintptr) x86.Place { return x86.Field(cpuBase, int32(offset)) }
+
+var cpuWatchLeft = cpuField(unsafe.Offsetof(CPU{}.scout) + unsafe.Offsetof(scout{}.watchLeft))
+
+const hitAddressOffset = unsafe.Offsetof(CPU{}.exit) + unsafe.Offsetof(exit{}.address)

@@ -189,15 +189,16 @@ func (g *generator) finishGuards() {
 // fixed it withholds the budget, so that the step ends with a return to enter.
 func (g *generator) leaveTranslationIfFixed(address x86.Reg) {
 	called := func(slot x86.Place) x86.Place { return slot.Plus(returnAddress) }
-	g.Store(x86.W32, called(spillAX), scratchA)
+	g.Store(x86.W32, called(spill), scratchA)
 	g.Load(x86.W64, scratchA, called(slotMap))
 	g.CompareByte(x86.Element(scratchA, address, 0), 0)
-	g.Load(x86.W32, scratchA, called(spillAX))
 	notFixed := g.SkipIf(x86.Equal)
-	g.Store(x86.W32, called(slotHit), address)
+	g.Load(x86.W64, scratchA, called(slotCPU))
+	g.Store(x86.W16, x86.Field(scratchA, int32(hitAddressOffset)), address)
 	g.Op(x86.W64, x86.Add, called(slotWithheld), hostBudget)
 	g.LoadConstant(hostBudget, 0)
 	g.Land(notFixed)
+	g.Load(x86.W32, scratchA, called(spill))
 	g.Return()
 }
 

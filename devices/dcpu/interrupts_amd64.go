@@ -14,9 +14,6 @@ import (
 // code costs as much as twenty instructions, so these three have shortcuts for an empty queue.
 // In any other case the code leaves before it has changed anything, and CPU.system takes over.
 
-// cpuBase points to the CPU during a shortcut. No operand a needs this register.
-const cpuBase = scratchB
-
 var (
 	cpuShortcuts     = cpuField(unsafe.Offsetof(CPU{}.shortcuts))
 	cpuQueueing      = cpuField(unsafe.Offsetof(CPU{}.queueing))
@@ -24,8 +21,6 @@ var (
 	cpuHandlerActive = cpuField(unsafe.Offsetof(CPU{}.Handler) + unsafe.Offsetof(Handler{}.Active))
 	cpuHandlerSP     = cpuField(unsafe.Offsetof(CPU{}.Handler) + unsafe.Offsetof(Handler{}.SP))
 )
-
-func cpuField(offset uintptr) x86.Place { return x86.Field(cpuBase, int32(offset)) }
 
 // checkShortcut comes before shortcut. It lets an INT go on only if its handler comes next.
 func (e *emitter) checkShortcut(op isa.Op) {

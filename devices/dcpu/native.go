@@ -26,65 +26,80 @@ func newNative(seal func([]byte) error) (*nativeEngine, error) {
 	return &nativeEngine{handlers: h, cache: codecache.New(h.translate, limits.TranslatedBytes), policy: usualPolicy}, nil
 }
 
-// An outcome is how one call of generated code ended.
-type outcome struct {
-	unspent    int
-	translated int   // the cycles that ran in translated code
-	hit        int32 // the fixed word that the last instruction stored to, or noHit
+// An exit is how the last call of generated code ended.
+type exit struct {
 	why        stopReason
+	address    uint16 // of the word that was hit
+	translated int    // the cycles that ran in translated code
 }
-
-const noHit = -1
 
 // A stopReason is why generated code returned.
 type stopReason uint8
 
 const (
-	stopped         stopReason = iota // at the end of the budget, at a system instruction, or after a hit
+	stopped         stopReason = iota // at the end of the budget, or at a system instruction
 	stoppedSkipping                   // at the end of the budget, in a chain of skips
+	hitFixedWord                      // after a store to a word that the translation takes for granted
 	missedEdge                        // at code that the translation does not have, while watching
 	missedJump                        // likewise, after a computed jump
 )
 
-// run is Engine.run. It cuts the budget wherever the CPU's choice of translation is to be looked at.
+// run does what interpret does, and with c.shortcuts set may also carry out INT, RFI and IAQ. It cuts
+// the budget wherever the CPU's choice of translation is to be looked at. A guest that polls a device
+// comes here every few cycles, so the usual path is short.
 func (n *nativeEngine) run(c *CPU, mem *bus.Memory, budget int) int {
-	why := stopped
-	for atSystem := false; budget > 0 && !atSystem; {
-		if c.binding.state == doubted {
-			c.settleDoubt(mem)
-		}
-		if c.scout.reviewDue() {
-			n.review(c, mem)
-		}
-		if c.scout.watching() && (why >= missedEdge || c.binding.lacks(c.Reg[bus.PC])) {
-			budget, atSystem = n.watch(c, mem, budget, why == missedJump)
-			why = stopped
-			continue
+	for budget > 0 {
+		if c.binding.state == doubted || c.scout.busy() {
+			var atSystem bool
+			budget, atSystem = n.tend(c, mem, budget)
+			if atSystem || budget <= 0 {
+				break
+			}
 		}
 		part := min(budget, c.binding.reach(c.scout.countdown))
-		o := n.handlers.run(c, mem, part, c.binding.tables(), c.scout.watching())
-		spent := part - o.unspent
-		n.account(c, spent, o)
+		unspent := enter(&n.handlers, c, mem, part, c.binding.tables())
+		spent := part - unspent
 		budget -= spent
-		why = o.why
-		atSystem = o.unspent > 0 && why == stopped && o.hit == noHit
+		c.binding.age += spent
+		c.translated += uint64(c.exit.translated)
+		if cold := spent - c.exit.translated; cold > 0 {
+			n.ranCold(c, cold, unspent <= 0)
+		}
+		if c.exit.why == stopped && unspent > 0 {
+			break
+		}
+		if c.exit.why == hitFixedWord {
+			c.overwritten(c.exit.address)
+		}
 	}
 	return budget
 }
 
-// account follows a call of generated code.
-func (n *nativeEngine) account(c *CPU, spent int, o outcome) {
-	c.translated += uint64(o.translated)
-	cold := spent - o.translated
+// tend does whatever is due before generated code runs, and runs any cold code that is to be
+// watched. It returns what watch does.
+func (n *nativeEngine) tend(c *CPU, mem *bus.Memory, budget int) (unspent int, atSystem bool) {
+	missed := c.exit.why
+	c.exit.why = stopped
+	if c.binding.state == doubted {
+		c.settleDoubt(mem)
+	}
+	if c.scout.reviewDue() {
+		n.review(c, mem)
+	}
+	if c.scout.watching() && (missed >= missedEdge || c.binding.lacks(c.Reg[bus.PC])) {
+		return n.watch(c, mem, budget, missed == missedJump)
+	}
+	return budget, false
+}
+
+// ranCold counts the cycles that a translation could have saved.
+func (n *nativeEngine) ranCold(c *CPU, cycles int, budgetEnded bool) {
 	switch {
 	case c.binding.state == doubted:
-		cold = 0
-	case c.binding.state == trusted && o.unspent <= 0:
-		cold = max(0, cold-n.policy.margin)
+		return
+	case c.binding.state == trusted && budgetEnded:
+		cycles = max(0, cycles-n.policy.margin)
 	}
-	c.scout.ran(cold)
-	c.binding.ran(spent, o.translated)
-	if o.hit != noHit {
-		c.overwritten(uint16(o.hit))
-	}
+	c.scout.countdown -= cycles
+	c.scout.unearned += cycles
 }

@@ -23,20 +23,8 @@ func newHandlers(seal func([]byte) error) (handlers, error) {
 	return h, nil
 }
 
-// run executes in both tiers, until the budget is spent or there is something for Go to do.
-func (h *handlers) run(c *CPU, mem *bus.Memory, budget int, tables *codecache.Tables, watching bool) outcome {
-	entry := h.execute
-	if c.skipping {
-		entry = h.skip
-	}
-	var o outcome
-	o.unspent, o.translated, o.hit, o.why = enter(entry, c, mem, budget, tables, watching)
-	c.skipping = o.why == stoppedSkipping
-	return o
-}
-
-// enter moves the guest into host registers, calls entry, and moves it back.
+// enter runs the guest in both tiers, until the budget is spent or there is something for Go to
+// do. It fills in c.exit.
 //
 //go:noescape
-func enter(entry uintptr, c *CPU, mem *bus.Memory, budget int, tables *codecache.Tables, watching bool) (
-	unspent, translated int, hit int32, why stopReason)
+func enter(h *handlers, c *CPU, mem *bus.Memory, budget int, tables *codecache.Tables) (unspent int)

@@ -9,9 +9,8 @@
 // The registers and the frame are described in frame_amd64.go. Having a frame also makes the
 // assembler preserve BP.
 //
-// func enter(entry uintptr, c *CPU, mem *bus.Memory, budget int, tables *codecache.Tables, watching bool) (
-//	unspent, translated int, hit int32, why stopReason)
-TEXT ·enter(SB), NOSPLIT, $80-69
+// func enter(h *handlers, c *CPU, mem *bus.Memory, budget int, tables *codecache.Tables) (unspent int)
+TEXT ·enter(SB), NOSPLIT, $72-48
 	MOVQ   tables+32(FP), AX
 	MOVUPS 0(AX), X0
 	MOVUPS 16(AX), X1
@@ -21,9 +20,6 @@ TEXT ·enter(SB), NOSPLIT, $80-69
 	MOVQ   CX, frame_cpu(SP)
 	MOVQ   $0, frame_translated(SP)
 	MOVQ   $0, frame_withheld(SP)
-	MOVL   $const_noHit, frame_hit(SP)
-	MOVB   watching+40(FP), AX
-	MOVB   AX, frame_watching(SP)
 
 	MOVWLZX GUEST(0), R8
 	MOVWLZX GUEST(1), R9
@@ -39,9 +35,12 @@ TEXT ·enter(SB), NOSPLIT, $80-69
 	SHLL    $16, DX
 	MOVQ    mem+16(FP), BX
 	MOVQ    budget+24(FP), BP
-	MOVQ    entry+0(FP), AX
 
-	CALL AX
+	MOVQ    h+0(FP), AX
+	CMPB    (CPU_core+core_skipping)(CX), $0
+	MOVQ    handlers_execute(AX), CX
+	CMOVQNE handlers_skip(AX), CX
+	CALL    CX
 
 	MOVQ frame_cpu(SP), CX
 	MOVW R8, GUEST(0)
@@ -57,11 +56,17 @@ TEXT ·enter(SB), NOSPLIT, $80-69
 	SHRL $16, DX
 	MOVW DX, GUEST(10)
 
-	MOVB AX, why+68(FP)
-	ADDQ frame_withheld(SP), BP
-	MOVQ BP, unspent+48(FP)
-	MOVQ frame_translated(SP), AX
-	MOVQ AX, translated+56(FP)
-	MOVL frame_hit(SP), AX
-	MOVL AX, hit+64(FP)
+	CMPL  AX, $const_stoppedSkipping
+	SETEQ (CPU_core+core_skipping)(CX)
+
+	// The budget is positive at any store, so some is withheld if and only if there was a hit.
+	MOVQ    frame_withheld(SP), DX
+	ADDQ    DX, BP
+	MOVQ    BP, unspent+40(FP)
+	MOVL    $const_hitFixedWord, BX
+	TESTQ   DX, DX
+	CMOVLNE BX, AX
+	MOVB    AX, (CPU_exit+exit_why)(CX)
+	MOVQ    frame_translated(SP), AX
+	MOVQ    AX, (CPU_exit+exit_translated)(CX)
 	RET

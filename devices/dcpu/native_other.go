@@ -17,7 +17,7 @@ func newHandlers(func([]byte) error) (handlers, error) {
 	return handlers{}, errors.New("it needs an amd64 processor")
 }
 
-func (*handlers) run(*CPU, *bus.Memory, int, *codecache.Tables, bool) outcome {
+func enter(*handlers, *CPU, *bus.Memory, int, *codecache.Tables) int {
 	panic("dcpu: no native engine")
 }
 

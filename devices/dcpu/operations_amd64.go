@@ -265,12 +265,12 @@ func (e *emitter) remainder(op isa.Op, b x86.Place, a value) {
 // borrowAX comes before a division, which overwrites AX, and returnAX after it.
 func (e *emitter) borrowAX(b x86.Place) {
 	if b.Uses(x86.AX) {
-		e.Store(x86.W32, spillAX, x86.AX)
+		e.Store(x86.W32, spill, x86.AX)
 	}
 }
 
 func (e *emitter) returnAX(b x86.Place) {
 	if b.Uses(x86.AX) {
-		e.Load(x86.W32, x86.AX, spillAX)
+		e.Load(x86.W32, x86.AX, spill)
 	}
 }

@@ -75,10 +75,8 @@ func (s *scout) watching() bool { return s.watchLeft > 0 }
 
 func (s *scout) reviewDue() bool { return s.countdown <= 0 && !s.watching() }
 
-func (s *scout) ran(cold int) {
-	s.countdown -= cold
-	s.unearned += cold
-}
+// busy reports whether it is watching, or a review is due.
+func (s *scout) busy() bool { return s.countdown <= 0 || s.watching() }
 
 // hurry starts the gaps again from the shortest.
 func (s *scout) hurry() {
@@ -103,7 +101,7 @@ func (n *nativeEngine) review(c *CPU, mem *bus.Memory) {
 	default:
 		if c.binding.state == stale && c.binding.code != nil {
 			c.binding.compare(mem)
-			s.countdown += c.binding.patience
+			s.countdown += c.binding.patience()
 		}
 		s.watchLeft = n.policy.probe
 	}
@@ -122,7 +120,7 @@ func (n *nativeEngine) collect(c *CPU) {
 }
 
 // watch runs cold code a step at a time, until that leads into the translation. It is otherwise
-// like Engine.run, and also says whether it stopped at a system instruction. computed is whether
+// like run, and also says whether it stopped at a system instruction. computed is whether
 // a computed jump led here.
 func (n *nativeEngine) watch(c *CPU, mem *bus.Memory, budget int, computed bool) (unspent int, atSystem bool) {
 	s := &c.scout
@@ -139,7 +137,7 @@ func (n *nativeEngine) watch(c *CPU, mem *bus.Memory, budget int, computed bool)
 			cycles = c.step(mem)
 			budget -= cycles
 		}
-		c.binding.ran(cycles, 0)
+		c.binding.age += cycles
 		s.watched(cycles)
 
 		jumped := executes && in.Jumps() && !atSystem

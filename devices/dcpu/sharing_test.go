@@ -127,8 +127,8 @@ func TestAMemoryFullOfHotCodeStaysWithinTheLimit(t *testing.T) {
 
 func TestAMachineWhoseTranslationWasEvictedGetsAnother(t *testing.T) {
 	engine := dcpu.SteadyEngine(t, 64<<10)
-	idle := newGuest(t, engine, busy(0, 20)).For(1_000_000)
-	active := newGuest(t, engine, busy(1, 20)).For(1_000_000)
+	idle := newGuest(t, engine, busy(0, 20)).For(3_000_000)
+	active := newGuest(t, engine, busy(1, 20)).For(3_000_000)
 	for variant := 2; engine.Translations().Evicted == 0; variant++ {
 		newGuest(t, engine, busy(variant, 20)).For(1_000_000)
 		require.Greater(t, shareTranslated(active, 10_000), 0.9, "what is in use stays")

@@ -84,6 +84,8 @@ func (c *CPU) locateA(mem *bus.Memory, a isa.Operand, scratch *uint16) *uint16 {
 		r[bus.PC]++
 	}
 	switch {
+	case a >= isa.ShortFirst:
+		*scratch = a.ShortValue()
 	case a < isa.Indirect:
 		return &r[a]
 	case a < isa.Stack:
@@ -100,10 +102,8 @@ func (c *CPU) locateA(mem *bus.Memory, a isa.Operand, scratch *uint16) *uint16 {
 		return &r[bus.EX]
 	case a == isa.Absolute:
 		return &mem[next]
-	case a == isa.Literal:
-		*scratch = next
 	default:
-		*scratch = a.ShortValue()
+		*scratch = next
 	}
 	return scratch
 }

@@ -89,8 +89,9 @@ func (t *translator) writeExits() {
 func (t *translator) writeMiss(why stopReason) (start int) {
 	start = t.Here()
 	t.leaveTranslation()
-	t.CompareByte(slotWatching, 0)
-	watching := t.SkipIf(x86.NotEqual)
+	t.Load(x86.W64, cpuBase, slotCPU)
+	t.OpConstant(x86.W64, x86.Cmp, cpuWatchLeft, 0)
+	watching := t.SkipIf(x86.Greater)
 	t.dispatch()
 	t.Land(watching)
 	t.returning(why)

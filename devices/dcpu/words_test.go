@@ -37,7 +37,7 @@ func edgyMemory(rng *rand.Rand) *bus.Memory {
 }
 
 func TestHandlersAgreeOnEveryFirstWord(t *testing.T) {
-	native := NativeEngine(t)
+	native := NativeEngine(t).native
 	rng := rand.New(rand.NewPCG(1, 1))
 	want := edgyMemory(rng)
 	got := new(*want)
@@ -71,8 +71,10 @@ func runOneTranslated(cpu *CPU, mem *bus.Memory, translation *codecache.Translat
 	const budget = 1000
 	code := translation.Pin()
 	defer translation.Unpin()
-	o := cpu.Engine.native.handlers.run(cpu, mem, budget, &code.Tables, true)
-	return budget - o.unspent, o.translated == budget-o.unspent
+	cpu.scout.watchLeft = 1
+	cycles = budget - enter(&cpu.Engine.native.handlers, cpu, mem, budget, &code.Tables)
+	cpu.scout.watchLeft = 0
+	return cycles, cpu.exit.translated == cycles
 }
 
 // Each word is tried with its next words as constants, with those read from memory, and under a
