@@ -90,7 +90,7 @@ func generate(pages []byte, base uintptr) handlers {
 
 // routine emits body and returns where it starts.
 func (g *generator) routine(body func()) int {
-	g.Align() // measurably faster than 16 bytes
+	g.Align(x86.CacheLine) // measurably faster than 16 bytes
 	start := g.Here()
 	body()
 	return start

@@ -30,6 +30,9 @@ type translator struct {
 // targetPC has the PC for a computed jump, or for a way out.
 const targetPC = scratchB
 
+// entryAlignment is worth a tenth to a program that makes many calls.
+const entryAlignment = 16
+
 // A forward is a jump to a step that is yet to be written.
 type forward struct {
 	jump x86.Forward
@@ -55,6 +58,9 @@ func (h handlers) translate(steps []region.Step, layout codecache.Layout, pause 
 	t.Code = make([]byte, 0, usualStepBytes*len(steps))
 	t.writeExits()
 	for t.index = range steps {
+		if t.index > 0 && steps[t.index].Entry && !t.fallsThrough(t.index-1) {
+			t.Align(entryAlignment)
+		}
 		t.offsets = append(t.offsets, t.Here())
 		t.writeStep(&steps[t.index])
 		if t.index%stepsPerPause == stepsPerPause-1 {
@@ -68,6 +74,11 @@ func (h handlers) translate(steps []region.Step, layout codecache.Layout, pause 
 		t.writeDetour(d)
 	}
 	return t.Code, t.offsets
+}
+
+func (t *translator) fallsThrough(index int) bool {
+	step := &t.steps[index]
+	return step.Kind != region.Compute && step.Kind != region.System && step.Next.To == index+1
 }
 
 func (t *translator) writeExits() {

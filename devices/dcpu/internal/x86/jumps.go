@@ -96,5 +96,5 @@ const CacheLine = 64
 
 var traps = bytes.Repeat([]byte{0xcc}, CacheLine)
 
-// Align pads with traps to the start of a cache line.
-func (a *Assembler) Align() { a.emit(traps[:-a.Here()&(CacheLine-1)]...) }
+// Align pads with traps to a multiple of n bytes, which is a power of two up to a CacheLine.
+func (a *Assembler) Align(n int) { a.emit(traps[:-a.Here()&(n-1)]...) }
