@@ -90,3 +90,29 @@ func TestAnyStateAndAnyCommandIsSafe(t *testing.T) {
 		}
 	}
 }
+
+// A CPU relies on this to know that its translated code still holds.
+func TestDevicesStoreOnlyThroughTheBus(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	for _, class := range devices.Builtin() {
+		for _, legacy := range []bool{false, true} {
+			device := class.New(legacy)
+			g := guest.New(t, "again: HWI 0 \n SET PC, again", device)
+			if drive, ok := device.(disk.Drive); ok {
+				require.NoError(t, drive.Insert(g.Bus, &disk.Disk{Sectors: disk.FloppySectors}))
+			}
+			for address := 0x100; address < bus.MemoryWords; address++ {
+				g.Bus.Memory[address] = uint16(address % 2 * address)
+			}
+			for range 100 {
+				before, writes := *g.Bus.Memory, g.Bus.Writes()
+				g.Rewire(func() {
+					g.CPU.Reg = bus.Registers{bus.A: uint16(rng.IntN(18)), bus.B: uint16(0x100 + rng.IntN(0x8000)), bus.Y: 0x4000}
+				})
+				_ = g.Apply(machine.EventInput(0, bus.Event{bus.EventType, 'a'})) // which few take
+				g.For(1 + rng.Uint64N(4000))
+				require.True(t, g.Bus.Writes() != writes || before == *g.Bus.Memory, class.Name)
+			}
+		}
+	}
+}

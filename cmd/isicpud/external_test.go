@@ -5,14 +5,17 @@ package main
 import (
 	"fmt"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/testkit/await"
+	"github.com/isicpud/isicpud/internal/testkit/natstest"
 	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
@@ -89,4 +92,51 @@ func TestADeviceThatFailsFaultsOnlyItsCaller(t *testing.T) {
 		require.Contains(t, st.Find(t, c, failing.Name).Fault, cause)
 		st.AwaitText(t, c, caller(fmt.Sprint("next", a), 0), "*")
 	}
+}
+
+// patcher answers every HWI by writing a B over the word at address 4.
+const patcher = `
+while read -r id type _; do
+	[ "$type" = Z ] && printf '%s R | FastICUE/1.0 202 Accepted\r\n%s L | write 4 0xf042\r\n%s Z |\r\n' "$id" "$id" "$id"
+done
+`
+
+func TestADeviceAndAClientChangeTranslatedCode(t *testing.T) {
+	t.Parallel()
+	if _, err := dcpu.NewEngine("native"); err != nil {
+		t.Skip(err)
+	}
+	settings := fmt.Sprintf("machines: []\ndevices: [{name: patcher, id: 1, command: [sh, %q]}]", st.File(t, "patcher.sh", patcher))
+	web := natstest.FreeAddress(t)
+	d, ctx := startDaemon(t, "--config", st.File(t, "c.yaml", settings), "--http", web), st.Context(t)
+	c := d.client(t)
+	m, err := c.CreateMachine(ctx, imxp.MachineSpec{Name: "hot", File: "hot.dasm", Rate: new(uint32(5_000_000)), Devices: []string{"lem", "patcher"}, Program: []byte(`
+		SET B, 0x8000
+		HWI 0
+	again:	SET [0x8000], 0xf041
+		ADD X, 1
+		ADX Y, 0
+		IFE [0x9000], 0
+		  SET PC, again
+		SET [0x9000], 0
+		HWI 1
+		SET PC, again`)})
+	require.NoError(t, err)
+	translations := func(count int) {
+		await.Until(t, "the loop is translated", func() bool {
+			_, metrics := get(t, web, "/metrics")
+			return !regexp.MustCompile(fmt.Sprintf(`isicpud_translations_total [0-%d]\n`, count-1)).MatchString(metrics)
+		})
+	}
+	memory := st.Part(t, m, "memory")
+	st.AwaitText(t, c, m, "A")
+
+	translations(1)
+	require.NoError(t, c.WriteMemory(ctx, memory, 0x9000, []uint16{1}))
+	st.AwaitText(t, c, m, "B")
+
+	translations(2)
+	require.NoError(t, c.WriteMemory(ctx, memory, 5, []uint16{0x8001}))
+	require.NoError(t, c.WriteMemory(ctx, memory, 4, []uint16{0xf043}))
+	st.AwaitText(t, c, m, "BC")
 }
