@@ -42,6 +42,7 @@ const (
 	hitFixedWord                      // after a store to a word that the translation takes for granted
 	missedEdge                        // at code that the translation does not have, while watching
 	missedJump                        // likewise, after a computed jump
+	watchCutShort                     // not from generated code: a watch met a system instruction, or the end of the budget
 )
 
 // run does what interpret does, and with c.shortcuts set may also carry out INT, RFI and IAQ. It cuts
@@ -49,14 +50,17 @@ const (
 // comes here every few cycles, so the usual path is short.
 func (n *nativeEngine) run(c *CPU, mem *bus.Memory, budget int) int {
 	for budget > 0 {
-		if c.binding.state == doubted || c.scout.busy() {
+		if c.binding.state == doubted || c.scout.countdown <= 0 || c.exit.why >= missedEdge {
 			var atSystem bool
 			budget, atSystem = n.tend(c, mem, budget)
 			if atSystem || budget <= 0 {
 				break
 			}
 		}
-		part := min(budget, c.binding.reach(c.scout.countdown))
+		part := budget
+		if part > c.scout.countdown || c.binding.state == doubted {
+			part = min(part, c.binding.reach(c.scout.countdown))
+		}
 		unspent := enter(&n.handlers, c, mem, part, c.binding.tables())
 		spent := part - unspent
 		budget -= spent
@@ -78,18 +82,23 @@ func (n *nativeEngine) run(c *CPU, mem *bus.Memory, budget int) int {
 // tend does whatever is due before generated code runs, and runs any cold code that is to be
 // watched. It returns what watch does.
 func (n *nativeEngine) tend(c *CPU, mem *bus.Memory, budget int) (unspent int, atSystem bool) {
-	missed := c.exit.why
+	why := c.exit.why
 	c.exit.why = stopped
 	if c.binding.state == doubted {
 		c.settleDoubt(mem)
 	}
-	if c.scout.reviewDue() {
+	if c.scout.countdown <= 0 {
 		n.review(c, mem)
 	}
-	if c.scout.watching() && (missed >= missedEdge || c.binding.lacks(c.Reg[bus.PC])) {
-		return n.watch(c, mem, budget, missed == missedJump)
+	cold := why == missedEdge || why == missedJump || c.binding.lacks(c.Reg[bus.PC])
+	if !cold || !c.scout.watching() {
+		return budget, false
 	}
-	return budget, false
+	unspent, atSystem = n.watch(c, mem, budget, why == missedJump)
+	if atSystem || unspent <= 0 {
+		c.exit.why = watchCutShort
+	}
+	return unspent, atSystem
 }
 
 // ranCold counts the cycles that a translation could have saved.

@@ -18,8 +18,9 @@ type decoded struct {
 type traits uint8
 
 const (
-	systemOp traits = 1 << iota // see isa.Op.System
-	storing                     // it writes a word of memory
+	systemOp    traits = 1 << iota // see isa.Op.System
+	undefinedOp                    // which is a system op too
+	storing                        // it writes a word of memory
 )
 
 var decodings [bus.MemoryWords]decoded
@@ -30,6 +31,9 @@ func init() {
 		d := decoded{op: in.Op(), words: uint8(in.Words()), cycles: uint8(in.Cycles())}
 		if d.op.System() {
 			d.traits |= systemOp
+		}
+		if !d.op.Defined() {
+			d.traits |= undefinedOp
 		}
 		if in.Target().InMemory() {
 			d.traits |= storing

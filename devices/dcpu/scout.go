@@ -73,11 +73,6 @@ const (
 
 func (s *scout) watching() bool { return s.watchLeft > 0 }
 
-func (s *scout) reviewDue() bool { return s.countdown <= 0 && !s.watching() }
-
-// busy reports whether it is watching, or a review is due.
-func (s *scout) busy() bool { return s.countdown <= 0 || s.watching() }
-
 // hurry starts the gaps again from the shortest.
 func (s *scout) hurry() {
 	s.gap = 0
@@ -90,6 +85,10 @@ func (n *nativeEngine) review(c *CPU, mem *bus.Memory) {
 	n.cache.Earn(s.unearned)
 	s.credit = min(s.credit+s.unearned, n.policy.warmUp)
 	s.unearned = 0
+	if s.watching() { // and has yet to see the cold code
+		s.countdown = n.policy.firstGap
+		return
+	}
 
 	fresh := s.gap == 0
 	s.gap = min(max(2*s.gap, n.policy.firstGap), n.policy.longestGap)
@@ -148,9 +147,8 @@ func (n *nativeEngine) watch(c *CPU, mem *bus.Memory, budget int, computed bool)
 		}
 		if !s.watching() {
 			n.endWatch(c, mem)
-			break
 		}
-		if atSystem || c.binding.tables().HasEntry(c.Reg[bus.PC]) {
+		if atSystem || !s.watching() || c.binding.tables().HasEntry(c.Reg[bus.PC]) {
 			break
 		}
 	}

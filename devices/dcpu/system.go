@@ -12,7 +12,7 @@ func (c *CPU) system(b *bus.Bus) isa.Op {
 	r, mem := &c.Reg, b.Memory
 	in := isa.Instruction(mem[r[bus.PC]])
 	d := &decodings[in]
-	if !d.op.Defined() {
+	if d.traits&undefinedOp != 0 {
 		c.undefined(b, in)
 		return d.op
 	}
@@ -24,6 +24,10 @@ func (c *CPU) system(b *bus.Bus) isa.Op {
 
 	var literal uint16
 	a := c.locateA(mem, in.A(), &literal)
+	if d.op == isa.HWI { // by far the most frequent, and the switch is an indirect jump
+		c.command(b, int(*a))
+		return d.op
+	}
 	switch d.op {
 	case isa.INT:
 		b.Interrupt(*a)
@@ -41,11 +45,6 @@ func (c *CPU) system(b *bus.Bus) isa.Op {
 		*a = uint16(b.Count())
 	case isa.HWQ:
 		c.identify(b.Device(int(*a)))
-	case isa.HWI:
-		if c.search.active {
-			c.search.noteCommand(b, int(*a), r)
-		}
-		b.Command(int(*a), r)
 	case isa.LOG:
 		if c.Log != nil {
 			c.Log(*a)
@@ -55,6 +54,13 @@ func (c *CPU) system(b *bus.Bus) isa.Op {
 		c.halted = true
 	}
 	return d.op
+}
+
+func (c *CPU) command(b *bus.Bus, index int) {
+	if c.search.active {
+		c.search.noteCommand(b, index, &c.Reg)
+	}
+	b.Command(index, &c.Reg)
 }
 
 func (c *CPU) undefined(b *bus.Bus, in isa.Instruction) {
