@@ -40,7 +40,7 @@ func SteadyEngine(tb testing.TB, limit int) Engine {
 	return engineWith(tb, steady, limit)
 }
 
-// HastyEngine translates code after a few cycles, whatever that costs.
+// HastyEngine runs even one cycle on the handlers, and translates after a few, whatever that costs.
 func HastyEngine(tb testing.TB) Engine { return engineWith(tb, hastyPolicy(), 16<<20) }
 
 // CrowdedEngine is hasty, translates in the background, and has room for only a few translations.

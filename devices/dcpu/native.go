@@ -49,6 +49,12 @@ const (
 // the budget wherever the CPU's choice of translation is to be looked at. A guest that polls a device
 // comes here every few cycles, so the usual path is short.
 func (n *nativeEngine) run(c *CPU, mem *bus.Memory, budget int) int {
+	if budget <= n.policy.fewCycles {
+		budget = interpretUpTo(systemOp|storing, &c.core, mem, budget)
+		if decodings[mem[c.Reg[bus.PC]]].traits&systemOp != 0 {
+			return budget
+		}
+	}
 	for budget > 0 {
 		if c.binding.state == doubted || c.scout.countdown <= 0 || c.exit.why >= missedEdge {
 			var atSystem bool

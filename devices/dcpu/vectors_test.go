@@ -73,14 +73,10 @@ func finishStep(t *testing.T, cpu *CPU, mem *bus.Memory) uint64 {
 }
 
 func TestVectors(t *testing.T) {
-	for name, engine := range map[string]func(testing.TB) Engine{"portable": portableEngine, "handlers": NativeEngine} {
-		t.Run(name, func(t *testing.T) {
-			eachVector(t, engine(t), func(_ vector, cpu *CPU, mem *bus.Memory) uint64 { return finishStep(t, cpu, mem) })
-		})
-	}
+	EachEngine(t, func(t *testing.T, engine Engine) {
+		eachVector(t, engine, func(_ vector, cpu *CPU, mem *bus.Memory) uint64 { return finishStep(t, cpu, mem) })
+	})
 }
-
-func portableEngine(testing.TB) Engine { return Engine{} }
 
 func TestVectorsInTranslatedCode(t *testing.T) {
 	engine := HastyEngine(t)

@@ -37,7 +37,7 @@ func edgyMemory(rng *rand.Rand) *bus.Memory {
 }
 
 func TestHandlersAgreeOnEveryFirstWord(t *testing.T) {
-	native := NativeEngine(t).native
+	native := HastyEngine(t).native
 	rng := rand.New(rand.NewPCG(1, 1))
 	want := edgyMemory(rng)
 	got := new(*want)

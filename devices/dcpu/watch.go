@@ -1,0 +1,128 @@
+package dcpu
+
+import (
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/internal/codecache"
+	"github.com/isicpud/isicpud/devices/dcpu/internal/region"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
+)
+
+// A sample is under way.
+type sample struct {
+	region.Sample
+	cycles int
+	paid   int // to the cache's account, in advance
+}
+
+const (
+	// lookupCycles is what each question to the cache takes off a probe.
+	lookupCycles = 64
+	// watchCost is what a watched cycle costs, in the handlers' cycles.
+	watchCost = 32
+
+	longestSample = 1 << 18 // cycles
+	largestSample = 1 << 13 // instructions
+)
+
+// watch runs cold code a step at a time, until that leads into the translation. It is otherwise
+// like run, and also says whether it stopped at a system instruction. computed is whether
+// a computed jump led here.
+func (n *nativeEngine) watch(c *CPU, mem *bus.Memory, budget int, computed bool) (unspent int, atSystem bool) {
+	s := &c.scout
+	for budget > 0 {
+		pc := c.Reg[bus.PC]
+		in := isa.Instruction(mem[pc])
+		executes := !c.skipping
+		if executes && s.sample != nil && s.sample.Note(region.Key{Address: pc, Instruction: in}, computed || pc == c.Reg[bus.IA]) {
+			s.watchLeft = s.sample.cycles + n.policy.quiet
+		}
+		atSystem = executes && in.Op().System()
+		cycles := 1
+		if !atSystem {
+			cycles = c.step(mem)
+			budget -= cycles
+		}
+		c.binding.age += cycles
+		s.watched(cycles)
+
+		jumped := executes && in.Jumps() && !atSystem
+		computed = jumped && in.A() < isa.Literal
+		if jumped && n.probing(s) && n.lookUp(c, mem) {
+			s.watchLeft = 0
+			break
+		}
+		if !s.watching() {
+			n.endWatch(c, mem)
+		}
+		if atSystem || !s.watching() || c.binding.tables().HasEntry(c.Reg[bus.PC]) {
+			break
+		}
+	}
+	return budget, atSystem
+}
+
+// probing reports whether the cache is to be asked. Its translations would be hit just as the last was.
+func (n *nativeEngine) probing(s *scout) bool {
+	return s.sample == nil && (len(s.hits.repeated) == 0 || s.credit < n.policy.warmUp)
+}
+
+func (s *scout) watched(cycles int) {
+	s.watchLeft -= cycles
+	if s.sample == nil {
+		return
+	}
+	s.sample.cycles += cycles
+	if s.sample.cycles >= longestSample || s.sample.Len() >= largestSample {
+		s.watchLeft = 0
+	}
+}
+
+// lookUp takes a translation with an entry at PC, if the cache has one that is better than the
+// CPU's. Going only to larger ones keeps two that each lack something from taking turns.
+func (n *nativeEngine) lookUp(c *CPU, mem *bus.Memory) (found bool) {
+	present := 0
+	if c.binding.state != stale {
+		present = c.binding.source().Instructions()
+	}
+	pc := c.Reg[bus.PC]
+	t, cost := n.cache.Find(region.Key{Address: pc, Instruction: isa.Instruction(mem[pc])}, mem, present)
+	c.scout.watchLeft -= lookupCycles
+	if t == nil {
+		c.scout.countdown += comparisonShare * cost
+		return false
+	}
+	c.binding.choose(t, trusted)
+	return true
+}
+
+// endWatch follows a probe that found nothing, or a sample.
+func (n *nativeEngine) endWatch(c *CPU, mem *bus.Memory) {
+	if c.scout.sample == nil {
+		n.startSample(c)
+	} else {
+		n.startJob(c, mem)
+	}
+}
+
+func (n *nativeEngine) startSample(c *CPU) {
+	s := &c.scout
+	advance := codecache.JobCost + watchCost*n.policy.quiet
+	if base := c.binding.source(); base != nil {
+		advance += codecache.InstructionCost * base.Instructions()
+	}
+	if s.credit >= n.policy.warmUp && n.policy.reserve(n.cache, advance) {
+		s.sample = &sample{paid: advance}
+		s.watchLeft = n.policy.quiet
+	}
+}
+
+func (n *nativeEngine) startJob(c *CPU, mem *bus.Memory) {
+	s := &c.scout
+	request := region.NewRequest(mem, c.binding.source(), s.sample.Sample, s.hits.takeRepeated())
+	cost := codecache.JobCost + watchCost*s.sample.cycles + codecache.InstructionCost*request.Instructions()
+	n.cache.Charge(cost - s.sample.paid)
+	s.credit -= n.policy.coldPerCredit * cost
+	s.sample = nil
+	s.job = n.policy.start(n.cache, request)
+	s.hurry()
+}
