@@ -22,6 +22,11 @@ func TestNoPageIsWritableAndExecutable(t *testing.T) {
 	})
 	require.NoError(t, err)
 	check()
+
+	engine := HastyEngine(t)
+	diverge(t, engine, loopingProgram(1), 1, 10)
+	require.Positive(t, engine.Translations().Made)
+	check()
 }
 
 func TestRefusedExecutableMemoryFallsBack(t *testing.T) {

@@ -52,26 +52,23 @@ type detour struct {
 
 // translate is the codecache.Backend.
 func (h handlers) translate(steps []region.Step, layout codecache.Layout, pause func()) (code []byte, offsets []int) {
-	const usualStepBytes, stepsPerPause = 48, 1024
+	const usualStepBytes = 48
 	t := &translator{handlers: h.table, layout: layout, steps: steps, offsets: make([]int, 0, len(steps))}
 	t.emitter = emitter{tier: t, target: targetPC}
 	t.Code = make([]byte, 0, usualStepBytes*len(steps))
 	t.writeExits()
-	for t.index = range steps {
+	for t.index = range region.Pausing(len(steps), pause) {
 		if t.index > 0 && steps[t.index].Entry && !t.fallsThrough(t.index-1) {
 			t.Align(entryAlignment)
 		}
 		t.offsets = append(t.offsets, t.Here())
 		t.writeStep(&steps[t.index])
-		if t.index%stepsPerPause == stepsPerPause-1 {
-			pause()
-		}
 	}
 	for _, f := range t.forwards {
 		t.Aim(f.jump, t.offsets[f.to])
 	}
-	for _, d := range t.detours {
-		t.writeDetour(d)
+	for i := range region.Pausing(len(t.detours), pause) {
+		t.writeDetour(t.detours[i])
 	}
 	return t.Code, t.offsets
 }

@@ -21,7 +21,7 @@ const (
 	watchCost = 32
 
 	longestSample = 1 << 18 // cycles
-	largestSample = 1 << 13 // instructions
+	largestSample = 1 << 12 // instructions
 )
 
 // watch runs cold code a step at a time, until that leads into the translation. It is otherwise

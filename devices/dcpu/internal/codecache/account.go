@@ -8,7 +8,7 @@ const (
 	// JobCost is for the pages and the goroutine of any translation.
 	JobCost = 100_000
 	// InstructionCost is for each of its instructions.
-	InstructionCost = 500
+	InstructionCost = 1000
 
 	// candidateCost is for looking at a translation that might already do.
 	candidateCost = 100

@@ -14,11 +14,12 @@ const (
 	mostVariants = 4
 )
 
-// A builder decodes sightings into steps.
+// A builder makes one region.
 type builder struct {
 	memory []uint16
 	marks  []mark // by address
 	steps  []Step
+	pause  func()
 }
 
 // A mark is what is known of one word.
@@ -28,29 +29,46 @@ type mark struct {
 	fixed    bool
 }
 
-// Build plans the translation. It calls pause between its stages.
+// Build plans the translation. It calls pause every so often.
 func (r *Request) Build(pause func()) *Region {
 	sightings, changing := r.gather()
-	b := &builder{memory: r.memory, marks: make([]mark, len(r.memory)), steps: make([]Step, 0, len(sightings))}
+	b := &builder{memory: r.memory, marks: make([]mark, len(r.memory)), pause: pause}
 	for _, address := range changing {
 		b.markChanging(address)
 	}
 	b.markStoreTargets(sightings)
 	sightings = b.dropStale(sightings)
-	pause()
-	for _, seen := range sightings {
-		b.add(seen)
+	b.steps = make([]Step, 0, len(sightings)+len(sightings)/4) // with room for the ways out
+	for i := range Pausing(len(sightings), pause) {
+		b.add(sightings[i])
 	}
-	pause()
-	steps := b.link()
-	pause()
-	placeBudgetTests(steps)
-	placeCharges(steps)
-	findDeadEX(steps)
+	b.link()
+	b.placeBudgetTests()
+	b.placeCharges()
+	b.findDeadEX()
 
 	source := &Source{sightings: sightings, changing: changing}
 	source.fixed, source.words = b.fixedSpans()
-	return &Region{Source: source, Steps: steps}
+	return &Region{Source: source, Steps: b.steps}
+}
+
+// forward yields the steps in order.
+func (b *builder) forward(yield func(int, *Step) bool) {
+	for i := range Pausing(len(b.steps), b.pause) {
+		if !yield(i, &b.steps[i]) {
+			return
+		}
+	}
+}
+
+// backward yields the steps from the last.
+func (b *builder) backward(yield func(int, *Step) bool) {
+	for i := range b.forward {
+		last := len(b.steps) - 1 - i
+		if !yield(last, &b.steps[last]) {
+			return
+		}
+	}
 }
 
 func (b *builder) markChanging(address uint16) {

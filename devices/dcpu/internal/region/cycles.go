@@ -6,9 +6,9 @@ const LongestStretch = 64
 
 // placeBudgetTests works out each entry's Need, and adds entries to long stretches. Every loop has
 // an entry, so the other edges all lead forward.
-func placeBudgetTests(steps []Step) {
-	for i := len(steps) - 1; i >= 0; i-- {
-		step := &steps[i]
+func (b *builder) placeBudgetTests() {
+	steps := b.steps
+	for i, step := range b.backward {
 		if step.Kind == Compute {
 			step.Need = step.Instruction.Cycles()
 		}
@@ -29,12 +29,12 @@ func placeBudgetTests(steps []Step) {
 
 // placeCharges lets cycles be owed for as long as it can. Nothing is owed at an entry. At any other
 // step, the first edge to arrive settles what is owed, and so has no charge itself.
-func placeCharges(steps []Step) {
-	settled := make([]bool, len(steps))
-	for i := range steps {
-		owed := steps[i].Owed
-		for edge := range steps[i].edges {
-			target := &steps[edge.To]
+func (b *builder) placeCharges() {
+	settled := make([]bool, len(b.steps))
+	for _, step := range b.forward {
+		owed := step.Owed
+		for edge := range step.edges {
+			target := &b.steps[edge.To]
 			if !target.Entry && !settled[edge.To] {
 				target.Owed = owed + edge.cycles
 				settled[edge.To] = true

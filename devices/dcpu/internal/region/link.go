@@ -9,19 +9,19 @@ const (
 	longestThread = 4
 )
 
-// link aims every edge, and returns the steps that can be reached, followed by the ways out.
-func (b *builder) link() []Step {
-	for i := range b.steps {
+// link aims every edge, and leaves the steps that can be reached, followed by the ways out.
+func (b *builder) link() {
+	for i := range b.forward {
 		b.aimEdges(i)
 		b.markEntries(i)
 	}
-	steps := addExits(b.reachable())
-	for i := range steps {
-		if steps[i].Kind == Test {
-			chooseBranch(steps, i)
+	b.dropUnreachable()
+	b.addExits()
+	for i, step := range b.forward {
+		if step.Kind == Test {
+			b.chooseBranch(i)
 		}
 	}
-	return steps
 }
 
 // stepAt is the index of the first step at an address, or nowhere.
@@ -77,13 +77,12 @@ func (b *builder) markEntries(index int) {
 	}
 }
 
-// reachable drops the steps that no entry leads to, and renumbers the rest.
-func (b *builder) reachable() []Step {
+// dropUnreachable drops the steps that no entry leads to, and renumbers the rest.
+func (b *builder) dropUnreachable() {
 	reached := make([]bool, len(b.steps))
 	renumbered := make([]int, len(b.steps))
 	kept := b.steps[:0]
-	for i := range b.steps {
-		step := &b.steps[i]
+	for i, step := range b.forward {
 		if !step.Entry && !reached[i] {
 			continue
 		}
@@ -95,34 +94,34 @@ func (b *builder) reachable() []Step {
 		renumbered[i] = len(kept)
 		kept = append(kept, *step)
 	}
-	for i := range kept {
-		for edge := range kept[i].edges {
+	b.steps = kept
+	for _, step := range b.forward {
+		for edge := range step.edges {
 			if edge.To != nowhere {
 				edge.To = renumbered[edge.To]
 			}
 		}
 	}
-	return kept
 }
 
 // addExits gives each edge that leaves the region a step of its own, out of the way of the hot ones.
-func addExits(steps []Step) []Step {
+func (b *builder) addExits() {
 	var exits []Step
-	for i := range steps {
-		for edge := range steps[i].edges {
+	for _, step := range b.forward {
+		for edge := range step.edges {
 			if edge.To == nowhere {
-				edge.To = len(steps) + len(exits)
+				edge.To = len(b.steps) + len(exits)
 				exits = append(exits, Step{Kind: Untraced, Address: edge.address})
 			}
 		}
 	}
-	return append(steps, exits...)
+	b.steps = append(b.steps, exits...)
 }
 
 // chooseBranch lets a test fall through to the step after it, or at least branch to its way out.
-func chooseBranch(steps []Step, index int) {
-	step := &steps[index]
-	if step.Branch.To == index+1 || steps[step.Next.To].Kind == Untraced {
+func (b *builder) chooseBranch(index int) {
+	step := &b.steps[index]
+	if step.Branch.To == index+1 || b.steps[step.Next.To].Kind == Untraced {
 		step.Next, step.Branch = step.Branch, step.Next
 		step.BranchOnPass = true
 	}

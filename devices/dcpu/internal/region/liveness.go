@@ -3,13 +3,12 @@ package region
 import "github.com/isicpud/isicpud/devices/dcpu/isa"
 
 // findDeadEX marks the steps whose EX is overwritten before anything reads it, or could leave the region.
-func findDeadEX(steps []Step) {
-	needed := make([]bool, len(steps)) // on arrival
-	for i := len(steps) - 1; i >= 0; i-- {
-		step := &steps[i]
+func (b *builder) findDeadEX() {
+	needed := make([]bool, len(b.steps)) // on arrival
+	for i, step := range b.backward {
 		step.DeadEX = step.Kind != Compute
 		for edge := range step.edges {
-			if steps[edge.To].Entry || needed[edge.To] {
+			if b.steps[edge.To].Entry || needed[edge.To] {
 				step.DeadEX = false
 			}
 		}

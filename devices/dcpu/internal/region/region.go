@@ -6,6 +6,8 @@
 package region
 
 import (
+	"iter"
+
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
 )
 
@@ -14,6 +16,22 @@ type Region struct {
 	Source *Source
 	// Steps are in the order in which to lay them out. Only an entry is reached from a later step.
 	Steps []Step
+}
+
+// Pausing yields the indexes below n, and calls pause before every few hundred. All long loops of
+// translating use it, so that none keeps a thread from the machines.
+func Pausing(n int, pause func()) iter.Seq[int] {
+	const between = 512
+	return func(yield func(int) bool) {
+		for i := range n {
+			if i%between == between-1 {
+				pause()
+			}
+			if !yield(i) {
+				return
+			}
+		}
+	}
 }
 
 // A Kind says what a step does, and which of its edges it has.

@@ -1,0 +1,60 @@
+package region
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
+	"github.com/isicpud/isicpud/internal/toolchain/asm"
+)
+
+// plan takes every instruction of a source to have run, from an entry at 0.
+func plan(t *testing.T, base *Source, source string) *Region {
+	p, err := asm.Assemble("test.dasm", []byte(source), asm.Options{})
+	require.NoError(t, err)
+	mem := new(bus.Memory)
+	mem.Write(0, p.Words)
+	var sample Sample
+	for pc := 0; pc < len(p.Words); pc += isa.Instruction(mem[pc]).Words() {
+		sample.Note(Key{uint16(pc), isa.Instruction(mem[pc])}, pc == 0)
+	}
+	return NewRequest(mem, base, sample, nil).Build(func() {})
+}
+
+func kinds(r *Region) (all []Kind) {
+	for _, step := range r.Steps {
+		all = append(all, step.Kind)
+	}
+	return all
+}
+
+func TestALoopHasOneBranchAndOneCharge(t *testing.T) {
+	r := plan(t, nil, "again: ADD A, 1 \n SUB B, 1 \n IFN B, 0 \n SET PC, again \n SET PC, POP")
+	require.Equal(t, []Kind{Execute, Execute, Test, Compute}, kinds(r))
+	add, sub, test, leave := r.Steps[0], r.Steps[1], r.Steps[2], r.Steps[3]
+	require.Equal(t, 8, add.Need, "the way out is longer than the lap")
+	require.Equal(t, []int{0, 0, 7, 0}, []int{add.Next.Charge, sub.Next.Charge, test.Branch.Charge, test.Next.Charge})
+	require.True(t, test.BranchOnPass)
+	require.Zero(t, leave.Owed, "skipping the jump takes as long as taking it")
+	require.Equal(t, []bool{true, false}, []bool{add.DeadEX, sub.DeadEX})
+}
+
+func TestAWordThatIsStoredToIsNotFixed(t *testing.T) {
+	r := plan(t, nil, "SET A, 1000 \n opcode: ADD B, 1 \n ADD [1], 1 \n XOR [opcode], 1 \n SET PC, POP")
+	require.Equal(t, []Kind{Execute, Expect, Execute, Execute, Execute, Compute, Untraced}, kinds(r))
+	require.False(t, r.Steps[0].Words[0].Fixed)
+}
+
+func TestAPatchIsToldFromAnotherProgram(t *testing.T) {
+	base := plan(t, nil, "SET A, 1000 \n ADD B, 1 \n ADD C, 1 \n ADD X, 1 \n SET PC, POP").Source
+
+	patched := plan(t, base, "SET A, 2000 \n SUB B, 1 \n ADD C, 1 \n ADD X, 1 \n SET PC, POP").Source
+	require.Equal(t, []uint16{1, 2}, patched.changing)
+	require.True(t, patched.Includes(base))
+
+	replaced := plan(t, base, "SET A, 2000 \n SUB B, 1 \n SUB C, 1 \n SUB X, 1 \n SET PC, POP").Source
+	require.Empty(t, replaced.changing)
+	require.Equal(t, 5, replaced.Instructions())
+}
