@@ -22,6 +22,13 @@ func EachEngine(t *testing.T, test func(*testing.T, Engine)) {
 	t.Run("hasty", func(t *testing.T) { test(t, HastyEngine(t)) })
 }
 
+// SkipIfShort is for an exhaustive test with one goroutine, which the race detector only slows.
+func SkipIfShort(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it runs without -short")
+	}
+}
+
 // NativeEngine skips the test if there is none.
 func NativeEngine(tb testing.TB) Engine {
 	engine, err := NewEngine("native")

@@ -112,6 +112,7 @@ func TestAGuestThatRewritesItselfDoesNotTakeTheOthersTurns(t *testing.T) {
 }
 
 func TestAMemoryFullOfHotCodeStaysWithinTheLimit(t *testing.T) {
+	dcpu.SkipIfShort(t)
 	const limit = 2 << 20
 	engine := dcpu.SteadyEngine(t, limit)
 	g := newGuest(t, engine, hog)

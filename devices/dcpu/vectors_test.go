@@ -79,6 +79,7 @@ func TestVectors(t *testing.T) {
 }
 
 func TestVectorsInTranslatedCode(t *testing.T) {
+	SkipIfShort(t)
 	engine := HastyEngine(t)
 	translated, possible := 0, 0
 	eachVector(t, engine, func(v vector, cpu *CPU, mem *bus.Memory) uint64 {

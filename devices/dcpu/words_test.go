@@ -80,6 +80,7 @@ func runOneTranslated(cpu *CPU, mem *bus.Memory, translation *codecache.Translat
 // Each word is tried with its next words as constants, with those read from memory, and under a
 // check of the word itself. Low in memory the map is short, and high up it is whole.
 func TestTranslationsAgreeOnEveryFirstWord(t *testing.T) {
+	SkipIfShort(t)
 	const batch, spacing = 128, 8
 	engine := HastyEngine(t)
 	rng := rand.New(rand.NewPCG(1, 2))
