@@ -113,7 +113,10 @@ func TestADeviceAndAClientChangeTranslatedCode(t *testing.T) {
 	m, err := c.CreateMachine(ctx, imxp.MachineSpec{Name: "hot", File: "hot.dasm", Rate: new(uint32(5_000_000)), Devices: []string{"lem", "patcher"}, Program: []byte(`
 		SET B, 0x8000
 		HWI 0
-	again:	SET [0x8000], 0xf041
+	again:	SET Z, 0xf041
+		SET [0x8000], Z
+		IFN Z, [again+1]
+		  ADD [0x9001], 1   ; a stale lap
 		ADD X, 1
 		ADX Y, 0
 		IFE [0x9000], 0
@@ -136,7 +139,11 @@ func TestADeviceAndAClientChangeTranslatedCode(t *testing.T) {
 	st.AwaitText(t, c, m, "B")
 
 	translations(2)
-	require.NoError(t, c.WriteMemory(ctx, memory, 5, []uint16{0x8001}))
-	require.NoError(t, c.WriteMemory(ctx, memory, 4, []uint16{0xf043}))
-	st.AwaitText(t, c, m, "BC")
+	require.NoError(t, c.WriteMemory(ctx, memory, 6, []uint16{0x8001})) // where it shows Z
+	st.AwaitText(t, c, m, "BB")
+
+	translations(3)
+	seen, err := c.ReadMemory(ctx, memory, 0x9001, 1)
+	require.NoError(t, err)
+	require.Equal(t, []uint16{0}, seen)
 }

@@ -14,12 +14,12 @@ import (
 	"github.com/isicpud/isicpud/internal/testkit/guest"
 )
 
-// The hot loop shows its constant in Z. It calls the routine at 0x400 once if [0x8000] is set. That
-// is a sector away, so that a disk can be read over the loop alone.
+// The hot loop adds up its constant, so that a single stale lap shows. It calls the routine at 0x400
+// once if [0x8000] is set. That is a sector away, so that a disk can be read over the loop alone.
 const (
 	hotLoop = `
 	again:	SET Z, 1000
-		ADD [0x8001], 1
+		ADD [0x8001], Z
 		ADX [0x8002], 0
 		IFE [0x8000], 0
 		  SET PC, again
@@ -66,11 +66,12 @@ func changedLoop(t *testing.T) []uint16 {
 }
 
 func TestEveryChangeToTranslatedCodeIsNoticed(t *testing.T) {
-	call := func(g *guest.Guest) { g.Rewire(func() { g.Bus.Memory[0x8000] = 1 }) }
+	call := func(g *guest.Guest) { g.Bus.Memory[0x8000] = 1 } // with no Disturb, which would hide the rest
 	for name, c := range map[string]struct {
-		routine string
-		device  bus.Device
-		change  func(*guest.Guest)
+		routine   string
+		device    func() bus.Device
+		change    func(*guest.Guest)
+		rewritten bool // and not just the constant
 	}{
 		"a store to a constant address": {routine: "SET [1], 2000"},
 		"a store through a pointer":     {routine: "SET I, 1 \n STI [I], 2000"},
@@ -85,6 +86,26 @@ func TestEveryChangeToTranslatedCodeIsNoticed(t *testing.T) {
 			INT 1
 		got:	SET SP, X
 			SET [2], Y`},
+		"the return address of INT": {routine: `IAS got
+			SET X, SP
+			SET SP, 1
+			SET PC, 0x7ca1
+			.reserve 0x7ca1-$
+			INT 1             ; which pushes ADD Z, in place of SET Z
+		got:	SET SP, X`, rewritten: true},
+		"a debugger's entering of an interrupt": {routine: "SET SP, X \n SET PC, again", change: func(g *guest.Guest) {
+			r := &g.CPU.Reg
+			r[bus.X], r[bus.SP], r[bus.IA] = r[bus.SP], 2, 0x400
+			r[bus.PC], r[bus.A] = changed, g.Bus.Memory[0]
+			g.Bus.Interrupt(1)
+			require.True(t, g.CPU.EnterHandler(g.Bus))
+		}},
+		"a store in a short slice": {routine: "SET [1], 2000", change: func(g *guest.Guest) {
+			call(g)
+			for range 20 {
+				g.For(5)
+			}
+		}},
 		"a queued interrupt": {routine: `IAS got
 			SET X, SP
 			SET SP, 2
@@ -96,10 +117,10 @@ func TestEveryChangeToTranslatedCodeIsNoticed(t *testing.T) {
 			IAQ 0
 		got:	SET SP, X
 			SET [0], Y`},
-		"a ROM":                     {routine: "hw(0, 0, 0)", device: rom.New(changedLoop(t))},
-		"a disk":                    {routine: "SET X, 0 \n SET Y, 0 \n hw(0, 2, 0)", device: &disk.M35FD{}},
-		"a custom device's command": {routine: "hw(0, 0, 0)", device: customDevice()},
-		"a custom device's event":   {routine: "hw(0, 1, 0)", device: customDevice()},
+		"a ROM":                     {routine: "hw(0, 0, 0)", device: func() bus.Device { return rom.New(changedLoop(t)) }},
+		"a disk":                    {routine: "SET X, 0 \n SET Y, 0 \n hw(0, 2, 0)", device: func() bus.Device { return new(disk.M35FD) }},
+		"a custom device's command": {routine: "hw(0, 0, 0)", device: customDevice},
+		"a custom device's event":   {routine: "hw(0, 1, 0)", device: customDevice},
 		"the receiver of LOG": {routine: "LOG 2000", change: func(g *guest.Guest) {
 			g.CPU.Log = func(value uint16) { g.Bus.Memory[constantAt] = value }
 			call(g)
@@ -112,7 +133,7 @@ func TestEveryChangeToTranslatedCodeIsNoticed(t *testing.T) {
 			g.CPU.Run(g.Bus, g.Bus.Cycles+1000)
 		}},
 		"the portable engine": {routine: "SET [1], 2000", change: func(g *guest.Guest) {
-			g.Bus.Memory[0x8000] = 1
+			call(g)
 			native := g.CPU.Engine
 			g.CPU.Engine = dcpu.Engine{}
 			g.For(1000)
@@ -120,43 +141,58 @@ func TestEveryChangeToTranslatedCodeIsNoticed(t *testing.T) {
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			g := newGuest(t, steadyEngine(t), hotLoop+c.routine+"\n SET PC, POP", c.device)
-			if drive, isDrive := c.device.(disk.Drive); isDrive {
-				medium := &disk.Disk{Sectors: disk.FloppySectors}
-				_, err := medium.WriteAt(bus.Bytes(changedLoop(t)), 0)
-				require.NoError(t, err)
-				require.NoError(t, drive.Insert(g.Bus, medium))
+			var guests []*guest.Guest
+			for _, engine := range []dcpu.Engine{{}, steadyEngine(t)} {
+				var devices []bus.Device
+				if c.device != nil {
+					devices = append(devices, c.device())
+				}
+				g := withChangedDisk(t, newGuest(t, engine, hotLoop+c.routine+"\n SET PC, POP", devices...)).For(1_000_000)
+				require.Equal(t, engine != dcpu.Engine{}, shareTranslated(g, 10_000) > 0.9)
+				if c.change == nil {
+					c.change = call
+				}
+				c.change(g)
+				guests = append(guests, g.For(50_000))
 			}
-			require.Greater(t, shareTranslated(g.For(1_000_000), 10_000), 0.9)
-			require.EqualValues(t, 1000, g.CPU.Reg[bus.Z])
+			portable, native := guests[0], guests[1]
+			require.True(t, c.rewritten || portable.CPU.Reg[bus.Z] == changed)
+			require.Equal(t, portable.Digest(), native.Digest())
 
-			if c.change == nil {
-				c.change = call
-			}
-			c.change(g)
-
-			require.EqualValues(t, changed, g.For(50_000).CPU.Reg[bus.Z])
-			require.Greater(t, shareTranslated(g.For(5_000_000), 10_000), 0.9, "it is translated again")
-			require.EqualValues(t, changed, g.CPU.Reg[bus.Z])
+			require.Greater(t, shareTranslated(native.For(5_000_000), 10_000), 0.9, "it is translated again")
+			guest.RunTo(portable.Machine, native.Bus.Cycles)
+			require.Equal(t, portable.Digest(), native.Digest())
 		})
 	}
 }
 
-// Stores are made in Go while the CPU searches for a wait, and while it samples cold code.
-func TestAChangeIsNoticedWheneverItComes(t *testing.T) {
-	const source = `
-	again:	SET Z, 1000
-		ADD X, 1
-		SET I, 0x8000
-		IFE X, [0x8001]
-		  SET I, 1
-		ADD [I], 1
-		SET PC, again`
-	engine := dcpu.HastyEngine(t)
-	for turn := range uint16(400) {
-		g := newGuest(t, engine, source)
-		g.Bus.Memory[0x8001] = turn + 1
-		require.EqualValues(t, 1001, g.For(8000).CPU.Reg[bus.Z], "in turn %d", turn)
-		require.Positive(t, g.CPU.Translated())
+// withChangedDisk puts a disk with the changed loop in the guest's drive, if it has one.
+func withChangedDisk(t *testing.T, g *guest.Guest) *guest.Guest {
+	if drive, isDrive := g.Bus.Device(0).(disk.Drive); isDrive {
+		medium := &disk.Disk{Sectors: disk.FloppySectors}
+		_, err := medium.WriteAt(bus.Bytes(changedLoop(t)), 0)
+		require.NoError(t, err)
+		require.NoError(t, drive.Insert(g.Bus, medium))
+	}
+	return g
+}
+
+// An ADD's EX may be left out if the next instruction overwrites it, but not if that can be patched
+// into one that reads it. Here that happens once X reaches 0x8000, with no branch on the way.
+func TestAPatchThatReadsEXFindsItThere(t *testing.T) {
+	const readsEX, overwritesEX = "0x7422", "0x8822" // ADD B, EX and ADD B, 1
+	choose := func(early, late string) string {
+		return "again: ADD X, 1 \n SET I, X \n SHR I, 15 \n MUL I, " + late + "-" + early + "\n ADD I, " + early + "\n"
+	}
+	const carry = "\n SET A, 5 \n SUB A, 6 \n"
+	for name, source := range map[string]string{
+		"through a pointer":         choose("0x9000", "patch") + carry + "SET [I], " + readsEX,
+		"through a patched address": choose("0x9000", "patch") + "SET [store+2], I" + carry + "store: SET [0x9000], " + readsEX,
+		"of a changing word":        choose(overwritesEX, readsEX) + "SET [patch], I" + carry,
+	} {
+		source += "\n patch: ADD B, 1 \n SET PC, again"
+		portable, native := guest.New(t, source).For(1_000_000), newGuest(t, dcpu.HastyEngine(t), source).For(1_000_000)
+		require.Positive(t, native.CPU.Translated(), name)
+		require.Equal(t, portable.CPU.Reg, native.CPU.Reg, name)
 	}
 }

@@ -18,7 +18,10 @@ func (r *rig) runTranslated() (z uint16) {
 		var before, after uint64
 		r.drive(func(m *machine.Machine) { before = m.CPU.Translated() })
 		r.run(imxp.Run{Mode: imxp.Continue, Cycles: 200_000})
-		r.drive(func(m *machine.Machine) { after, z = m.CPU.Translated(), m.CPU.Reg[bus.Z] })
+		r.drive(func(m *machine.Machine) {
+			after, z = m.CPU.Translated(), m.CPU.Reg[bus.Z]
+			require.LessOrEqual(r.tb, m.CPU.Reg[bus.C], uint16(1))
+		})
 		return after-before > 150_000
 	})
 	return z
@@ -28,7 +31,13 @@ func TestTranslatedCodeFollowsEditsRewindsAndRestores(t *testing.T) {
 	if _, err := dcpu.NewEngine("native"); err != nil {
 		t.Skip(err)
 	}
-	r := newRig(t, "again: SET Z, 1000 \n ADD X, 1 \n count: ADX Y, 0 \n SET PC, again")
+	r := newRig(t, `
+	again:	SET Z, 1000
+		IFN Z, [again+1]
+		  ADD C, 1        ; a stale lap, or one that an edit fell in
+		ADD X, 1
+	count:	ADX Y, 0
+		SET PC, again`)
 	edit := func(value uint16) {
 		r.drive(func(m *machine.Machine) {
 			require.NoError(t, m.Apply(machine.Input{Kind: machine.WriteMemory, Offset: 2, Data: bus.Bytes([]uint16{value})}))

@@ -1,6 +1,7 @@
 package region
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -57,4 +58,19 @@ func TestAPatchIsToldFromAnotherProgram(t *testing.T) {
 	replaced := plan(t, base, "SET A, 2000 \n SUB B, 1 \n SUB C, 1 \n SUB X, 1 \n SET PC, POP").Source
 	require.Empty(t, replaced.changing)
 	require.Equal(t, 5, replaced.Instructions())
+}
+
+func TestNoEntryBypassesTheCheckOfAChangingWord(t *testing.T) {
+	for length := range 2 * LongestStretch {
+		r := plan(t, nil, "XOR [opcode], 1 \n opcode: ADD B, 1 \n"+strings.Repeat("SET A, B \n", length)+"SET PC, POP")
+		require.Equal(t, []Kind{Execute, Expect, Execute}, kinds(r)[:3])
+		require.False(t, r.Steps[2].Entry)
+		require.Less(t, r.Steps[0].Need, LongestStretch+8)
+	}
+}
+
+// An instruction that memory no longer has would take other words for its own, and could store anywhere.
+func TestTheNextWordsOfAChangingWordAreNotFixed(t *testing.T) {
+	r := plan(t, nil, "XOR [opcode], 1 \n opcode: ADD [0x8000], 1000 \n SET PC, POP")
+	require.Equal(t, [2]Word{}, r.Steps[2].Words)
 }
