@@ -106,9 +106,8 @@ func TestDevicesStoreOnlyThroughTheBus(t *testing.T) {
 			}
 			for range 100 {
 				before, writes := *g.Bus.Memory, g.Bus.Writes()
-				g.Rewire(func() {
-					g.CPU.Reg = bus.Registers{bus.A: uint16(rng.IntN(18)), bus.B: uint16(0x100 + rng.IntN(0x8000)), bus.Y: 0x4000}
-				})
+				command, argument := uint16(rng.IntN(18)), uint16(0x100+rng.IntN(0x8000))
+				g.Rewire(func() { g.CPU.Reg = bus.Registers{bus.A: command, bus.B: argument, bus.Y: 0x4000} })
 				_ = g.Apply(machine.EventInput(0, bus.Event{bus.EventType, 'a'})) // which few take
 				g.For(1 + rng.Uint64N(4000))
 				require.True(t, g.Bus.Writes() != writes || before == *g.Bus.Memory, class.Name)

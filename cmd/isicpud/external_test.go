@@ -106,11 +106,13 @@ func TestADeviceAndAClientChangeTranslatedCode(t *testing.T) {
 	if _, err := dcpu.NewEngine("native"); err != nil {
 		t.Skip(err)
 	}
-	settings := fmt.Sprintf("machines: []\ndevices: [{name: patcher, id: 1, command: [sh, %q]}]", st.File(t, "patcher.sh", patcher))
+	script := st.File(t, "patcher.sh", patcher)
+	settings := fmt.Sprintf("machines: []\ndevices: [{name: patcher, id: 1, command: [sh, %q]}]", script)
 	web := natstest.FreeAddress(t)
 	d, ctx := startDaemon(t, "--config", st.File(t, "c.yaml", settings), "--http", web), st.Context(t)
 	c := d.client(t)
-	m, err := c.CreateMachine(ctx, imxp.MachineSpec{Name: "hot", File: "hot.dasm", Rate: new(uint32(5_000_000)), Devices: []string{"lem", "patcher"}, Program: []byte(`
+	spec := imxp.MachineSpec{Name: "hot", File: "hot.dasm", Rate: new(uint32(5_000_000)), Devices: []string{"lem", "patcher"}}
+	spec.Program = []byte(`
 		SET B, 0x8000
 		HWI 0
 	again:	SET Z, 0xf041
@@ -123,7 +125,8 @@ func TestADeviceAndAClientChangeTranslatedCode(t *testing.T) {
 		  SET PC, again
 		SET [0x9000], 0
 		HWI 1
-		SET PC, again`)})
+		SET PC, again`)
+	m, err := c.CreateMachine(ctx, spec)
 	require.NoError(t, err)
 	translations := func(count int) {
 		await.Until(t, "the loop is translated", func() bool {

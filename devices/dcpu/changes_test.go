@@ -67,6 +67,8 @@ func changedLoop(t *testing.T) []uint16 {
 
 func TestEveryChangeToTranslatedCodeIsNoticed(t *testing.T) {
 	call := func(g *guest.Guest) { g.Bus.Memory[0x8000] = 1 } // with no Disturb, which would hide the rest
+	newROM := func() bus.Device { return rom.New(changedLoop(t)) }
+	newDrive := func() bus.Device { return new(disk.M35FD) }
 	for name, c := range map[string]struct {
 		routine   string
 		device    func() bus.Device
@@ -76,8 +78,13 @@ func TestEveryChangeToTranslatedCodeIsNoticed(t *testing.T) {
 		"a store to a constant address": {routine: "SET [1], 2000"},
 		"a store through a pointer":     {routine: "SET I, 1 \n STI [I], 2000"},
 		"a push":                        {routine: "SET X, SP \n SET SP, 2 \n SET PUSH, 2000 \n SET SP, X"},
-		"a call":                        {routine: "SET X, SP \n SET SP, 2 \n SET PC, 1998 \n .reserve 1998-$ \n JSR 2000 \n SET SP, X"},
-		"IAG":                           {routine: "IAS 2000 \n IAG [1]"},
+		"a call": {routine: `SET X, SP
+			SET SP, 2
+			SET PC, 1998
+			.reserve 1998-$
+			JSR 2000
+			SET SP, X`},
+		"IAG": {routine: "IAS 2000 \n IAG [1]"},
 		"INT": {routine: `IAS got
 			SET X, SP
 			SET SP, 3
@@ -117,8 +124,8 @@ func TestEveryChangeToTranslatedCodeIsNoticed(t *testing.T) {
 			IAQ 0
 		got:	SET SP, X
 			SET [0], Y`},
-		"a ROM":                     {routine: "hw(0, 0, 0)", device: func() bus.Device { return rom.New(changedLoop(t)) }},
-		"a disk":                    {routine: "SET X, 0 \n SET Y, 0 \n hw(0, 2, 0)", device: func() bus.Device { return new(disk.M35FD) }},
+		"a ROM":                     {routine: "hw(0, 0, 0)", device: newROM},
+		"a disk":                    {routine: "SET X, 0 \n SET Y, 0 \n hw(0, 2, 0)", device: newDrive},
 		"a custom device's command": {routine: "hw(0, 0, 0)", device: customDevice},
 		"a custom device's event":   {routine: "hw(0, 1, 0)", device: customDevice},
 		"the receiver of LOG": {routine: "LOG 2000", change: func(g *guest.Guest) {
@@ -126,7 +133,8 @@ func TestEveryChangeToTranslatedCodeIsNoticed(t *testing.T) {
 			call(g)
 		}},
 		"an input": {change: func(g *guest.Guest) {
-			require.NoError(t, g.Apply(machine.Input{Kind: machine.WriteMemory, Offset: 2 * constantAt, Data: bus.Bytes([]uint16{changed})}))
+			word := bus.Bytes([]uint16{changed})
+			require.NoError(t, g.Apply(machine.Input{Kind: machine.WriteMemory, Offset: 2 * constantAt, Data: word}))
 		}},
 		"the caller of Run": {change: func(g *guest.Guest) {
 			g.Bus.Memory[constantAt] = changed
@@ -186,12 +194,13 @@ func TestAPatchThatReadsEXFindsItThere(t *testing.T) {
 	}
 	const carry = "\n SET A, 5 \n SUB A, 6 \n"
 	for name, source := range map[string]string{
-		"through a pointer":         choose("0x9000", "patch") + carry + "SET [I], " + readsEX,
-		"through a patched address": choose("0x9000", "patch") + "SET [store+2], I" + carry + "store: SET [0x9000], " + readsEX,
-		"of a changing word":        choose(overwritesEX, readsEX) + "SET [patch], I" + carry,
+		"through a pointer":  choose("0x9000", "patch") + carry + "SET [I], " + readsEX,
+		"through an operand": choose("0x9000", "patch") + "SET [at+2], I" + carry + "at: SET [0x9000], " + readsEX,
+		"of a changing word": choose(overwritesEX, readsEX) + "SET [patch], I" + carry,
 	} {
 		source += "\n patch: ADD B, 1 \n SET PC, again"
-		portable, native := guest.New(t, source).For(1_000_000), newGuest(t, dcpu.HastyEngine(t), source).For(1_000_000)
+		portable := guest.New(t, source).For(1_000_000)
+		native := newGuest(t, dcpu.HastyEngine(t), source).For(1_000_000)
 		require.Positive(t, native.CPU.Translated(), name)
 		require.Equal(t, portable.CPU.Reg, native.CPU.Reg, name)
 	}

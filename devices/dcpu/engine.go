@@ -35,6 +35,8 @@ type Translations struct {
 	Evicted int64 // to make room for others
 	Failed  int64 // as when the host refused executable memory
 	Bytes   int64 // that those take which it now has
+
+	LastFailure error // nil if none has failed
 }
 
 // Translations returns the present counts. The portable engine's are all 0.

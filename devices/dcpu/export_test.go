@@ -71,6 +71,6 @@ func hastyPolicy() policy {
 func engineWith(tb testing.TB, p policy, limit int) Engine {
 	h := NativeEngine(tb).native.handlers
 	engine := Engine{&nativeEngine{handlers: h, cache: codecache.New(h.translate, limit), policy: p}}
-	tb.Cleanup(func() { require.Zero(tb, engine.Translations().Failed) })
+	tb.Cleanup(func() { require.NoError(tb, engine.Translations().LastFailure) })
 	return engine
 }

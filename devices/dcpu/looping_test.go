@@ -252,6 +252,6 @@ func FuzzTranslation(f *testing.F) {
 		}
 		diverge(t, engine, program, seed, 4)
 		diverge(t, engine, program, seed+1, 4)
-		require.Zero(t, engine.Translations().Failed)
+		require.NoError(t, engine.Translations().LastFailure)
 	})
 }

@@ -1,6 +1,7 @@
 package dcpu_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -23,8 +24,8 @@ func TestAShortRunTranslatesNothing(t *testing.T) {
 func TestMachinesShareATranslationThoughTheirDataDiffers(t *testing.T) {
 	engine := steadyEngine(t)
 	// The data lies between two pieces of the code.
-	source := "SET PC, again \n data: DAT 0 \n routine: ADD [data], X \n SET PC, POP \n" + busy(1, 20) + "\n"
-	source = source[:len(source)-len("SET PC, again\n")] + "JSR routine \n SET PC, again"
+	source := "again: ADD X, 1 \n JSR routine \n SET PC, again \n data: DAT 0 \n"
+	source += "routine: ADD [data], X \n" + work(1, 20) + "\n SET PC, POP"
 	newGuest(t, engine, source).For(10_000_000)
 	made := engine.Translations().Made
 
@@ -68,10 +69,28 @@ func TestCodeThatPatchesItselfIsTranslated(t *testing.T) {
 	}
 }
 
+func TestAGuestThatPatchesEverythingDoesNotLendItsTranslation(t *testing.T) {
+	engine := steadyEngine(t)
+	source := "again: ADD X, 1 \n ADX Y, 0 \n" + strings.Repeat("ADD A, 1000 \n", 40) + "SET PC, again"
+	restless := newGuest(t, engine, source).For(1_000_000)
+	restless.Rewire(func() {
+		for i := range 40 {
+			restless.Bus.Memory[3+2*i]++
+		}
+	})
+	require.Greater(t, shareTranslated(restless.For(5_000_000), 100_000), 0.9)
+	require.EqualValues(t, 2, engine.Translations().Made)
+
+	other := newGuest(t, engine, source)
+	other.Bus.Memory[3] += 2
+	require.Greater(t, shareTranslated(other.For(5_000_000), 100_000), 0.9)
+	require.EqualValues(t, 3, engine.Translations().Made)
+}
+
 func TestInterruptsAndDisturbancesKeepATranslation(t *testing.T) {
 	engine := steadyEngine(t)
-	g := newGuest(t, engine, "IAS handler \n hw(0, 0, 1) \n hw(0, 2, 1) \n"+busy(1, 20)+"\n handler: ADD Z, 1 \n RFI", &clock.Clock{})
-	g.For(10_000_000)
+	source := "IAS handler \n hw(0, 0, 1) \n hw(0, 2, 1) \n" + busy(1, 20) + "\n handler: ADD Z, 1 \n RFI"
+	g := newGuest(t, engine, source, &clock.Clock{}).For(10_000_000)
 	made := engine.Translations().Made
 	for range 100 {
 		g.Rewire(func() { g.Bus.Memory[0x8000]++ })

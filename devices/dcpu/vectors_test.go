@@ -99,7 +99,7 @@ func TestVectorsInTranslatedCode(t *testing.T) {
 		if cycles == 0 { // a shortcut did not apply
 			return finishStep(t, cpu, mem)
 		}
-		if inTranslation {
+		if inTranslation { // or it stored over itself, which its handler does
 			translated++
 		}
 		return uint64(cycles)

@@ -33,8 +33,11 @@ func (n *nativeEngine) watch(c *CPU, mem *bus.Memory, budget int, computed bool)
 		pc := c.Reg[bus.PC]
 		in := isa.Instruction(mem[pc])
 		executes := !c.skipping
-		if executes && s.sample != nil && s.sample.Note(region.Key{Address: pc, Instruction: in}, computed || pc == c.Reg[bus.IA]) {
-			s.watchLeft = s.sample.cycles + n.policy.quiet
+		if executes && s.sample != nil {
+			entry := computed || pc == c.Reg[bus.IA]
+			if s.sample.Note(region.Key{Address: pc, Instruction: in}, entry) {
+				s.watchLeft = s.sample.cycles + n.policy.quiet
+			}
 		}
 		atSystem = executes && in.Op().System()
 		cycles := 1
@@ -61,7 +64,8 @@ func (n *nativeEngine) watch(c *CPU, mem *bus.Memory, budget int, computed bool)
 	return budget, atSystem
 }
 
-// probing reports whether the cache is to be asked. Its translations would be hit just as the last was.
+// probing reports whether the cache is to be asked. It is not if the guest keeps hitting fixed words
+// and can pay for a sample, since whatever it found would be hit in the same way.
 func (n *nativeEngine) probing(s *scout) bool {
 	return s.sample == nil && (len(s.hits.repeated) == 0 || s.credit < n.policy.warmUp)
 }

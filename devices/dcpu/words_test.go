@@ -114,7 +114,8 @@ func TestTranslationsAgreeOnEveryFirstWord(t *testing.T) {
 }
 
 // compareOneTranslated counts whether it ran the instruction, and whether that stayed in the translation.
-func compareOneTranslated(t *testing.T, cpu *CPU, want, got *bus.Memory, translation *codecache.Translation) (ran, translated int) {
+func compareOneTranslated(t *testing.T, cpu *CPU, want, got *bus.Memory,
+	translation *codecache.Translation) (ran, translated int) {
 	portable := cpu.core
 	in := isa.Instruction(want[portable.Reg[bus.PC]])
 	code := translation.Pin()

@@ -45,6 +45,7 @@ func (s *Server) boot(ctx context.Context) error {
 		s.every(catchUpInterval, s.catchUpSaving)
 	}
 	s.watchLoad()
+	s.watchTranslations()
 	s.unready.Store(nil)
 	debug.FreeOSMemory() // of the records that were read or written
 	return nil

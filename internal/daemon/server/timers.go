@@ -78,6 +78,17 @@ func (s *Server) restUntil(due time.Time) time.Duration {
 	return time.Since(began)
 }
 
+// watchTranslations tells the operator of the first that fails. The metrics count the rest.
+func (s *Server) watchTranslations() {
+	told := false
+	s.every(overloadInterval, func() {
+		if cause := s.engine.Translations().LastFailure; cause != nil && !told {
+			s.log.Warn("hot code could not be translated, and runs more slowly", "cause", cause)
+			told = true
+		}
+	})
+}
+
 // watchLoad tells the operator when machines start to lose time, and when they stop.
 func (s *Server) watchLoad() {
 	var lostBefore time.Duration

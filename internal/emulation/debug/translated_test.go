@@ -39,9 +39,8 @@ func TestTranslatedCodeFollowsEditsRewindsAndRestores(t *testing.T) {
 	count:	ADX Y, 0
 		SET PC, again`)
 	edit := func(value uint16) {
-		r.drive(func(m *machine.Machine) {
-			require.NoError(t, m.Apply(machine.Input{Kind: machine.WriteMemory, Offset: 2, Data: bus.Bytes([]uint16{value})}))
-		})
+		write := machine.Input{Kind: machine.WriteMemory, Offset: 2, Data: bus.Bytes([]uint16{value})}
+		r.drive(func(m *machine.Machine) { require.NoError(t, m.Apply(write)) })
 	}
 	require.EqualValues(t, 1000, r.runTranslated())
 	saved := ok(r.registry.Snapshot(r.id))

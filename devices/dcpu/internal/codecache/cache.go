@@ -33,6 +33,7 @@ type Cache struct {
 
 	// made is also the cache's clock, by which translations age.
 	made, evicted, failed, bytes atomic.Int64
+	lastFailure                  atomic.Pointer[error]
 }
 
 // New returns an empty cache for at most limit bytes.
@@ -44,11 +45,16 @@ func New(backend Backend, limit int) *Cache {
 type Stats struct {
 	Made, Evicted, Failed int64
 	Bytes                 int64 // of those that it holds
+	LastFailure           error
 }
 
 // Stats returns the present counts.
 func (c *Cache) Stats() Stats {
-	return Stats{Made: c.made.Load(), Evicted: c.evicted.Load(), Failed: c.failed.Load(), Bytes: c.bytes.Load()}
+	stats := Stats{Made: c.made.Load(), Evicted: c.evicted.Load(), Failed: c.failed.Load(), Bytes: c.bytes.Load()}
+	if failure := c.lastFailure.Load(); failure != nil {
+		stats.LastFailure = *failure
+	}
+	return stats
 }
 
 // A Translation is a handle, which a machine may keep for as long as it likes. Its code is there
@@ -78,7 +84,8 @@ func (t *Translation) Pin() *Code {
 func (t *Translation) Unpin() { t.pins.Add(-1) }
 
 // Find looks among the newest translations that have an entry for one that matches a memory and
-// has more than some instructions. It returns nil if there is none, and what the search cost.
+// has more than some instructions. It returns nil if there is none, and what the search cost. A
+// loose one is given only to a job that asks for as much.
 func (c *Cache) Find(entry region.Key, mem *bus.Memory, moreThan int) (found *Translation, cost int) {
 	const mostTried = 8
 	if !c.indexMu.TryRLock() {
@@ -88,7 +95,7 @@ func (c *Cache) Find(entry region.Key, mem *bus.Memory, moreThan int) (found *Tr
 	candidates := c.index[entry]
 	for _, t := range slices.Backward(candidates[max(0, len(candidates)-mostTried):]) {
 		source := t.code.Source
-		if source.Instructions() <= moreThan {
+		if source.Instructions() <= moreThan || source.Loose() {
 			continue
 		}
 		cost += source.MatchCost()

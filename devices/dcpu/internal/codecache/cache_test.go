@@ -81,5 +81,6 @@ func TestPushingOutWhatIsInUseCostsMore(t *testing.T) {
 func TestAFaultInTheBackendCostsOnlyTheTranslation(t *testing.T) {
 	c := New(func([]region.Step, Layout, func()) ([]byte, []int) { panic("a mistake") }, codeBytes)
 	require.Nil(t, translate(c, 1))
-	require.Equal(t, Stats{Failed: 1}, c.Stats())
+	require.EqualValues(t, 1, c.Stats().Failed)
+	require.ErrorContains(t, c.Stats().LastFailure, "a mistake")
 }

@@ -1,9 +1,7 @@
 package codecache
 
 import (
-	"errors"
 	"fmt"
-	"log/slog"
 	"runtime"
 	"slices"
 	"sync/atomic"
@@ -49,20 +47,20 @@ func (c *Cache) Do(request *region.Request) *Job {
 	return job
 }
 
-var errNoRoom = errors.New("no room")
-
 // translate gives nil if it fails. The handlers can run anything, so that costs only speed.
 func (c *Cache) translate(request *region.Request) *Translation {
 	c.translatorMu.Lock()
 	defer c.translatorMu.Unlock()
 	t, err := c.findOrMake(request)
-	if err != nil && !errors.Is(err, errNoRoom) && c.failed.Add(1) == 1 {
-		slog.Warn("hot code could not be translated, and runs more slowly", "error", err)
+	if err != nil {
+		c.lastFailure.Store(&err)
+		c.failed.Add(1)
 	}
 	return t
 }
 
-// findOrMake yields often, since the workers that run machines may be waiting for its thread.
+// findOrMake gives nil if there is nothing to translate, or no room. It yields often, since the
+// workers that run machines may be waiting for its thread.
 func (c *Cache) findOrMake(request *region.Request) (t *Translation, err error) {
 	defer func() {
 		if failure := recover(); failure != nil {
@@ -82,7 +80,7 @@ func (c *Cache) findOrMake(request *region.Request) (t *Translation, err error) 
 		c.Charge(crowdingSurcharge * (JobCost + InstructionCost*request.Instructions()))
 	}
 	if !room {
-		return nil, errNoRoom
+		return nil, nil
 	}
 	code, err := d.load()
 	if err != nil {

@@ -66,9 +66,13 @@ func (s *Source) Matches(memory []uint16) bool {
 // MatchCost is about how many cycles the handlers could run in the time of Matches.
 func (s *Source) MatchCost() int { return 8*len(s.fixed) + s.words/16 }
 
-// Includes reports whether s's region does all that other's does.
+// Loose reports whether much of the code is taken to be changing. That matches the memories of
+// machines which change none of it, and would run them more slowly than they need.
+func (s *Source) Loose() bool { return len(s.changing) > 16+s.words/16 }
+
+// Includes reports whether s's region does all that other's does, and about as fast.
 func (s *Source) Includes(other *Source) bool {
-	if len(s.sightings) < len(other.sightings) {
+	if len(s.sightings) < len(other.sightings) || s.Loose() && len(s.changing) > len(other.changing) {
 		return false
 	}
 	for _, address := range other.changing {

@@ -41,12 +41,14 @@ func (a *Assembler) encode(w Width, opcode uint16, reg Reg, p Place) {
 	if opcode > 0xff {
 		code = append(code, byte(opcode>>8))
 	}
+	code = append(code, byte(opcode))
 	field := byte(reg & 7 << 3)
 	if p.memory {
-		a.Code = p.appendAddress(append(code, byte(opcode)), field)
+		code = p.appendAddress(code, field)
 	} else {
-		a.Code = append(code, byte(opcode), 0xc0|field|byte(p.base&7))
+		code = append(code, 0xc0|field|byte(p.base&7))
 	}
+	a.Code = code
 }
 
 // appendAddress appends the ModRM byte, which has field, and whatever else a memory operand needs.
