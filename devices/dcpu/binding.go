@@ -36,7 +36,7 @@ const (
 const (
 	// comparisonShare keeps a machine that is disturbed all the time from comparing all the time.
 	comparisonShare = 8
-	// worthFinding is the cycles that a translation must run to pay for finding it.
+	// worthFinding is the cycles that a translation must run to pay for a probe.
 	worthFinding = 4096
 )
 
@@ -61,8 +61,7 @@ func (b *binding) unpin() {
 	}
 }
 
-// choose takes another translation, which is known to be in some state.
-func (b *binding) choose(t *codecache.Translation, state trust) {
+func (b *binding) bind(t *codecache.Translation, state trust) {
 	b.unpin()
 	*b = binding{translation: t, state: state, writes: b.writes, lastLoss: b.lastLoss}
 	b.pin()
@@ -77,7 +76,9 @@ func (b *binding) tables() *codecache.Tables {
 }
 
 // lacks reports whether the code at an address is known to be cold.
-func (b *binding) lacks(address uint16) bool { return b.state != doubted && !b.tables().Fixed(address) }
+func (b *binding) lacks(address uint16) bool {
+	return b.state != doubted && !b.tables().HasEntry(address)
+}
 
 // source is nil if there is no translation.
 func (b *binding) source() *region.Source {
@@ -155,6 +156,9 @@ func (c *CPU) lostTranslation() {
 		c.scout.hurry()
 	}
 	c.binding.lastLoss = c.translated
+	c.scout.searchCost = 0
 }
 
-func (c *CPU) translationPaid() bool { return c.translated-c.binding.lastLoss >= worthFinding }
+func (c *CPU) translationPaid() bool {
+	return c.translated-c.binding.lastLoss >= uint64(worthFinding+2*c.scout.searchCost)
+}

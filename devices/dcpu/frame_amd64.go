@@ -33,19 +33,24 @@ func guestWord(address x86.Reg) x86.Place { return x86.Element(hostMemory, addre
 
 func guestWordAt(address uint16) x86.Place { return x86.Field(hostMemory, 2*int32(address)) }
 
-// A frame is the layout of the 72 bytes of enter's stack frame, where generated code keeps what has
+// A frame is the layout of the 80 bytes of enter's stack frame, where generated code keeps what has
 // no register.
 type frame struct {
-	tables codecache.Tables // a copy, which generated code empties to stay out of a translation
+	tables codecache.Tables // a copy
 	cpu    *CPU
 
 	translated int // the budget is added on the way into a translation, and taken on the way out
 	withheld   int // the budget that was left when a store hit a fixed word
 
+	reentry uint32 // the tables' extent, or 0 once the handlers need not go back to the translation
+
 	spill [2]uintptr
 }
 
 func slot(offset uintptr) x86.Place { return x86.Field(x86.SP, int32(returnAddress+offset)) }
+
+// extentOffset is for enter, which cannot see into another package.
+const extentOffset = unsafe.Offsetof(codecache.Tables{}.Extent)
 
 // returnAddress is the bytes between the stack pointer and the frame.
 const returnAddress = 8
@@ -53,9 +58,9 @@ const returnAddress = 8
 var (
 	slotMap        = slot(unsafe.Offsetof(frame{}.tables.Map))
 	slotEntries    = slot(unsafe.Offsetof(frame{}.tables.Entries))
-	slotMiss       = slot(unsafe.Offsetof(frame{}.tables.Miss))
-	slotMapSize    = slot(unsafe.Offsetof(frame{}.tables.MapSize))
-	slotEntryCount = slot(unsafe.Offsetof(frame{}.tables.EntryCount))
+	slotBase       = slot(unsafe.Offsetof(frame{}.tables.Base))
+	slotExtent     = slot(unsafe.Offsetof(frame{}.tables.Extent))
+	slotReentry    = slot(unsafe.Offsetof(frame{}.reentry))
 	slotCPU        = slot(unsafe.Offsetof(frame{}.cpu))
 	slotTranslated = slot(unsafe.Offsetof(frame{}.translated))
 	slotWithheld   = slot(unsafe.Offsetof(frame{}.withheld))

@@ -73,7 +73,7 @@ func generate(pages []byte, base uintptr) handlers {
 	for word := range bus.MemoryWords {
 		in := isa.Instruction(word)
 		execute, skip := g.leave, skipLast[in.Words()]
-		if !in.Op().System() || region.HasShortcut(in.Op()) {
+		if !in.Op().System() || region.HasShortcut(in) {
 			execute = g.routine(func() { g.handler(in) })
 		}
 		if in.Op().Test() {
@@ -153,25 +153,26 @@ func (g *generator) dispatch(table int) {
 
 // dispatchJump is dispatch for a PC at which the translation may have an entry.
 func (g *generator) dispatchJump() {
-	g.OpFrom(x86.W32, x86.Cmp, hostPC, slotEntryCount)
+	g.OpFrom(x86.W32, x86.Cmp, hostPC, slotReentry)
 	g.JumpIf(x86.Below, g.seekEntry)
 	g.dispatch(executeTable)
 }
 
 func (g *generator) enterTranslation() {
 	g.Load(x86.W64, x86.CX, slotEntries)
-	g.Load(x86.W64, x86.CX, x86.Element(x86.CX, hostPC, 3))
-	g.OpFrom(x86.W64, x86.Cmp, x86.CX, slotMiss)
+	g.Load(x86.W32, x86.CX, x86.Element(x86.CX, hostPC, 2))
+	g.Test(x86.CX, x86.CX)
 	noEntry := g.SkipIf(x86.Equal)
 	g.Op(x86.W64, x86.Add, slotTranslated, hostBudget)
+	g.move(targetPC, inRegister(hostPC))
 	g.Load(x86.W64, hostTables, slotMap)
-	g.JumpThrough(x86.CX.Place())
+	g.jumpToOffset()
 	g.Land(noEntry)
 	g.dispatch(executeTable)
 }
 
 func (g *generator) guardStore(address x86.Reg) {
-	g.OpFrom(x86.W32, x86.Cmp, address, slotMapSize)
+	g.OpFrom(x86.W32, x86.Cmp, address, slotExtent)
 	g.guards = append(g.guards, storeGuard{g.SkipIf(x86.Below), address})
 }
 
@@ -213,6 +214,12 @@ func (g *generator) pc() value { return inRegister(hostPC) }
 func (g *generator) setPC(v value) { g.move(hostPC, v) }
 
 func (g *generator) declineIf(c x86.Cond) { g.JumpIf(c, g.leave) }
+
+// jumpToOffset goes to the offset in CX, in the translation.
+func (e *emitter) jumpToOffset() {
+	e.OpFrom(x86.W64, x86.Add, x86.CX, slotBase)
+	e.JumpThrough(x86.CX.Place())
+}
 
 // returning goes back to enter.
 func (e *emitter) returning(why stopReason) {

@@ -10,8 +10,8 @@ import (
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
 )
 
-// Operating systems make their calls with INT and RFI, and guard data with IAQ. Leaving native
-// code costs as much as twenty instructions, so these three have shortcuts for an empty queue.
+// Operating systems make their calls with INT and RFI, and guard data with IAQ, or with IAG and IAS.
+// Leaving native code costs as much as a hundred instructions, so these have shortcuts for an empty queue.
 // In any other case the code leaves before it has changed anything, and CPU.system takes over.
 
 var (
@@ -38,6 +38,10 @@ func (e *emitter) checkShortcut(op isa.Op) {
 func (e *emitter) shortcut(in isa.Instruction) {
 	a := e.loadA(in, scratchA)
 	switch in.Op() {
+	case isa.IAG:
+		e.LoadWord(a.reg, cpuIA)
+	case isa.IAS:
+		e.store(cpuIA, a)
 	case isa.INT:
 		e.enterHandler(a)
 	case isa.RFI:

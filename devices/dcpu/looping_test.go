@@ -117,6 +117,11 @@ func (l *looper) statement(rewrites bool) {
 		l.emit([]isa.Op{isa.SET, isa.JSR, isa.STI}[l.rng.IntN(3)], isa.PC, register)
 	case kind == 11:
 		l.emit([]isa.Op{isa.INT, isa.HWN, isa.IAG}[l.rng.IntN(3)], 0, isa.Operand(l.rng.IntN(16)))
+	case kind == 14:
+		l.emit(isa.IAG, 0, register)
+		l.emit(isa.IAS, 0, isa.Literal, 0)
+		l.emit(isa.SET, isa.Stack, register)
+		l.emit(isa.IAS, 0, isa.Stack)
 	case kind == 12:
 		l.emit(isa.IAQ, 0, isa.Literal, 1)
 		l.arithmetic()

@@ -45,7 +45,7 @@ const (
 	watchCutShort                     // not from generated code: a watch met a system instruction, or the end of the budget
 )
 
-// run does what interpret does, and with c.shortcuts set may also carry out INT, RFI and IAQ. It cuts
+// run does what interpret does, and with c.shortcuts set may also take shortcuts. It cuts
 // the budget wherever the CPU's choice of translation is to be looked at. A guest that polls a device
 // comes here every few cycles, so the usual path is short.
 func (n *nativeEngine) run(c *CPU, mem *bus.Memory, budget int) int {

@@ -10,12 +10,14 @@
 // assembler preserve BP.
 //
 // func enter(h *handlers, c *CPU, mem *bus.Memory, budget int, tables *codecache.Tables) (unspent int)
-TEXT ·enter(SB), NOSPLIT, $72-48
+TEXT ·enter(SB), NOSPLIT, $80-48
 	MOVQ   tables+32(FP), AX
 	MOVUPS 0(AX), X0
 	MOVUPS 16(AX), X1
 	MOVUPS X0, (frame_tables+0)(SP)
 	MOVUPS X1, (frame_tables+16)(SP)
+	MOVL   const_extentOffset(AX), AX
+	MOVL   AX, frame_reentry(SP)
 	MOVQ   c+8(FP), CX
 	MOVQ   CX, frame_cpu(SP)
 	MOVQ   $0, frame_translated(SP)

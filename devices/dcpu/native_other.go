@@ -21,6 +21,6 @@ func enter(*handlers, *CPU, *bus.Memory, int, *codecache.Tables) int {
 	panic("dcpu: no native engine")
 }
 
-func (handlers) translate([]region.Step, codecache.Layout, func()) ([]byte, []int) {
+func (handlers) translate([]region.Step, uint32, func()) ([]byte, []int) {
 	panic("dcpu: no native engine")
 }

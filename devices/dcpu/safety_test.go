@@ -20,7 +20,7 @@ func translatedBytes(t *testing.T, engine Engine, in isa.Instruction, first, sec
 	translation := translateAt(engine, mem, nil, 0)
 	require.NotNil(t, translation)
 	defer translation.Unpin()
-	return bytes.Clone(translation.Pin().Pages())
+	return bytes.Clone(translation.Pin().Instructions())
 }
 
 // A guest that could choose a longer run of bytes could spell out host instructions of its own.
@@ -69,10 +69,10 @@ func TestEveryPathReturnsWithinTheBudget(t *testing.T) {
 func stalledEngine(t *testing.T) (engine Engine, started <-chan struct{}, release func()) {
 	engine = engineWith(t, usualPolicy, 1<<20)
 	begun, released := make(chan struct{}, 1), make(chan struct{})
-	engine.native.cache = codecache.New(func(steps []region.Step, layout codecache.Layout, pause func()) ([]byte, []int) {
+	engine.native.cache = codecache.New(func(steps []region.Step, extent uint32, pause func()) ([]byte, []int) {
 		begun <- struct{}{}
 		<-released
-		return engine.native.handlers.translate(steps, layout, pause)
+		return engine.native.handlers.translate(steps, extent, pause)
 	}, 1<<20)
 	return engine, begun, func() { close(released) }
 }

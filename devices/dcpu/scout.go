@@ -16,10 +16,12 @@ type scout struct {
 	unearned  int // cold cycles that the cache's account has yet to hear of
 	credit    int // cold cycles, less what translating has cost
 
-	watchLeft int // cycles to watch, in the probe or the sample
-	sample    *sample
-	job       *codecache.Job
-	hits      hits
+	watchLeft  int // cycles to watch, in the probe or the sample
+	sample     *sample
+	job        *codecache.Job
+	hits       hits
+	history    history
+	searchCost int // since a translation was last lost
 }
 
 func (s *scout) watching() bool { return s.watchLeft > 0 }
@@ -65,6 +67,6 @@ func (n *nativeEngine) collect(c *CPU) {
 	}
 	c.scout.job = nil
 	if t != nil {
-		c.binding.choose(t, doubted)
+		c.choose(t, doubted)
 	}
 }

@@ -4,17 +4,16 @@ package dcpu
 
 import (
 	"github.com/isicpud/isicpud/bus"
-	"github.com/isicpud/isicpud/devices/dcpu/internal/codecache"
 	"github.com/isicpud/isicpud/devices/dcpu/internal/region"
 	"github.com/isicpud/isicpud/devices/dcpu/internal/x86"
 )
 
 // A translator writes the second tier's code for one region. The ways out come first, then the
-// steps, and last what is seldom run. Every way out takes PC in targetPC.
+// steps, and last what is seldom run. Every way in or out takes PC in targetPC.
 type translator struct {
 	emitter
 	handlers uintptr // their executeTable
-	layout   codecache.Layout
+	extent   uint32  // of the tables
 	steps    []region.Step
 
 	missedJump, missedEdge, outOfBudget, toHandlers, toCPU int
@@ -27,7 +26,7 @@ type translator struct {
 	words int // that it has taken
 }
 
-// targetPC has the PC for a computed jump, or for a way out.
+// targetPC has the PC for a computed jump, and for a way in or out.
 const targetPC = scratchB
 
 // entryAlignment is worth a tenth to a program that makes many calls.
@@ -51,9 +50,9 @@ type detour struct {
 }
 
 // translate is the codecache.Backend.
-func (h handlers) translate(steps []region.Step, layout codecache.Layout, pause func()) (code []byte, offsets []int) {
-	const usualStepBytes = 48
-	t := &translator{handlers: h.table, layout: layout, steps: steps, offsets: make([]int, 0, len(steps))}
+func (h handlers) translate(steps []region.Step, extent uint32, pause func()) (code []byte, offsets []int) {
+	const usualStepBytes = 64
+	t := &translator{handlers: h.table, extent: extent, steps: steps, offsets: make([]int, 0, len(steps))}
 	t.emitter = emitter{tier: t, target: targetPC}
 	t.Code = make([]byte, 0, usualStepBytes*len(steps))
 	t.writeExits()
@@ -70,7 +69,26 @@ func (h handlers) translate(steps []region.Step, layout codecache.Layout, pause 
 	for i := range region.Pausing(len(t.detours), pause) {
 		t.writeDetour(t.detours[i])
 	}
+	for i := range region.Pausing(len(steps), pause) {
+		if step := &steps[i]; step.Resumable && !step.Entry {
+			t.offsets[i] = t.writeWayIn(step, t.offsets[i])
+		}
+	}
 	return t.Code, t.offsets
+}
+
+// writeWayIn lets a step that is no entry be reached from outside.
+func (t *translator) writeWayIn(step *region.Step, offset int) (start int) {
+	start = t.Here()
+	t.compareBudget(step)
+	t.JumpIf(x86.LessOrEqual, t.outOfBudget)
+	t.charge(-step.Owed)
+	t.Jump(offset)
+	return start
+}
+
+func (t *translator) compareBudget(step *region.Step) {
+	t.OpConstant(x86.W64, x86.Cmp, hostBudget.Place(), int32(step.Need))
 }
 
 func (t *translator) fallsThrough(index int) bool {
@@ -83,7 +101,7 @@ func (t *translator) writeExits() {
 	t.missedEdge = t.writeMiss(missedEdge)
 
 	t.outOfBudget = t.Here()
-	t.StoreConstant(x86.W32, slotEntryCount, 0) // the handlers need not come back
+	t.StoreConstant(x86.W32, slotReentry, 0)
 	t.toHandlers = t.Here()
 	t.leaveTranslation()
 	t.dispatch()
@@ -123,7 +141,7 @@ func (t *translator) writeStep(step *region.Step) {
 	t.spMoved = 0
 	t.deadEX = step.DeadEX
 	if step.Entry {
-		t.OpConstant(x86.W64, x86.Cmp, hostBudget.Place(), int32(step.Need))
+		t.compareBudget(step)
 		t.detourIf(x86.LessOrEqual, detour{exit: t.outOfBudget})
 	}
 	switch step.Kind {
@@ -198,9 +216,12 @@ func (t *translator) branchIf(c x86.Cond, to int) {
 
 // jumpToEntry goes through the table, whose other elements lead to missedJump.
 func (t *translator) jumpToEntry() {
-	t.OpConstant(x86.W32, x86.Cmp, targetPC.Place(), int32(t.layout.EntryCount))
-	t.JumpIf(x86.Below.Not(), t.missedJump)
-	t.JumpThrough(x86.Element(hostTables, targetPC, 3).Plus(int32(t.layout.MapSize)))
+	if t.extent < bus.MemoryWords {
+		t.OpConstant(x86.W32, x86.Cmp, targetPC.Place(), int32(t.extent))
+		t.JumpIf(x86.Below.Not(), t.missedJump)
+	}
+	t.Load(x86.W32, x86.CX, x86.Element(hostTables, targetPC, 2).Plus(int32(t.extent)))
+	t.jumpToOffset()
 }
 
 // leaveAt leaves the guest about to run a step.
@@ -231,12 +252,12 @@ func (t *translator) writeDetour(d detour) {
 
 // guardStore leaves a store to a fixed word to its handler, which reports it.
 func (t *translator) guardStore(address x86.Reg) {
-	if t.layout.MapSize == bus.MemoryWords {
+	if t.extent == bus.MemoryWords {
 		t.lookUpStore(address)
 		t.declineIf(x86.NotEqual)
 		return
 	}
-	t.OpConstant(x86.W32, x86.Cmp, address.Place(), int32(t.layout.MapSize))
+	t.OpConstant(x86.W32, x86.Cmp, address.Place(), int32(t.extent))
 	t.detourIf(x86.Below, detour{exit: t.toHandlers, store: true, address: address})
 }
 

@@ -84,9 +84,9 @@ func TestVectorsInTranslatedCode(t *testing.T) {
 	translated, possible := 0, 0
 	eachVector(t, engine, func(v vector, cpu *CPU, mem *bus.Memory) uint64 {
 		pc := v.Initial.PC
-		op := isa.Instruction(mem[pc]).Op()
+		in := isa.Instruction(mem[pc])
 		// One that jumps to itself would go on for as long as the budget.
-		if op.System() && !region.HasShortcut(op) || v.Final.PC == pc {
+		if in.Op().System() && !region.HasShortcut(in) || v.Final.PC == pc {
 			return finishStep(t, cpu, mem)
 		}
 		possible++

@@ -81,21 +81,24 @@ func (s *scout) watched(cycles int) {
 	}
 }
 
-// lookUp takes a translation with an entry at PC, if the cache has one that is better than the
+// lookUp takes a translation with an entry at PC, if there is one that is better than the
 // CPU's. Going only to larger ones keeps two that each lack something from taking turns.
 func (n *nativeEngine) lookUp(c *CPU, mem *bus.Memory) (found bool) {
-	present := 0
+	search := codecache.Search{Memory: mem, PC: c.Reg[bus.PC]}
 	if c.binding.state != stale {
-		present = c.binding.source().Instructions()
+		search.MoreThan = c.binding.source().Instructions()
 	}
-	pc := c.Reg[bus.PC]
-	t, cost := n.cache.Find(region.Key{Address: pc, Instruction: isa.Instruction(mem[pc])}, mem, present)
-	c.scout.watchLeft -= lookupCycles
+	t := c.scout.history.find(&search)
 	if t == nil {
-		c.scout.countdown += comparisonShare * cost
+		t = n.cache.Find(&search)
+	}
+	c.scout.watchLeft -= lookupCycles
+	c.scout.searchCost += search.Cost
+	if t == nil {
+		c.scout.countdown += comparisonShare * search.Cost
 		return false
 	}
-	c.binding.choose(t, trusted)
+	c.choose(t, trusted)
 	return true
 }
 

@@ -11,9 +11,9 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu/internal/pages"
 	"github.com/isicpud/isicpud/devices/dcpu/internal/region"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
@@ -83,27 +83,21 @@ func (t *Translation) Pin() *Code {
 // Unpin ends one use of the code.
 func (t *Translation) Unpin() { t.pins.Add(-1) }
 
-// Find looks among the newest translations that have an entry for one that matches a memory and
-// has more than some instructions. It returns nil if there is none, and what the search cost. A
-// loose one is given only to a job that asks for as much.
-func (c *Cache) Find(entry region.Key, mem *bus.Memory, moreThan int) (found *Translation, cost int) {
-	const mostTried = 8
+// Find tries the newest translations that have an entry for the search's PC, and returns nil if none
+// will do. An older one, or a loose one, is given only to a job.
+func (c *Cache) Find(search *Search) *Translation {
+	const mostTried = 16
 	if !c.indexMu.TryRLock() {
-		return nil, 0
+		return nil
 	}
 	defer c.indexMu.RUnlock()
-	candidates := c.index[entry]
+	candidates := c.index[region.Key{Address: search.PC, Instruction: isa.Instruction(search.Memory[search.PC])}]
 	for _, t := range slices.Backward(candidates[max(0, len(candidates)-mostTried):]) {
-		source := t.code.Source
-		if source.Instructions() <= moreThan || source.Loose() {
-			continue
-		}
-		cost += source.MatchCost()
-		if source.Matches(mem[:]) {
-			return t, cost
+		if !t.code.Source.Loose() && search.accepts(t.code) {
+			return t
 		}
 	}
-	return nil, cost
+	return nil
 }
 
 func (c *Cache) add(code *Code, bytes int) *Translation {
@@ -163,7 +157,7 @@ func (c *Cache) remove(victim *Translation) {
 	}
 	c.indexMu.Unlock()
 
-	pages.Unmap(victim.code.pages)
+	pages.Unmap(victim.code.mapping)
 	victim.code = nil
 	c.all = slices.DeleteFunc(c.all, isVictim)
 	c.bytes.Add(-int64(victim.bytes))

@@ -3,6 +3,7 @@
 package codecache
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -15,8 +16,8 @@ import (
 const codeBytes = 1 << 16
 
 // blank writes code that is never run.
-func blank(steps []region.Step, _ Layout, _ func()) ([]byte, []int) {
-	return make([]byte, codeBytes), make([]int, len(steps))
+func blank(steps []region.Step, _ uint32, _ func()) ([]byte, []int) {
+	return make([]byte, codeBytes), slices.Repeat([]int{1}, len(steps))
 }
 
 var entry = region.Key{Instruction: isa.Encode(isa.SET, bus.A, isa.Literal)}
@@ -36,7 +37,7 @@ func TestOnlyAMatchingTranslationIsFound(t *testing.T) {
 	c := roomFor(3)
 	first, second := translate(c, 1), translate(c, 2)
 	for variant, want := range []*Translation{nil, first, second} {
-		found, _ := c.Find(entry, program(uint16(variant)), 0)
+		found := c.Find(&Search{Memory: program(uint16(variant))})
 		require.True(t, found == want, "variant %d", variant)
 	}
 	require.Same(t, first, translate(c, 1))
@@ -48,14 +49,14 @@ func TestAPinnedTranslationIsNeverEvicted(t *testing.T) {
 	code := pinned.Pin()
 	require.NotNil(t, translate(c, 3).Pin())
 	require.Nil(t, idle.Pin())
-	require.Len(t, code.Pages(), codeBytes)
+	require.Len(t, code.Instructions(), codeBytes)
 
 	require.Nil(t, translate(c, 4), "there is no room while both run")
 	pinned.Unpin()
 	require.NotNil(t, translate(c, 4))
 	require.Nil(t, pinned.Pin())
-	found, _ := c.Find(entry, program(1), 0)
-	require.Nil(t, found)
+	require.Nil(t, c.Find(&Search{Memory: program(1)}))
+	require.False(t, (&Search{Memory: program(1)}).Try(pinned))
 	require.Equal(t, Stats{Made: 4, Evicted: 2, Bytes: c.Stats().Bytes}, c.Stats())
 }
 
@@ -79,7 +80,7 @@ func TestPushingOutWhatIsInUseCostsMore(t *testing.T) {
 }
 
 func TestAFaultInTheBackendCostsOnlyTheTranslation(t *testing.T) {
-	c := New(func([]region.Step, Layout, func()) ([]byte, []int) { panic("a mistake") }, codeBytes)
+	c := New(func([]region.Step, uint32, func()) ([]byte, []int) { panic("a mistake") }, codeBytes)
 	require.Nil(t, translate(c, 1))
 	require.EqualValues(t, 1, c.Stats().Failed)
 	require.ErrorContains(t, c.Stats().LastFailure, "a mistake")

@@ -74,7 +74,7 @@ func (c *Cache) findOrMake(request *region.Request) (t *Translation, err error) 
 	if existing := c.findCovering(d, request.Memory()); existing != nil {
 		return existing, nil
 	}
-	d.code, d.offsets = c.backend(d.Steps, d.layout, runtime.Gosched)
+	d.code, d.offsets = c.backend(d.Steps, uint32(d.extent), runtime.Gosched)
 	room, crowded := c.makeRoom(d.bytes())
 	if crowded {
 		c.Charge(crowdingSurcharge * (JobCost + InstructionCost*request.Instructions()))

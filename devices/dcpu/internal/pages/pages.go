@@ -15,14 +15,15 @@ func RoundUp(bytes int) int {
 	return (bytes + size - 1) / size * size
 }
 
-// Load returns fresh, executable pages with a copy of code.
-func Load(code []byte) ([]byte, error) {
-	pages, err := Map(len(code))
+// Load returns fresh pages. The first have blank data of some bytes, which must fill whole pages.
+// The rest are executable, and have a copy of code.
+func Load(data int, code []byte) ([]byte, error) {
+	pages, err := Map(data + len(code))
 	if err != nil {
 		return nil, err
 	}
-	copy(pages, code)
-	if err := Seal(pages); err != nil {
+	copy(pages[data:], code)
+	if err := Seal(pages[data:]); err != nil {
 		Unmap(pages)
 		return nil, err
 	}

@@ -130,9 +130,9 @@ func (b *builder) add(seen sighting) {
 		mark.fixed = true
 	}
 	b.steps = append(b.steps, step)
-	if seen.entry {
-		b.steps[mark.first-1].Entry = true
-	}
+	first := &b.steps[mark.first-1]
+	first.Resumable = true
+	first.Entry = first.Entry || seen.entry
 }
 
 func (b *builder) decode(key Key) (step Step, translatable bool) {
@@ -143,7 +143,7 @@ func (b *builder) decode(key Key) (step Step, translatable bool) {
 	step = Step{Kind: Execute, Address: key.Address, Instruction: in}
 	step.Next = Edge{address: step.After(), cycles: in.Cycles()}
 	switch op := in.Op(); {
-	case op.System() && !HasShortcut(op):
+	case op.System() && !HasShortcut(in):
 		step.Kind = System
 		return step, true
 	case op.Test():

@@ -7,21 +7,18 @@ const LongestStretch = 64
 // placeBudgetTests works out each entry's Need, and adds entries to long stretches. Every loop has
 // an entry, so the other edges all lead forward.
 func (b *builder) placeBudgetTests() {
-	steps := b.steps
-	for i, step := range b.backward {
+	for _, step := range b.backward {
 		if step.Kind == Compute {
 			step.Need = step.Instruction.Cycles()
 		}
 		for edge := range step.edges {
 			need := edge.cycles
-			if target := &steps[edge.To]; !target.Entry {
+			if target := &b.steps[edge.To]; !target.Entry {
 				need += target.Need
 			}
 			step.Need = max(step.Need, need)
 		}
-		// An entry is found by its address, so only the first step there can be one.
-		firstHere := i == 0 || steps[i-1].Address != step.Address
-		if step.Need >= LongestStretch && firstHere {
+		if step.Need >= LongestStretch && step.Resumable {
 			step.Entry = true
 		}
 	}

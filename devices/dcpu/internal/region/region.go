@@ -58,11 +58,14 @@ type Step struct {
 	Next, Branch Edge
 	BranchOnPass bool
 
-	// An Entry can be reached from outside. It goes on only if the budget is greater than Need,
-	// which is the most cycles that can pass before the next entry or way out. So the budget
+	// An Entry is often reached from outside, or heads a loop. It goes on only if the budget is greater
+	// than Need, which is the most cycles that can pass before the next entry or way out. So the budget
 	// never ends inside a region, and the handlers run the last cycles before a boundary.
 	Entry bool
 	Need  int
+	// A Resumable step is the first for its address. If it is no entry it can still be reached from
+	// outside, as after a slice or an interrupt, by a way round that tests the budget and sets up Owed.
+	Resumable bool
 	// Owed is the cycles that have passed on arrival here, and have yet to be taken from the budget.
 	Owed int
 	// DeadEX is true if nothing can see the EX that this step leaves.
@@ -86,8 +89,16 @@ type Edge struct {
 	cycles  int
 }
 
-// HasShortcut reports whether op is a system instruction that generated code tries to carry out itself.
-func HasShortcut(op isa.Op) bool { return op == isa.INT || op == isa.RFI || op == isa.IAQ }
+// HasShortcut reports whether in is a system instruction that generated code tries to carry out itself.
+func HasShortcut(in isa.Instruction) bool {
+	switch in.Op() {
+	case isa.INT, isa.RFI, isa.IAQ, isa.IAS:
+		return true
+	case isa.IAG:
+		return in.A() < isa.Indirect
+	}
+	return false
+}
 
 // After is the address that follows the step's instruction.
 func (s *Step) After() uint16 { return s.Address + uint16(s.Instruction.Words()) }

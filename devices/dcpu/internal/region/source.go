@@ -24,6 +24,10 @@ type span struct {
 
 func (s span) end() int { return s.start + len(s.words) }
 
+func (s span) matches(memory []uint16) bool {
+	return bytes.Equal(bus.Bytes(s.words), bus.Bytes(memory[s.start:s.end()]))
+}
+
 // Instructions is how many the region was asked to have.
 func (s *Source) Instructions() int { return len(s.sightings) }
 
@@ -41,11 +45,13 @@ func (s *Source) Extent() int {
 	return s.fixed[len(s.fixed)-1].end()
 }
 
-// MarkFixed sets the byte of each fixed word to 1, in a map that reaches to Extent.
-func (s *Source) MarkFixed(byAddress []byte) {
+// Fixed yields the address of each fixed word.
+func (s *Source) Fixed(yield func(address int) bool) {
 	for _, span := range s.fixed {
 		for address := span.start; address < span.end(); address++ {
-			byAddress[address] = 1
+			if !yield(address) {
+				return
+			}
 		}
 	}
 }
@@ -56,11 +62,18 @@ func (s *Source) Matches(memory []uint16) bool {
 		return false
 	}
 	for _, span := range s.fixed {
-		if !bytes.Equal(bus.Bytes(span.words), bus.Bytes(memory[span.start:span.end()])) {
+		if !span.matches(memory) {
 			return false
 		}
 	}
 	return true
+}
+
+// MatchesNear is a quick test of the fixed words around an address. Programs that are loaded into one
+// place differ there, and not in the system that they share.
+func (s *Source) MatchesNear(mem *bus.Memory, address uint16) bool {
+	i, found := s.spanAt(address)
+	return !found || s.fixed[i].matches(mem[:])
 }
 
 // MatchCost is about how many cycles the handlers could run in the time of Matches.
@@ -121,7 +134,12 @@ func (s *Source) replacedIn(memory []uint16) bool {
 }
 
 func (s *Source) isFixed(address uint16) bool {
-	_, found := slices.BinarySearchFunc(s.fixed, int(address), func(span span, address int) int {
+	_, found := s.spanAt(address)
+	return found
+}
+
+func (s *Source) spanAt(address uint16) (index int, found bool) {
+	return slices.BinarySearchFunc(s.fixed, int(address), func(span span, address int) int {
 		switch {
 		case span.end() <= address:
 			return -1
@@ -130,5 +148,4 @@ func (s *Source) isFixed(address uint16) bool {
 		}
 		return 0
 	})
-	return found
 }
