@@ -21,7 +21,6 @@ type binding struct {
 	writes         uint64 // the bus's count, when last seen
 	age            int    // cycles since it was chosen
 	nextComparison int    // the age at which another is worth its cost
-	lastLoss       uint64 // the CPU's translated cycles when it was last made stale
 }
 
 // A trust says whether a translation may run.
@@ -36,8 +35,9 @@ const (
 const (
 	// comparisonShare keeps a machine that is disturbed all the time from comparing all the time.
 	comparisonShare = 8
-	// worthFinding is the cycles that a translation must run to pay for a probe.
-	worthFinding = 4096
+	// worthFinding is the cycles that a translation must run to pay for a probe. Code that changes
+	// sooner than that allows is region.Restless.
+	worthFinding = 2048
 )
 
 var noTables codecache.Tables
@@ -63,7 +63,7 @@ func (b *binding) unpin() {
 
 func (b *binding) bind(t *codecache.Translation, state trust) {
 	b.unpin()
-	*b = binding{translation: t, state: state, writes: b.writes, lastLoss: b.lastLoss}
+	*b = binding{translation: t, state: state, writes: b.writes}
 	b.pin()
 }
 
@@ -137,28 +137,19 @@ func (c *CPU) settleDoubt(mem *bus.Memory) {
 // stored goes with a store that Go makes for the guest, during a run.
 func (c *CPU) stored(address uint16) {
 	if c.binding.tables().Fixed(address) {
-		c.overwritten(address)
+		c.lostTranslation()
 	}
 }
 
-// overwritten goes with a store to a fixed word.
-func (c *CPU) overwritten(address uint16) {
-	if !c.translationPaid() {
-		c.scout.hits.note(address)
-	}
-	c.binding.state = stale
-	c.lostTranslation()
-}
-
-// lostTranslation looks for another soon, unless the last did not even pay for its finding.
+// lostTranslation follows a change to a fixed word. It looks for another soon, unless the last
+// did not even pay for its finding.
 func (c *CPU) lostTranslation() {
-	if c.translationPaid() {
-		c.scout.hurry()
+	s := &c.scout
+	s.thrashing = c.translated-s.lastLoss < uint64(worthFinding+s.searchCost)
+	if !s.thrashing {
+		s.hurry()
 	}
-	c.binding.lastLoss = c.translated
-	c.scout.searchCost = 0
-}
-
-func (c *CPU) translationPaid() bool {
-	return c.translated-c.binding.lastLoss >= uint64(worthFinding+2*c.scout.searchCost)
+	s.lastLoss = c.translated
+	s.searchCost = 0
+	c.binding.state = stale
 }

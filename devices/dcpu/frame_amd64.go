@@ -74,5 +74,3 @@ const cpuBase = scratchB
 func cpuField(offset uintptr) x86.Place { return x86.Field(cpuBase, int32(offset)) }
 
 var cpuWatchLeft = cpuField(unsafe.Offsetof(CPU{}.scout) + unsafe.Offsetof(scout{}.watchLeft))
-
-const hitAddressOffset = unsafe.Offsetof(CPU{}.exit) + unsafe.Offsetof(exit{}.address)

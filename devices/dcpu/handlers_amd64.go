@@ -193,13 +193,12 @@ func (g *generator) leaveTranslationIfFixed(address x86.Reg) {
 	g.Store(x86.W32, called(spill), scratchA)
 	g.Load(x86.W64, scratchA, called(slotMap))
 	g.CompareByte(x86.Element(scratchA, address, 0), 0)
-	notFixed := g.SkipIf(x86.Equal)
-	g.Load(x86.W64, scratchA, called(slotCPU))
-	g.Store(x86.W16, x86.Field(scratchA, int32(hitAddressOffset)), address)
+	g.Load(x86.W32, scratchA, called(spill))
+	fixed := g.SkipIf(x86.NotEqual)
+	g.Return()
+	g.Land(fixed)
 	g.Op(x86.W64, x86.Add, called(slotWithheld), hostBudget)
 	g.LoadConstant(hostBudget, 0)
-	g.Land(notFixed)
-	g.Load(x86.W32, scratchA, called(spill))
 	g.Return()
 }
 

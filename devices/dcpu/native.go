@@ -29,8 +29,7 @@ func newNative(seal func([]byte) error) (*nativeEngine, error) {
 // An exit is how the last call of generated code ended.
 type exit struct {
 	why        stopReason
-	address    uint16 // of the word that was hit
-	translated int    // the cycles that ran in translated code
+	translated int // the cycles that ran in translated code
 }
 
 // A stopReason is why generated code returned.
@@ -79,7 +78,7 @@ func (n *nativeEngine) run(c *CPU, mem *bus.Memory, budget int) int {
 			break
 		}
 		if c.exit.why == hitFixedWord {
-			c.overwritten(c.exit.address)
+			c.lostTranslation()
 		}
 	}
 	return budget

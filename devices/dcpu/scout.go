@@ -1,6 +1,8 @@
 package dcpu
 
 import (
+	"math"
+
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu/internal/codecache"
 )
@@ -16,12 +18,19 @@ type scout struct {
 	unearned  int // cold cycles that the cache's account has yet to hear of
 	credit    int // cold cycles, less what translating has cost
 
-	watchLeft  int // cycles to watch, in the probe or the sample
-	sample     *sample
-	job        *codecache.Job
-	hits       hits
-	history    history
-	searchCost int // since a translation was last lost
+	watchLeft int // cycles to watch, in the probe or the sample
+	sample    *sample
+	job       *codecache.Job
+	history   history
+
+	lastLoss   uint64 // the CPU's translated cycles when it last lost a translation
+	searchCost int    // since then
+	thrashing  bool   // it lost that one almost at once
+
+	// The last job has been of some use once the CPU's translated cycles reach usefulAt. Each one in
+	// a row that has not doubles the price of the next.
+	usefulAt uint64
+	useless  int
 }
 
 func (s *scout) watching() bool { return s.watchLeft > 0 }
@@ -66,7 +75,22 @@ func (n *nativeEngine) collect(c *CPU) {
 		return
 	}
 	c.scout.job = nil
+	if t == nil || t == c.binding.translation {
+		c.scout.usefulAt = math.MaxUint64
+	}
 	if t != nil {
 		c.choose(t, doubted)
 	}
+}
+
+// pay takes the price of a job from the credit. translated is the CPU's count.
+func (s *scout) pay(price int, translated uint64) {
+	const mostDoublings, usefulShare = 3, 64
+	if translated < s.usefulAt {
+		s.useless = min(s.useless+1, mostDoublings)
+	} else {
+		s.useless = 0
+	}
+	s.usefulAt = translated + uint64(price/usefulShare)
+	s.credit -= price << s.useless
 }

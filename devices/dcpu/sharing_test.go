@@ -1,6 +1,9 @@
 package dcpu_test
 
 import (
+	"fmt"
+	"os"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -55,11 +58,48 @@ func TestEachOfManyProgramsAtOneAddressIsTranslatedOnce(t *testing.T) {
 
 func TestProgramsLoadedInTurnAtOnePlaceStayTranslated(t *testing.T) {
 	engine := steadyEngine(t)
-	g := newGuest(t, engine, loader(12, 1000)).For(100_000_000)
+	g := newGuest(t, engine, loader(24, 1000)).For(200_000_000)
 	made := engine.Translations().Made
 
 	require.Greater(t, shareTranslated(g, 50_000_000), 0.9)
 	require.LessOrEqual(t, engine.Translations().Made, made+2)
+}
+
+func TestOthersProgramsAtThatPlaceDoNotHideThem(t *testing.T) {
+	engine := steadyEngine(t)
+	var guests []*guest.Guest
+	for variant := range 20 {
+		source := strings.ReplaceAll(loader(2, 1000), "SUB Y, 1", fmt.Sprintf("ADD X, %d \n SUB Y, 1", 1000+variant))
+		guests = append(guests, newGuest(t, engine, source).For(20_000_000))
+	}
+	require.GreaterOrEqual(t, engine.Translations().Made, int64(2*len(guests)))
+	for _, g := range guests {
+		require.Greater(t, shareTranslated(g, 1_000_000), 0.9)
+	}
+}
+
+func TestCodeThatIsSwappedAllTheTimeLeavesTheRestTranslated(t *testing.T) {
+	for _, source := range []string{loader(2, 1), loader(12, 1), rewriter(1)} {
+		g := newGuest(t, steadyEngine(t), source).For(30_000_000)
+		require.Greater(t, shareTranslated(g, 1_000_000), 0.7)
+	}
+}
+
+func TestLongStraightCodeIsResumedAfterEachSlice(t *testing.T) {
+	g := newGuest(t, steadyEngine(t), busy(1, 1000)).For(1_000_000)
+	for range 20 {
+		require.Greater(t, shareTranslated(g, 1667), 0.9)
+	}
+}
+
+func TestCodeHighInMemoryTakesLittleRoom(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("other hosts count whole tables")
+	}
+	engine := steadyEngine(t)
+	newGuest(t, engine, "SET PC, again \n .reserve 0xf000 \n"+busy(1, 20)).For(1_000_000)
+	require.EqualValues(t, 1, engine.Translations().Made)
+	require.Less(t, engine.Translations().Bytes, int64(6*os.Getpagesize()))
 }
 
 func TestCodeThatPatchesItselfIsTranslated(t *testing.T) {

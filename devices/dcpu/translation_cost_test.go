@@ -27,6 +27,7 @@ func BenchmarkHardGuests(b *testing.B) {
 		cycles  uint64 // for each
 		limit   int
 	}{
+		{"loads_each_1k", one(loader(12, 1)), 2e8, limits.TranslatedBytes},
 		{"loads_each_10k", one(loader(12, 100)), 2e8, limits.TranslatedBytes},
 		{"loads_each_100k", one(loader(12, 1000)), 2e8, limits.TranslatedBytes},
 		{"patches", one(patcher(true)), 2e8, limits.TranslatedBytes},

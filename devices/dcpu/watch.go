@@ -21,7 +21,7 @@ const (
 	watchCost = 32
 
 	longestSample = 1 << 18 // cycles
-	largestSample = 1 << 12 // instructions
+	largestSample = 1 << 12 // addresses
 )
 
 // watch runs cold code a step at a time, until that leads into the translation. It is otherwise
@@ -30,14 +30,10 @@ const (
 func (n *nativeEngine) watch(c *CPU, mem *bus.Memory, budget int, computed bool) (unspent int, atSystem bool) {
 	s := &c.scout
 	for budget > 0 {
-		pc := c.Reg[bus.PC]
-		in := isa.Instruction(mem[pc])
+		in := isa.Instruction(mem[c.Reg[bus.PC]])
 		executes := !c.skipping
 		if executes && s.sample != nil {
-			entry := computed || pc == c.Reg[bus.IA]
-			if s.sample.Note(region.Key{Address: pc, Instruction: in}, entry) {
-				s.watchLeft = s.sample.cycles + n.policy.quiet
-			}
+			n.note(c, mem, computed)
 		}
 		atSystem = executes && in.Op().System()
 		cycles := 1
@@ -64,10 +60,23 @@ func (n *nativeEngine) watch(c *CPU, mem *bus.Memory, budget int, computed bool)
 	return budget, atSystem
 }
 
-// probing reports whether the cache is to be asked. It is not if the guest keeps hitting fixed words
-// and can pay for a sample, since whatever it found would be hit in the same way.
+// note adds the instruction at PC to the sample. Its store matters only if stores are the trouble.
+func (n *nativeEngine) note(c *CPU, mem *bus.Memory, computed bool) {
+	s := &c.scout
+	pc := c.Reg[bus.PC]
+	in := isa.Instruction(mem[pc])
+	if s.sample.Note(region.Key{Address: pc, Instruction: in}, computed || pc == c.Reg[bus.IA]) {
+		s.watchLeft = s.sample.cycles + n.policy.quiet
+	}
+	if s.thrashing && in.Target().InMemory() {
+		s.sample.NoteStore(c.storeAddress(in, mem), s.sample.cycles)
+	}
+}
+
+// probing reports whether the cache is to be asked. It is not if the guest is thrashing
+// and can pay for a sample, since whatever it found would be lost in the same way.
 func (n *nativeEngine) probing(s *scout) bool {
-	return s.sample == nil && (len(s.hits.repeated) == 0 || s.credit < n.policy.warmUp)
+	return s.sample == nil && (!s.thrashing || s.credit < n.policy.warmUp)
 }
 
 func (s *scout) watched(cycles int) {
@@ -76,7 +85,7 @@ func (s *scout) watched(cycles int) {
 		return
 	}
 	s.sample.cycles += cycles
-	if s.sample.cycles >= longestSample || s.sample.Len() >= largestSample {
+	if s.sample.cycles >= longestSample || max(s.sample.Len(), s.sample.Stores()) >= largestSample {
 		s.watchLeft = 0
 	}
 }
@@ -113,10 +122,11 @@ func (n *nativeEngine) endWatch(c *CPU, mem *bus.Memory) {
 
 func (n *nativeEngine) startSample(c *CPU) {
 	s := &c.scout
-	advance := codecache.JobCost + watchCost*n.policy.quiet
+	advance := codecache.Cost(0, 0)
 	if base := c.binding.source(); base != nil {
-		advance += codecache.InstructionCost * base.Instructions()
+		advance = codecache.Cost(base.Instructions(), base.Extent())
 	}
+	advance += watchCost * n.policy.quiet
 	if s.credit >= n.policy.warmUp && n.policy.reserve(n.cache, advance) {
 		s.sample = &sample{paid: advance}
 		s.watchLeft = n.policy.quiet
@@ -125,11 +135,12 @@ func (n *nativeEngine) startSample(c *CPU) {
 
 func (n *nativeEngine) startJob(c *CPU, mem *bus.Memory) {
 	s := &c.scout
-	request := region.NewRequest(mem, c.binding.source(), s.sample.Sample, s.hits.takeRepeated())
-	cost := codecache.JobCost + watchCost*s.sample.cycles + codecache.InstructionCost*request.Instructions()
+	request := region.NewRequest(mem, c.binding.source(), s.sample.Sample)
+	cost := watchCost*s.sample.cycles + codecache.Cost(request.Instructions(), len(request.Memory()))
 	n.cache.Charge(cost - s.sample.paid)
-	s.credit -= n.policy.coldPerCredit * cost
+	s.pay(n.policy.coldPerCredit*cost, c.translated)
 	s.sample = nil
+	s.thrashing = false
 	s.job = n.policy.start(n.cache, request)
 	s.hurry()
 }

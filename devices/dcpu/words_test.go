@@ -58,11 +58,11 @@ func translateAt(engine Engine, mem *bus.Memory, changing []uint16, addresses ..
 	for _, address := range addresses {
 		sample.Note(region.Key{Address: address, Instruction: isa.Instruction(mem[address])}, true)
 	}
-	var base *region.Source
-	if changing != nil {
-		base = new(region.Source)
+	for _, address := range changing {
+		sample.NoteStore(address, 0)
+		sample.NoteStore(address, 1)
 	}
-	translation, _ := engine.native.cache.Do(region.NewRequest(mem, base, sample, changing)).Result()
+	translation, _ := engine.native.cache.Do(region.NewRequest(mem, nil, sample)).Result()
 	return translation
 }
 

@@ -5,10 +5,9 @@ import "sync/atomic"
 // Work is priced in the cycles that the handlers could have run in its time. So no clock is read,
 // and the prices hold on a faster or slower host.
 const (
-	// JobCost is for the pages and the goroutine of any translation.
-	JobCost = 100_000
-	// InstructionCost is for each of its instructions.
-	InstructionCost = 1000
+	jobCost         = 100_000 // for the pages and the goroutine of any translation
+	instructionCost = 1000
+	wordCost        = 4 // of memory, up to the end of the code
 
 	// candidateCost is for looking at a translation that might already do.
 	candidateCost = 100
@@ -23,6 +22,11 @@ const (
 	// mostSavings bounds a burst of translating.
 	mostSavings = 4 << 20
 )
+
+// Cost is the price of translating some instructions, which end at some extent.
+func Cost(instructions, extent int) int {
+	return jobCost + instructionCost*instructions + wordCost*extent
+}
 
 // An Account rations translating among all machines, to a share of what cold code costs them.
 type Account struct {

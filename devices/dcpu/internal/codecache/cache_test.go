@@ -27,7 +27,7 @@ func program(variant uint16) *bus.Memory { return &bus.Memory{uint16(entry.Instr
 func translate(c *Cache, variant uint16) *Translation {
 	var sample region.Sample
 	sample.Note(entry, true)
-	t, _ := c.Do(region.NewRequest(program(variant), nil, sample, nil)).Result()
+	t, _ := c.Do(region.NewRequest(program(variant), nil, sample)).Result()
 	return t
 }
 
@@ -73,7 +73,7 @@ func TestPushingOutWhatIsInUseCostsMore(t *testing.T) {
 				each.Unpin()
 			}
 		}
-		c.Earn(coldPerCredit * JobCost)
+		c.Earn(coldPerCredit * jobCost)
 		translate(c, 8)
 		require.Equal(t, !inUse, c.Reserve(0))
 	}

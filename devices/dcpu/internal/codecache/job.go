@@ -77,7 +77,7 @@ func (c *Cache) findOrMake(request *region.Request) (t *Translation, err error) 
 	d.code, d.offsets = c.backend(d.Steps, uint32(d.extent), runtime.Gosched)
 	room, crowded := c.makeRoom(d.bytes())
 	if crowded {
-		c.Charge(crowdingSurcharge * (JobCost + InstructionCost*request.Instructions()))
+		c.Charge(crowdingSurcharge * Cost(request.Instructions(), len(request.Memory())))
 	}
 	if !room {
 		return nil, nil

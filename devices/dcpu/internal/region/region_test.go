@@ -21,7 +21,7 @@ func plan(t *testing.T, base *Source, source string) *Region {
 	for pc := 0; pc < len(p.Words); pc += isa.Instruction(mem[pc]).Words() {
 		sample.Note(Key{uint16(pc), isa.Instruction(mem[pc])}, pc == 0)
 	}
-	return NewRequest(mem, base, sample, nil).Build(func() {})
+	return NewRequest(mem, base, sample).Build(func() {})
 }
 
 func kinds(r *Region) (all []Kind) {

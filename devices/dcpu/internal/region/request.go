@@ -9,15 +9,14 @@ import (
 // A Request is all that a region is made from. It shares nothing with a machine, so another
 // goroutine can build it while the machine runs on.
 type Request struct {
-	base      *Source // nil if there is none
-	sample    Sample
-	rewritten []uint16
-	memory    []uint16 // a copy, as far as the code goes
+	base   *Source // nil if there is none
+	sample Sample
+	memory []uint16 // a copy, as far as the code goes
 }
 
-// NewRequest asks for a region with the instructions of a sample, and those of an earlier region if
-// base is not nil. rewritten are words that the guest keeps storing to. It takes both over.
-func NewRequest(mem *bus.Memory, base *Source, sample Sample, rewritten []uint16) *Request {
+// NewRequest asks for a region with the instructions of a sample, which it takes over, and those of
+// an earlier region if base is not nil.
+func NewRequest(mem *bus.Memory, base *Source, sample Sample) *Request {
 	last := 0
 	if base != nil && len(base.sightings) > 0 {
 		last = int(base.sightings[len(base.sightings)-1].Address)
@@ -26,7 +25,7 @@ func NewRequest(mem *bus.Memory, base *Source, sample Sample, rewritten []uint16
 		last = max(last, int(address))
 	}
 	end := min(last+longestInstruction*(1+longestChain), bus.MemoryWords)
-	return &Request{base: base, sample: sample, rewritten: rewritten, memory: slices.Clone(mem[:end])}
+	return &Request{base: base, sample: sample, memory: slices.Clone(mem[:end])}
 }
 
 // Memory is the start of the machine's memory, as it was. It has all of the region's fixed words.
@@ -44,10 +43,11 @@ func (r *Request) Instructions() int {
 // that has been patched goes on with those words changing. One that has been replaced is dropped.
 func (r *Request) gather() (sightings []sighting, changing []uint16) {
 	sightings = r.sample.sightings()
-	if r.base == nil || r.base.replacedIn(r.memory) {
-		return sightings, nil
+	if r.base != nil && !r.base.replacedIn(r.memory) {
+		sightings = merge(r.base.sightings, sightings)
+		changing = slices.Concat(r.base.changing, r.base.differences(r.memory))
 	}
-	changing = slices.Concat(r.base.changing, r.base.differences(r.memory), r.rewritten)
+	changing = append(changing, r.sample.rewritten(sightings)...)
 	slices.Sort(changing)
-	return merge(r.base.sightings, sightings), slices.Compact(changing)
+	return slices.DeleteFunc(sightings, r.sample.tooWild), slices.Compact(changing)
 }

@@ -21,14 +21,26 @@ type sighting struct {
 
 // A Sample collects the instructions that run. Its zero value is empty.
 type Sample struct {
-	sites map[uint16]*site
+	sites  map[uint16]*site
+	stores map[uint16]store
 }
 
 // A site is an address at which something has run.
 type site struct {
 	variants []isa.Instruction
 	entry    bool
+	wild     bool // it has had too many variants to translate
 }
+
+// A store is the last to an address.
+type store struct {
+	cycle    int
+	restless bool // it came soon after another
+}
+
+// Restless is the cycles within which code changes too soon to be fixed, even if it is given the
+// value that it had.
+const Restless = 3000
 
 // Note adds an instruction, and reports whether its address is new, or newly an entry. Code that
 // keeps changing is no news, or a sample of it would never end.
@@ -38,19 +50,53 @@ func (s *Sample) Note(key Key, entry bool) (news bool) {
 		if s.sites == nil {
 			s.sites = map[uint16]*site{}
 		}
-		s.sites[key.Address] = &site{[]isa.Instruction{key.Instruction}, entry}
+		s.sites[key.Address] = &site{variants: []isa.Instruction{key.Instruction}, entry: entry}
 		return true
 	}
-	if !slices.Contains(at.variants, key.Instruction) { // the newest are kept
-		at.variants = append(at.variants[max(0, len(at.variants)+1-mostVariants):], key.Instruction)
+	if !slices.Contains(at.variants, key.Instruction) {
+		at.wild = len(at.variants) == mostVariants
+		at.variants = append(at.variants[:min(len(at.variants), mostVariants-1)], key.Instruction)
 	}
 	news = entry && !at.entry
 	at.entry = at.entry || entry
 	return news
 }
 
-// Len is the number of addresses.
+// NoteStore adds a store, some cycles into the sample.
+func (s *Sample) NoteStore(address uint16, cycle int) {
+	if s.stores == nil {
+		s.stores = map[uint16]store{}
+	}
+	last, again := s.stores[address]
+	s.stores[address] = store{cycle, last.restless || again && cycle-last.cycle < Restless}
+}
+
+// rewritten lists the restless words that may be part of some instructions, or of what those skip.
+func (s *Sample) rewritten(code []sighting) (addresses []uint16) {
+	const reach = 2 * longestInstruction
+	for address, last := range s.stores {
+		after, _ := slices.BinarySearchFunc(code, int(address)+1, func(seen sighting, address int) int {
+			return int(seen.Address) - address
+		})
+		if last.restless && after > 0 && address-code[after-1].Address <= reach {
+			addresses = append(addresses, address)
+		}
+	}
+	return addresses
+}
+
+// tooWild reports whether an instruction is better left to the handlers, since a test of the few
+// first words that it could be given would mostly fail.
+func (s *Sample) tooWild(seen sighting) bool {
+	at := s.sites[seen.Address]
+	return at != nil && at.wild
+}
+
+// Len is the number of addresses that have run.
 func (s *Sample) Len() int { return len(s.sites) }
+
+// Stores is the number that were stored to.
+func (s *Sample) Stores() int { return len(s.stores) }
 
 func (s *Sample) sightings() []sighting {
 	all := make([]sighting, 0, len(s.sites))
