@@ -105,16 +105,18 @@ func (b *binding) noteWrites(count uint64) {
 // patience is the cycles to run before another comparison.
 func (b *binding) patience() int { return b.nextComparison - b.age }
 
-// reach is the most cycles to run in one call, given the cold ones before the next review. A
-// translation that has lasted is likely to go on lasting.
-func (b *binding) reach(countdown int) int {
-	switch b.state {
-	case trusted:
-		return max(countdown, b.age, 1)
-	case doubted:
-		return max(b.patience(), 1)
+// plan gives the part of a budget to run in one call, and the tables for that. countdown is the
+// cold cycles before the next review. A translation that has lasted is likely to go on lasting.
+func (b *binding) plan(budget, countdown int) (part int, tables *codecache.Tables) {
+	switch {
+	case b.state == trusted && budget <= b.age:
+		return budget, &b.code.Tables
+	case b.state == trusted:
+		return min(budget, max(countdown, b.age, 1)), &b.code.Tables
+	case b.state == doubted:
+		countdown = b.patience()
 	}
-	return max(countdown, 1)
+	return min(budget, max(countdown, 1)), &noTables
 }
 
 // compare decides whether the translation can be trusted, and reports that.

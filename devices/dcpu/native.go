@@ -62,11 +62,8 @@ func (n *nativeEngine) run(c *CPU, mem *bus.Memory, budget int) int {
 				break
 			}
 		}
-		part := budget
-		if part > c.scout.countdown || c.binding.state == doubted {
-			part = min(part, c.binding.reach(c.scout.countdown))
-		}
-		unspent := enter(&n.handlers, c, mem, part, c.binding.tables())
+		part, tables := c.binding.plan(budget, c.scout.countdown)
+		unspent := enter(&n.handlers, c, mem, part, tables)
 		spent := part - unspent
 		budget -= spent
 		c.binding.age += spent

@@ -12,6 +12,10 @@ func (c *CPU) system(b *bus.Bus) isa.Op {
 	r, mem := &c.Reg, b.Memory
 	in := isa.Instruction(mem[r[bus.PC]])
 	d := &decodings[in]
+	if d.op == isa.HWI { // by far the most frequent
+		c.command(b, in)
+		return d.op
+	}
 	if d.traits&undefinedOp != 0 {
 		c.undefined(b, in)
 		return d.op
@@ -24,10 +28,6 @@ func (c *CPU) system(b *bus.Bus) isa.Op {
 
 	var literal uint16
 	a := c.locateA(mem, in.A(), &literal)
-	if d.op == isa.HWI { // by far the most frequent, and the switch is an indirect jump
-		c.command(b, int(*a))
-		return d.op
-	}
 	switch d.op {
 	case isa.INT:
 		b.Interrupt(*a)
@@ -56,7 +56,15 @@ func (c *CPU) system(b *bus.Bus) isa.Op {
 	return d.op
 }
 
-func (c *CPU) command(b *bus.Bus, index int) {
+// command executes an HWI.
+func (c *CPU) command(b *bus.Bus, in isa.Instruction) {
+	c.Reg[bus.PC]++
+	b.Cycles += uint64(decodings[in].cycles)
+	index := int(in.A().ShortValue())
+	if in.A() < isa.ShortFirst {
+		var literal uint16
+		index = int(*c.locateA(b.Memory, in.A(), &literal))
+	}
 	if c.search.active {
 		c.search.noteCommand(b, index, &c.Reg)
 	}
