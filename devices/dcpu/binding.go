@@ -34,7 +34,7 @@ const (
 
 const (
 	// comparisonShare keeps a machine that is disturbed all the time from comparing all the time.
-	comparisonShare = 8
+	comparisonShare = 4
 	// worthFinding is the cycles that a translation must run to pay for a probe. Code that changes
 	// sooner than that allows is region.Restless.
 	worthFinding = 2048
@@ -121,12 +121,13 @@ func (b *binding) plan(budget, countdown int) (part int, tables *codecache.Table
 
 // compare decides whether the translation can be trusted, and reports that.
 func (b *binding) compare(mem *bus.Memory) bool {
+	matches, cost := b.code.Source.Compare(mem[:])
+	b.nextComparison = b.age + comparisonShare*cost
 	b.state = stale
-	if b.code.Source.Matches(mem[:]) {
+	if matches {
 		b.state = trusted
 	}
-	b.nextComparison = b.age + comparisonShare*b.code.Source.MatchCost()
-	return b.state == trusted
+	return matches
 }
 
 // settleDoubt compares memory with a doubted translation, once that is worth its cost.

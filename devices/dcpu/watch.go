@@ -120,14 +120,19 @@ func (n *nativeEngine) endWatch(c *CPU, mem *bus.Memory) {
 	}
 }
 
+// startSample waits for a second probe to fail. The first after a loss often falls in a loader,
+// whose program has a translation already.
 func (n *nativeEngine) startSample(c *CPU) {
 	s := &c.scout
+	if s.credit < n.policy.warmUp || s.gap <= 2*n.policy.firstGap {
+		return
+	}
 	advance := codecache.Cost(0, 0)
 	if base := c.binding.source(); base != nil {
 		advance = codecache.Cost(base.Instructions(), base.Extent())
 	}
 	advance += watchCost * n.policy.quiet
-	if s.credit >= n.policy.warmUp && n.policy.reserve(n.cache, advance) {
+	if n.policy.reserve(n.cache, advance) {
 		s.sample = &sample{paid: advance}
 		s.watchLeft = n.policy.quiet
 	}

@@ -9,8 +9,8 @@ const (
 	instructionCost = 1000
 	wordCost        = 4 // of memory, up to the end of the code
 
-	// candidateCost is for looking at a translation that might already do.
-	candidateCost = 100
+	// glanceCost is for a translation that is turned down at once.
+	glanceCost = 32
 	// crowdingSurcharge multiplies the price of a translation that pushed out one in use. When more
 	// code is hot than fits, taking turns in the cache would otherwise cost more than it gains.
 	crowdingSurcharge = 16

@@ -98,9 +98,10 @@ func (c *Cache) findCovering(d *draft, memory []uint16) *Translation {
 			candidates = c.index[key]
 		}
 	}
-	c.Charge(candidateCost * len(candidates))
 	for _, t := range slices.Backward(candidates) {
-		if source := t.code.Source; source.Matches(memory) && source.Includes(d.Source) {
+		matches, cost := t.code.Source.Compare(memory)
+		c.Charge(glanceCost + cost)
+		if matches && t.code.Source.Includes(d.Source) {
 			return t
 		}
 	}

@@ -10,9 +10,6 @@ type Search struct {
 	Cost     int // so far, in the handlers' cycles
 }
 
-// glanceCost is for a translation that is turned down at once.
-const glanceCost = 32
-
 // Try reports whether a translation will do. It leaves that no less likely to be evicted.
 func (s *Search) Try(t *Translation) bool {
 	if t.pins.Add(1) < 0 {
@@ -28,6 +25,7 @@ func (s *Search) accepts(code *Code) bool {
 	if !code.HasEntry(s.PC) || source.Instructions() <= s.MoreThan || !source.MatchesNear(s.Memory, s.PC) {
 		return false
 	}
-	s.Cost += source.MatchCost()
-	return source.Matches(s.Memory[:])
+	matches, cost := source.Compare(s.Memory[:])
+	s.Cost += cost
+	return matches
 }

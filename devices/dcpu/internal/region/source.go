@@ -56,17 +56,19 @@ func (s *Source) Fixed(yield func(address int) bool) {
 	}
 }
 
-// Matches reports whether memory has every fixed word. It may be only the start of a memory.
-func (s *Source) Matches(memory []uint16) bool {
+// Compare reports whether memory has every fixed word. It may be only the start of a memory. cost is
+// about how many cycles the handlers could have run in the time that took.
+func (s *Source) Compare(memory []uint16) (matches bool, cost int) {
 	if s.Extent() > len(memory) {
-		return false
+		return false, 0
 	}
 	for _, span := range s.fixed {
+		cost += 8 + len(span.words)/16
 		if !span.matches(memory) {
-			return false
+			return false, cost
 		}
 	}
-	return true
+	return true, cost
 }
 
 // MatchesNear is a quick test of the fixed words around an address. Programs that are loaded into one
@@ -75,9 +77,6 @@ func (s *Source) MatchesNear(mem *bus.Memory, address uint16) bool {
 	i, found := s.spanAt(address)
 	return !found || s.fixed[i].matches(mem[:])
 }
-
-// MatchCost is about how many cycles the handlers could run in the time of Matches.
-func (s *Source) MatchCost() int { return 8*len(s.fixed) + s.words/16 }
 
 // Loose reports whether much of the code is taken to be changing. That matches the memories of
 // machines which change none of it, and would run them more slowly than they need.
@@ -115,18 +114,20 @@ func (s *Source) differences(memory []uint16) (addresses []uint16) {
 }
 
 // replacedIn tells other code that was loaded over this from a patch to it, by whether several
-// instructions in a row are gone.
+// instructions in a row are gone, or many in all. Next words do not count.
 func (s *Source) replacedIn(memory []uint16) bool {
 	const several = 3
-	gone := 0
+	many := 4 + len(s.sightings)/64
+	inARow, inAll := 0, 0
 	for _, seen := range s.sightings {
 		switch {
 		case memory[seen.Address] == uint16(seen.Instruction):
-			gone = 0
+			inARow = 0
 		case s.isFixed(seen.Address):
-			gone++
+			inARow++
+			inAll++
 		}
-		if gone == several {
+		if inARow == several || inAll > many {
 			return true
 		}
 	}
