@@ -41,7 +41,7 @@ program with a prompt is measured as it waits there. The cost of each includes
 its share of the daemon's own.
 
 Otherwise it measures the project's own cases. All of them take about a quarter
-of an hour, 2 GiB of memory and 4 GiB of disk. The ratios to the baseline need a C
+of an hour, 3 GiB of memory and 4 GiB of disk. The ratios to the baseline need a C
 compiler.
 
 Either way it starts real daemons on loopback, with a store in the temporary

@@ -32,13 +32,8 @@ const (
 	trusted
 )
 
-const (
-	// comparisonShare keeps a machine that is disturbed all the time from comparing all the time.
-	comparisonShare = 4
-	// worthFinding is the cycles that a translation must run to pay for a probe. Code that changes
-	// sooner than that allows is region.Restless.
-	worthFinding = 2048
-)
+// comparisonShare keeps a machine that is disturbed all the time from comparing all the time.
+const comparisonShare = 4
 
 var noTables codecache.Tables
 
@@ -142,17 +137,4 @@ func (c *CPU) stored(address uint16) {
 	if c.binding.tables().Fixed(address) {
 		c.lostTranslation()
 	}
-}
-
-// lostTranslation follows a change to a fixed word. It looks for another soon, unless the last
-// did not even pay for its finding.
-func (c *CPU) lostTranslation() {
-	s := &c.scout
-	s.thrashing = c.translated-s.lastLoss < uint64(worthFinding+s.searchCost)
-	if !s.thrashing {
-		s.hurry()
-	}
-	s.lastLoss = c.translated
-	s.searchCost = 0
-	c.binding.state = stale
 }

@@ -38,6 +38,7 @@ type CPU struct {
 
 	exit       exit
 	binding    binding
+	history    history
 	scout      scout
 	translated uint64
 }

@@ -13,7 +13,7 @@ import (
 
 // handlers are the first tier: one routine for each of the 65,536 first words, generated once and
 // shared by every CPU. They read next words from guest memory, so they can run any code at once,
-// however it changes. A handler that jumps goes on in the CPU's translation if that has an entry there.
+// however it changes. After a jump or a test they go on in the CPU's translation, if they can.
 type handlers struct {
 	table   uintptr // executeTable
 	execute uintptr // entry points
@@ -60,7 +60,7 @@ func generate(pages []byte, base uintptr) handlers {
 	}
 	h := handlers{
 		table:   base + executeTable,
-		execute: base + uintptr(g.routine(g.dispatchJump)),
+		execute: base + uintptr(g.routine(g.dispatchOrResume)),
 		skip:    base + uintptr(g.routine(func() { g.dispatch(skipTable) })),
 	}
 
@@ -113,7 +113,7 @@ func (g *generator) handler(in isa.Instruction) {
 	g.execute(in)
 	g.charge(cycles, g.leave)
 	if in.Jumps() {
-		g.dispatchJump()
+		g.dispatchOrResume()
 	} else {
 		g.dispatch(executeTable)
 	}
@@ -124,7 +124,7 @@ func (g *generator) test(in isa.Instruction) {
 	cycles := int32(in.Cycles())
 	failed := g.SkipIf(g.compare(in).Not())
 	g.charge(cycles, g.leave)
-	g.dispatch(executeTable)
+	g.dispatchOrResume() // or long code with tests but no jumps would stay here after one cold instruction
 	g.Land(failed)
 	// The first skip is part of the test's step, so the budget is not checked.
 	g.OpConstant(x86.W64, x86.Sub, hostBudget.Place(), cycles)
@@ -151,8 +151,8 @@ func (g *generator) dispatch(table int) {
 	g.JumpThrough(x86.Element(x86.CX, x86.AX, 3))
 }
 
-// dispatchJump is dispatch for a PC at which the translation may have an entry.
-func (g *generator) dispatchJump() {
+// dispatchOrResume is dispatch for a PC at which the translation may have an entry.
+func (g *generator) dispatchOrResume() {
 	g.OpFrom(x86.W32, x86.Cmp, hostPC, slotReentry)
 	g.JumpIf(x86.Below, g.seekEntry)
 	g.dispatch(executeTable)

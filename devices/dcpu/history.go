@@ -3,17 +3,38 @@ package dcpu
 import (
 	"slices"
 
+	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu/internal/codecache"
+	"github.com/isicpud/isicpud/devices/dcpu/internal/region"
 )
 
-// A history is the translations that a CPU has had, the latest last. When an operating system loads
-// a program again, its translation is found here, however many others have put code in that place.
-type history []*codecache.Translation
+// A history is what a CPU remembers of its translations. It is what keeps an operating system fast
+// while that loads one program after another.
+type history struct {
+	// chosen has the latest last. A program that is loaded again is found here, however many other
+	// machines have put code in that place.
+	chosen []*codecache.Translation
+	// kernel is what was left of one when a program was loaded over part of it. It holds whatever
+	// is loaded next, so the CPU falls back on it.
+	kernel *codecache.Translation
+	lost   *codecache.Translation // the last that was
 
-const longestHistory = 256
+	servedFrom  uint64 // the CPU's translated cycles when it last chose or lost one
+	searchCost  int    // since it last lost one
+	earlyLosses int    // in a row, of those that had yet to pay for their finding
+}
 
-func (h history) find(search *codecache.Search) *codecache.Translation {
-	for _, t := range slices.Backward(h) {
+const (
+	longestHistory = 256
+	// worthFinding is the cycles that a translation must run to pay for a probe. Code that changes
+	// sooner than that allows is region.Restless.
+	worthFinding = 2048
+)
+
+func (h *history) thrashing() bool { return h.earlyLosses >= 2 }
+
+func (h *history) find(search *codecache.Search) *codecache.Translation {
+	for _, t := range slices.Backward(h.chosen) {
 		if search.Try(t) {
 			return t
 		}
@@ -23,10 +44,45 @@ func (h history) find(search *codecache.Search) *codecache.Translation {
 
 // choose takes another translation, which is known to be in some state.
 func (c *CPU) choose(t *codecache.Translation, state trust) {
-	h := slices.DeleteFunc(c.scout.history, func(old *codecache.Translation) bool { return old == t })
-	if len(h) == longestHistory {
-		h = slices.Delete(h, 0, 1)
+	h := &c.history
+	h.chosen = slices.DeleteFunc(h.chosen, func(old *codecache.Translation) bool { return old == t })
+	if len(h.chosen) == longestHistory {
+		h.chosen = slices.Delete(h.chosen, 0, 1)
 	}
-	c.scout.history = append(h, t)
+	h.chosen = append(h.chosen, t)
+	h.servedFrom = c.translated
 	c.binding.bind(t, state)
+}
+
+// lostTranslation follows a change to a fixed word.
+func (c *CPU) lostTranslation() {
+	h := &c.history
+	h.earlyLosses++
+	if c.translated-h.servedFrom >= uint64(worthFinding+h.searchCost) {
+		h.earlyLosses = 0
+	}
+	h.servedFrom = c.translated
+	h.searchCost = 0
+	c.scout.hurry()
+
+	c.binding.state = stale
+	if c.binding.translation == h.kernel {
+		h.kernel = nil
+		return
+	}
+	h.lost = c.binding.translation
+	if h.kernel != nil {
+		c.binding.bind(h.kernel, doubted)
+	}
+}
+
+// base is the translation for the next to build on, or nil. That is the present one, unless it only
+// stands in for a larger one that was patched: the next must learn which words those were.
+func (c *CPU) base(mem *bus.Memory) *region.Source {
+	present := c.binding.source()
+	lost := c.history.lost.Source()
+	if lost == nil || lost.ReplacedIn(mem[:]) || present != nil && present.Instructions() >= lost.Instructions() {
+		return present
+	}
+	return lost
 }

@@ -1,8 +1,6 @@
 package dcpu
 
 import (
-	"math"
-
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu/internal/codecache"
 )
@@ -21,11 +19,7 @@ type scout struct {
 	watchLeft int // cycles to watch, in the probe or the sample
 	sample    *sample
 	job       *codecache.Job
-	history   history
-
-	lastLoss   uint64 // the CPU's translated cycles when it last lost a translation
-	searchCost int    // since then
-	thrashing  bool   // it lost that one almost at once
+	forKernel bool // the job is for history.kernel
 
 	// The last job has been of some use once the CPU's translated cycles reach usefulAt. Each one in
 	// a row that has not doubles the price of the next.
@@ -52,8 +46,10 @@ func (n *nativeEngine) review(c *CPU, mem *bus.Memory) {
 		return
 	}
 
+	// A guest that keeps losing its translations early looks for them less and less often.
+	const mostDoublings = 16
 	fresh := s.gap == 0
-	s.gap = min(max(2*s.gap, n.policy.firstGap), n.policy.longestGap)
+	s.gap = min(max(2*s.gap, n.policy.firstGap<<min(c.history.earlyLosses, mostDoublings)), n.policy.longestGap)
 	s.countdown = s.gap
 	switch {
 	case fresh: // whatever is changing the code gets a moment to finish
@@ -66,31 +62,4 @@ func (n *nativeEngine) review(c *CPU, mem *bus.Memory) {
 		}
 		s.watchLeft = n.policy.probe
 	}
-}
-
-// collect takes the job's translation, if that is ready.
-func (n *nativeEngine) collect(c *CPU) {
-	t, done := c.scout.job.Result()
-	if !done {
-		return
-	}
-	c.scout.job = nil
-	if t == nil || t == c.binding.translation {
-		c.scout.usefulAt = math.MaxUint64
-	}
-	if t != nil {
-		c.choose(t, doubted)
-	}
-}
-
-// pay takes the price of a job from the credit. translated is the CPU's count.
-func (s *scout) pay(price int, translated uint64) {
-	const mostDoublings, usefulShare = 3, 64
-	if translated < s.usefulAt {
-		s.useless = min(s.useless+1, mostDoublings)
-	} else {
-		s.useless = 0
-	}
-	s.usefulAt = translated + uint64(price/usefulShare)
-	s.credit -= price << s.useless
 }

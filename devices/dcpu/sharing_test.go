@@ -65,6 +65,43 @@ func TestProgramsLoadedInTurnAtOnePlaceStayTranslated(t *testing.T) {
 	require.LessOrEqual(t, engine.Translations().Made, made+2)
 }
 
+func TestALargeProgramIsTranslatedInOneRound(t *testing.T) {
+	engine := steadyEngine(t)
+	g := newGuest(t, engine, busy(1, 12_000)).For(1_000_000)
+	require.Greater(t, shareTranslated(g, 100_000), 0.99)
+	require.EqualValues(t, 1, engine.Translations().Made)
+}
+
+func TestALargeKernelStaysTranslatedWhateverItLoads(t *testing.T) {
+	source := strings.Replace(loader(40, 100), "JSR 0x4000", "JSR 0x4000 \n"+work(0, 4000), 1)
+	g := newGuest(t, steadyEngine(t), source).For(50_000_000)
+	require.Greater(t, shareTranslated(g, 5_000_000), 0.4, "which is about the kernel's share")
+}
+
+func TestARarePatchIsLearntThoughAnOlderTranslationStillHolds(t *testing.T) {
+	engine := steadyEngine(t)
+	g := newGuest(t, engine, `
+	again:	SET Y, 100
+	first:	SUB Y, 1
+		IFN Y, 0
+		  SET PC, first
+		ADD X, 1
+		IFL X, 5000
+		  SET PC, again
+		SET X, 5000
+		SET Y, 100
+	second:	ADD A, 1000
+		SUB Y, 1
+		IFN Y, 0
+		  SET PC, second
+		SET I, second+1
+		ADD Z, 1
+		IFC Z, 63
+		  ADD [I], 1
+		SET PC, again`).For(50_000_000)
+	require.Greater(t, shareTranslated(g, 5_000_000), 0.99)
+}
+
 func TestOthersProgramsAtThatPlaceDoNotHideThem(t *testing.T) {
 	engine := steadyEngine(t)
 	var guests []*guest.Guest

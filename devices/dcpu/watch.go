@@ -11,7 +11,18 @@ import (
 type sample struct {
 	region.Sample
 	cycles int
-	paid   int // to the cache's account, in advance
+	paid   int // to the cache's account
+}
+
+// cost is that of taking the sample so far, and of translating it.
+func (s *sample) cost() int { return watchCost*s.cycles + codecache.Cost(s.Len(), 0) }
+
+// payUpTo keeps a long sample's account up to date, so that a fleet does not start many meanwhile.
+func (s *sample) payUpTo(total int, cache *codecache.Cache) {
+	if total > s.paid {
+		cache.Charge(total - s.paid)
+		s.paid = total
+	}
 }
 
 const (
@@ -21,7 +32,7 @@ const (
 	watchCost = 32
 
 	longestSample = 1 << 18 // cycles
-	largestSample = 1 << 12 // addresses
+	mostStores    = 1 << 12 // addresses, in one sample
 )
 
 // watch runs cold code a step at a time, until that leads into the translation. It is otherwise
@@ -46,7 +57,7 @@ func (n *nativeEngine) watch(c *CPU, mem *bus.Memory, budget int, computed bool)
 
 		jumped := executes && in.Jumps() && !atSystem
 		computed = jumped && in.A() < isa.Literal
-		if jumped && n.probing(s) && n.lookUp(c, mem) {
+		if jumped && n.probing(c) && n.lookUp(c, mem) {
 			s.watchLeft = 0
 			break
 		}
@@ -56,6 +67,9 @@ func (n *nativeEngine) watch(c *CPU, mem *bus.Memory, budget int, computed bool)
 		if atSystem || !s.watching() || c.binding.tables().HasEntry(c.Reg[bus.PC]) {
 			break
 		}
+	}
+	if s.sample != nil {
+		s.sample.payUpTo(s.sample.cost(), n.cache)
 	}
 	return budget, atSystem
 }
@@ -68,15 +82,16 @@ func (n *nativeEngine) note(c *CPU, mem *bus.Memory, computed bool) {
 	if s.sample.Note(region.Key{Address: pc, Instruction: in}, computed || pc == c.Reg[bus.IA]) {
 		s.watchLeft = s.sample.cycles + n.policy.quiet
 	}
-	if s.thrashing && in.Target().InMemory() {
+	if c.history.thrashing() && in.Target().InMemory() {
 		s.sample.NoteStore(c.storeAddress(in, mem), s.sample.cycles)
 	}
 }
 
 // probing reports whether the cache is to be asked. It is not if the guest is thrashing
 // and can pay for a sample, since whatever it found would be lost in the same way.
-func (n *nativeEngine) probing(s *scout) bool {
-	return s.sample == nil && (!s.thrashing || s.credit < n.policy.warmUp)
+func (n *nativeEngine) probing(c *CPU) bool {
+	s := &c.scout
+	return s.sample == nil && (!c.history.thrashing() || s.credit < n.policy.warmUp)
 }
 
 func (s *scout) watched(cycles int) {
@@ -85,7 +100,7 @@ func (s *scout) watched(cycles int) {
 		return
 	}
 	s.sample.cycles += cycles
-	if s.sample.cycles >= longestSample || max(s.sample.Len(), s.sample.Stores()) >= largestSample {
+	if s.sample.cycles >= longestSample || s.sample.Stores() >= mostStores {
 		s.watchLeft = 0
 	}
 }
@@ -97,55 +112,16 @@ func (n *nativeEngine) lookUp(c *CPU, mem *bus.Memory) (found bool) {
 	if c.binding.state != stale {
 		search.MoreThan = c.binding.source().Instructions()
 	}
-	t := c.scout.history.find(&search)
+	t := c.history.find(&search)
 	if t == nil {
 		t = n.cache.Find(&search)
 	}
 	c.scout.watchLeft -= lookupCycles
-	c.scout.searchCost += search.Cost
+	c.history.searchCost += search.Cost
 	if t == nil {
 		c.scout.countdown += comparisonShare * search.Cost
 		return false
 	}
 	c.choose(t, trusted)
 	return true
-}
-
-// endWatch follows a probe that found nothing, or a sample.
-func (n *nativeEngine) endWatch(c *CPU, mem *bus.Memory) {
-	if c.scout.sample == nil {
-		n.startSample(c)
-	} else {
-		n.startJob(c, mem)
-	}
-}
-
-// startSample waits for a second probe to fail. The first after a loss often falls in a loader,
-// whose program has a translation already.
-func (n *nativeEngine) startSample(c *CPU) {
-	s := &c.scout
-	if s.credit < n.policy.warmUp || s.gap <= 2*n.policy.firstGap {
-		return
-	}
-	advance := codecache.Cost(0, 0)
-	if base := c.binding.source(); base != nil {
-		advance = codecache.Cost(base.Instructions(), base.Extent())
-	}
-	advance += watchCost * n.policy.quiet
-	if n.policy.reserve(n.cache, advance) {
-		s.sample = &sample{paid: advance}
-		s.watchLeft = n.policy.quiet
-	}
-}
-
-func (n *nativeEngine) startJob(c *CPU, mem *bus.Memory) {
-	s := &c.scout
-	request := region.NewRequest(mem, c.binding.source(), s.sample.Sample)
-	cost := watchCost*s.sample.cycles + codecache.Cost(request.Instructions(), len(request.Memory()))
-	n.cache.Charge(cost - s.sample.paid)
-	s.pay(n.policy.coldPerCredit*cost, c.translated)
-	s.sample = nil
-	s.thrashing = false
-	s.job = n.policy.start(n.cache, request)
-	s.hurry()
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/sync"
 )
 
@@ -58,7 +59,7 @@ func (b *bench) work() {
 
 func (b *bench) capacity() {
 	const trials = 5
-	holds, fails := 0, b.ceiling()
+	holds, fails := 0, min(b.ceiling(), limits.Count)
 	for trial, n := 0, fails*5/8; trial < trials; trial, n = trial+1, (max(holds, fails/2)+fails)/2 {
 		d := b.start(life(n, hz))
 		slowest, _ := b.rates(d, func() { b.wait(2 * b.Window) }) // long enough to tell lost time from a moment's lag
@@ -137,7 +138,7 @@ func (b *bench) viewers() {
 }
 
 func (b *bench) latency() {
-	n := b.ceiling() / 2
+	n := min(b.ceiling(), limits.Count) / 2
 	d := b.start(life(n, hz), fleet{ROM: "keys.dasm", Count: 1, Rate: hz})
 	defer d.stop()
 	m := must(d.Machine(b.ctx, "keys"))

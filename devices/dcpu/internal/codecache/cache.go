@@ -80,6 +80,15 @@ func (t *Translation) Pin() *Code {
 	return t.code
 }
 
+// Source is what t was made from. It is nil if t is, or has been evicted.
+func (t *Translation) Source() *region.Source {
+	if t == nil || t.Pin() == nil {
+		return nil
+	}
+	defer t.Unpin()
+	return t.code.Source
+}
+
 // Unpin ends one use of the code.
 func (t *Translation) Unpin() { t.pins.Add(-1) }
 

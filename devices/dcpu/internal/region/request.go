@@ -17,12 +17,9 @@ type Request struct {
 // NewRequest asks for a region with the instructions of a sample, which it takes over, and those of
 // an earlier region if base is not nil.
 func NewRequest(mem *bus.Memory, base *Source, sample Sample) *Request {
-	last := 0
+	last := int(sample.last)
 	if base != nil && len(base.sightings) > 0 {
-		last = int(base.sightings[len(base.sightings)-1].Address)
-	}
-	for address := range sample.sites {
-		last = max(last, int(address))
+		last = max(last, int(base.sightings[len(base.sightings)-1].Address))
 	}
 	end := min(last+longestInstruction*(1+longestChain), bus.MemoryWords)
 	return &Request{base: base, sample: sample, memory: slices.Clone(mem[:end])}
@@ -40,10 +37,15 @@ func (r *Request) Instructions() int {
 }
 
 // gather returns the instructions that have run, and the words that are known to change. A base
-// that has been patched goes on with those words changing. One that has been replaced is dropped.
+// that has been patched goes on with those words changing. One that has been replaced is dropped,
+// unless there is no sample: then the request is for what is left of it.
 func (r *Request) gather() (sightings []sighting, changing []uint16) {
 	sightings = r.sample.sightings()
-	if r.base != nil && !r.base.replacedIn(r.memory) {
+	switch {
+	case r.base == nil:
+	case r.sample.Len() == 0:
+		return r.base.remainsIn(r.memory), r.base.changing
+	case !r.base.ReplacedIn(r.memory):
 		sightings = merge(r.base.sightings, sightings)
 		changing = slices.Concat(r.base.changing, r.base.differences(r.memory))
 	}

@@ -2,6 +2,7 @@ package region
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
@@ -21,13 +22,15 @@ type sighting struct {
 
 // A Sample collects the instructions that run. Its zero value is empty.
 type Sample struct {
-	sites  map[uint16]*site
+	sites  map[uint16]site
 	stores map[uint16]store
+	last   uint16 // the highest address that has run
 }
 
 // A site is an address at which something has run.
 type site struct {
-	variants []isa.Instruction
+	variants [mostVariants]isa.Instruction
+	count    uint8
 	entry    bool
 	wild     bool // it has had too many variants to translate
 }
@@ -46,19 +49,24 @@ const Restless = 3000
 // keeps changing is no news, or a sample of it would never end.
 func (s *Sample) Note(key Key, entry bool) (news bool) {
 	at := s.sites[key.Address]
-	if at == nil {
-		if s.sites == nil {
-			s.sites = map[uint16]*site{}
+	news = at.count == 0 || entry && !at.entry
+	switch {
+	case at.wild || slices.Contains(at.variants[:at.count], key.Instruction):
+		if !news {
+			return false
 		}
-		s.sites[key.Address] = &site{variants: []isa.Instruction{key.Instruction}, entry: entry}
-		return true
+	case at.count == mostVariants:
+		at.wild = true
+	default:
+		at.variants[at.count] = key.Instruction
+		at.count++
 	}
-	if !slices.Contains(at.variants, key.Instruction) {
-		at.wild = len(at.variants) == mostVariants
-		at.variants = append(at.variants[:min(len(at.variants), mostVariants-1)], key.Instruction)
-	}
-	news = entry && !at.entry
 	at.entry = at.entry || entry
+	if s.sites == nil {
+		s.sites = map[uint16]site{}
+	}
+	s.sites[key.Address] = at
+	s.last = max(s.last, key.Address)
 	return news
 }
 
@@ -87,10 +95,7 @@ func (s *Sample) rewritten(code []sighting) (addresses []uint16) {
 
 // tooWild reports whether an instruction is better left to the handlers, since a test of the few
 // first words that it could be given would mostly fail.
-func (s *Sample) tooWild(seen sighting) bool {
-	at := s.sites[seen.Address]
-	return at != nil && at.wild
-}
+func (s *Sample) tooWild(seen sighting) bool { return s.sites[seen.Address].wild }
 
 // Len is the number of addresses that have run.
 func (s *Sample) Len() int { return len(s.sites) }
@@ -100,12 +105,13 @@ func (s *Sample) Stores() int { return len(s.stores) }
 
 func (s *Sample) sightings() []sighting {
 	all := make([]sighting, 0, len(s.sites))
-	for address, at := range s.sites {
-		for _, in := range at.variants {
+	for _, address := range slices.Sorted(maps.Keys(s.sites)) {
+		at := s.sites[address]
+		slices.Sort(at.variants[:at.count])
+		for _, in := range at.variants[:at.count] {
 			all = append(all, sighting{Key{address, in}, at.entry})
 		}
 	}
-	slices.SortFunc(all, compareSightings)
 	return all
 }
 

@@ -113,9 +113,9 @@ func (s *Source) differences(memory []uint16) (addresses []uint16) {
 	return addresses
 }
 
-// replacedIn tells other code that was loaded over this from a patch to it, by whether several
+// ReplacedIn tells other code that was loaded over this from a patch to it, by whether several
 // instructions in a row are gone, or many in all. Next words do not count.
-func (s *Source) replacedIn(memory []uint16) bool {
+func (s *Source) ReplacedIn(memory []uint16) bool {
 	const several = 3
 	many := 4 + len(s.sightings)/64
 	inARow, inAll := 0, 0
@@ -132,6 +132,32 @@ func (s *Source) replacedIn(memory []uint16) bool {
 		}
 	}
 	return false
+}
+
+// PartlyReplacedIn reports whether other code has been loaded over the lesser part of this, as a
+// program is into an operating system.
+func (s *Source) PartlyReplacedIn(mem *bus.Memory) bool {
+	remaining := 0
+	for _, span := range s.fixed {
+		if span.matches(mem[:]) {
+			remaining += len(span.words)
+		}
+	}
+	return remaining > s.words/2 && s.ReplacedIn(mem[:])
+}
+
+// remainsIn lists the instructions of the spans that memory still has whole.
+func (s *Source) remainsIn(memory []uint16) (remains []sighting) {
+	whole := make([]bool, len(s.fixed))
+	for i, span := range s.fixed {
+		whole[i] = span.matches(memory)
+	}
+	for _, seen := range s.sightings {
+		if i, fixed := s.spanAt(seen.Address); !fixed || whole[i] {
+			remains = append(remains, seen)
+		}
+	}
+	return remains
 }
 
 func (s *Source) isFixed(address uint16) bool {
