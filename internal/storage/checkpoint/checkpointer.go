@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"log/slog"
 	"maps"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -103,6 +104,7 @@ func (c *Checkpointer) checkpoint(thorough bool, rest func(done float64)) error 
 		}
 		for _, root := range some {
 			root.CatchUp()
+			runtime.Gosched() // as the workers do between slices, or this would take most of their time
 		}
 		errs = append(errs, c.save(some, thorough))
 		done += len(some)
