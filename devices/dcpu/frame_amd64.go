@@ -31,10 +31,10 @@ func hostRegister(o isa.Operand) x86.Reg { return x86.R8 + x86.Reg(o&7) }
 
 func guestWord(address x86.Reg) x86.Place { return x86.Element(hostMemory, address, 1) }
 
-func guestWordAt(address uint16) x86.Place { return x86.Field(hostMemory, 2*int32(address)) }
+// guestWordAt has a long offset, whose high bytes part the address from any constant after it.
+func guestWordAt(address uint16) x86.Place { return x86.LongField(hostMemory, 2*int32(address)) }
 
-// A frame is the layout of the 80 bytes of enter's stack frame, where generated code keeps what has
-// no register.
+// A frame is the layout of enter's stack frame, where generated code keeps what has no register.
 type frame struct {
 	tables codecache.Tables // a copy
 	cpu    *CPU
@@ -46,6 +46,12 @@ type frame struct {
 
 	spill [2]uintptr
 }
+
+// enter's assembly has these sizes in it.
+var (
+	_ [80]byte = [unsafe.Sizeof(frame{})]byte{}
+	_ [32]byte = [unsafe.Sizeof(codecache.Tables{})]byte{}
+)
 
 func slot(offset uintptr) x86.Place { return x86.Field(x86.SP, int32(returnAddress+offset)) }
 

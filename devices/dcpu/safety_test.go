@@ -46,6 +46,10 @@ func TestAGuestChoosesAtMostTwoBytesInARow(t *testing.T) {
 		}
 	}
 	require.Greater(t, found, 1000)
+
+	const lowAddress = 0x25 // whose offset would fit in one byte
+	code := translatedBytes(t, engine, isa.Encode(isa.SET, isa.Absolute, isa.Literal), first, lowAddress)
+	require.True(t, bytes.Contains(code, append([]byte{2 * lowAddress, 0, 0, 0}, forms[0]...)))
 }
 
 func TestEveryPathReturnsWithinTheBudget(t *testing.T) {

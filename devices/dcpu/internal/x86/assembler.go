@@ -57,7 +57,7 @@ func (p Place) appendAddress(code []byte, field byte) []byte {
 	base := byte(p.base & 7)
 	var mode byte
 	switch {
-	case !fitsByte(p.offset):
+	case p.long || !fitsByte(p.offset):
 		mode = longOffset
 	case p.offset != 0 || base == byte(BP):
 		mode = byteOffset

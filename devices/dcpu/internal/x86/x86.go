@@ -29,6 +29,7 @@ type Place struct {
 	base, index Reg
 	scale       uint8 // log2
 	memory      bool
+	long        bool // the offset takes four bytes, however small it is
 	offset      int32
 }
 
@@ -43,6 +44,13 @@ func Element(base, index Reg, scale uint8) Place {
 // Field is the memory at an offset from base.
 func Field(base Reg, offset int32) Place {
 	return Place{base: base, index: noIndex, offset: offset, memory: true}
+}
+
+// LongField is Field with an offset that always takes four bytes.
+func LongField(base Reg, offset int32) Place {
+	p := Field(base, offset)
+	p.long = true
+	return p
 }
 
 // Plus is the memory some bytes further on.
