@@ -95,8 +95,9 @@ func (d *draft) load() (*Code, error) {
 			entries[step.Address] = uint32(d.offsets[i])
 		}
 	}
+	base := pages.Address(mapping[mapped:])
 	return &Code{
-		Tables:  Tables{Map: &tables[0], Entries: &entries[0], Base: pages.Address(mapping[mapped:]), Extent: uint32(d.extent)},
+		Tables:  Tables{Map: &tables[0], Entries: &entries[0], Base: base, Extent: uint32(d.extent)},
 		Source:  d.Source,
 		mapping: mapping,
 		keys:    d.keys,
