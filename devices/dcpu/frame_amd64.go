@@ -55,7 +55,7 @@ var (
 
 func slot(offset uintptr) x86.Place { return x86.Field(x86.SP, int32(returnAddress+offset)) }
 
-// extentOffset is for enter, which cannot see into another package.
+// extentOffset has a name for the sake of enter, which cannot see into another package.
 const extentOffset = unsafe.Offsetof(codecache.Tables{}.Extent)
 
 // returnAddress is the bytes between the stack pointer and the frame.
@@ -65,7 +65,7 @@ var (
 	slotMap        = slot(unsafe.Offsetof(frame{}.tables.Map))
 	slotEntries    = slot(unsafe.Offsetof(frame{}.tables.Entries))
 	slotBase       = slot(unsafe.Offsetof(frame{}.tables.Base))
-	slotExtent     = slot(unsafe.Offsetof(frame{}.tables.Extent))
+	slotExtent     = slot(extentOffset)
 	slotReentry    = slot(unsafe.Offsetof(frame{}.reentry))
 	slotCPU        = slot(unsafe.Offsetof(frame{}.cpu))
 	slotTranslated = slot(unsafe.Offsetof(frame{}.translated))
