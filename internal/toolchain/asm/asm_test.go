@@ -149,7 +149,7 @@ func TestDisassemblyAssemblesToTheSameWords(t *testing.T) {
 func TestWorkloadsAssembleAndDisassemble(t *testing.T) {
 	t.Parallel()
 	paths, _ := filepath.Glob("../../../testdata/bench/*.dasm")
-	require.Len(t, paths, 8)
+	require.Len(t, paths, 9)
 	for _, path := range paths {
 		p, err := program.Load(path, program.Options{})
 		require.NoError(t, err)

@@ -29,7 +29,7 @@ func TestEveryFormOfOneProgram(t *testing.T) {
 func TestByteOrderOfTheWorkloads(t *testing.T) {
 	paths, err := filepath.Glob("../../../testdata/bench/*.bin")
 	require.NoError(t, err)
-	require.Len(t, paths, 8)
+	require.Len(t, paths, 9)
 	for _, path := range paths {
 		data, err := os.ReadFile(path)
 		require.NoError(t, err)
