@@ -57,8 +57,11 @@ func newRig(tb testing.TB, source string, devices ...string) *rig {
 }
 
 func (r *rig) run(run imxp.Run) imxp.DebugState {
+	before := ok(r.State())
 	ok(r.Run(run))
-	return <-r.stops
+	stop := <-r.stops
+	require.Greater(r.tb, stop.Serial, before.Serial, "an earlier stop was left unread: %s", stop.Reason)
+	return stop
 }
 
 func (r *rig) do(mode imxp.RunMode) imxp.DebugState { return r.run(imxp.Run{Mode: mode}) }

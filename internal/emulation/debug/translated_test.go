@@ -66,5 +66,6 @@ func TestTranslatedCodeFollowsEditsRewindsAndRestores(t *testing.T) {
 
 	require.EqualValues(t, 2000, r.runTranslated())
 	require.NoError(t, r.registry.Restore(r.id, saved, ""))
+	require.Equal(t, imxp.StopChanged, (<-r.stops).Reason)
 	require.EqualValues(t, 1000, r.runTranslated())
 }
