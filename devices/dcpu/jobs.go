@@ -51,7 +51,7 @@ func (n *nativeEngine) startSample(c *CPU, mem *bus.Memory) bool {
 func (n *nativeEngine) startJob(c *CPU, mem *bus.Memory) {
 	s := &c.scout
 	request := region.NewRequest(mem, c.base(mem), s.sample.Sample)
-	cost := watchCost*s.sample.cycles + codecache.Cost(request.Instructions(), len(request.Memory()))
+	cost := s.sample.cost(request.Instructions(), len(request.Memory()))
 	s.sample.payUpTo(cost, n.cache)
 	s.pay(n.policy.coldPerCredit*cost, c.translated)
 	s.forKernel = s.sample.Len() == 0

@@ -14,8 +14,10 @@ type sample struct {
 	paid   int // to the cache's account
 }
 
-// cost is that of taking the sample so far, and of translating it.
-func (s *sample) cost() int { return watchCost*s.cycles + codecache.Cost(s.Len(), 0) }
+// cost is that of taking the sample so far, and of translating some instructions that end at some extent.
+func (s *sample) cost(instructions, extent int) int {
+	return watchCost*s.cycles + codecache.Cost(instructions, extent)
+}
 
 // payUpTo keeps a long sample's account up to date, so that a fleet does not start many meanwhile.
 func (s *sample) payUpTo(total int, cache *codecache.Cache) {
@@ -69,7 +71,7 @@ func (n *nativeEngine) watch(c *CPU, mem *bus.Memory, budget int, computed bool)
 		}
 	}
 	if s.sample != nil {
-		s.sample.payUpTo(s.sample.cost(), n.cache)
+		s.sample.payUpTo(s.sample.cost(s.sample.Len(), 0), n.cache)
 	}
 	return budget, atSystem
 }

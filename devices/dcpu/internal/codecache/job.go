@@ -75,7 +75,8 @@ func (c *Cache) findOrMake(request *region.Request) (t *Translation, err error) 
 		return existing, nil
 	}
 	d.code, d.offsets = c.backend(d.Steps, uint32(d.extent), runtime.Gosched)
-	room, crowded := c.makeRoom(d.bytes())
+	bytes := d.bytes()
+	room, crowded := c.makeRoom(bytes)
 	if crowded {
 		c.Charge(crowdingSurcharge * Cost(request.Instructions(), len(request.Memory())))
 	}
@@ -86,7 +87,7 @@ func (c *Cache) findOrMake(request *region.Request) (t *Translation, err error) 
 	if err != nil {
 		return nil, err
 	}
-	return c.add(code, d.bytes()), nil
+	return c.add(code, bytes), nil
 }
 
 // findCovering returns a translation that does all that a draft would, if there is one. Only the
