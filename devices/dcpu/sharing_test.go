@@ -78,6 +78,24 @@ func TestALargeKernelStaysTranslatedWhateverItLoads(t *testing.T) {
 	require.Greater(t, shareTranslated(g, 5_000_000), 0.4, "which is about the kernel's share")
 }
 
+func TestAKernelThatIsPatchedAtEachLoadStaysTranslated(t *testing.T) {
+	for _, length := range []int{10, 400} {
+		source := strings.Replace(loader(12, 1000), "JSR 0x4000", `
+			SET I, patched+1
+			ADD [I], 1
+			SET J, 1000
+		patched: ADD A, 1000
+			SET Y, 1
+			JSR 0x4000
+			`+work(0, length)+`
+			SUB J, 1
+			IFN J, 0
+			  SET PC, patched`, 1)
+		g := newGuest(t, steadyEngine(t), source).For(200_000_000)
+		require.Greater(t, shareTranslated(g, 10_000_000), 0.9, "a kernel of %d", length)
+	}
+}
+
 func TestARarePatchIsLearntThoughAnOlderTranslationStillHolds(t *testing.T) {
 	engine := steadyEngine(t)
 	g := newGuest(t, engine, `

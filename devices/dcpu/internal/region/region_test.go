@@ -1,6 +1,7 @@
 package region
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -58,6 +59,24 @@ func TestAPatchIsToldFromAnotherProgram(t *testing.T) {
 	replaced := plan(t, base, "SET A, 2000 \n SUB B, 1 \n SUB C, 1 \n SUB X, 1 \n SET PC, POP").Source
 	require.Empty(t, replaced.changing)
 	require.Equal(t, 5, replaced.Instructions())
+}
+
+func TestAPatchIsLearntThoughOtherCodeWasLoadedToo(t *testing.T) {
+	system := func(operand int, op string) string {
+		return fmt.Sprintf(`
+			JSR program
+			SET [variable], %[1]d
+			SET PC, 0
+		variable: DAT 0
+		program: %[2]s A, 1
+			%[2]s B, 1
+			%[2]s C, 1
+			SET PC, POP`, operand, op)
+	}
+	base := plan(t, nil, system(1000, "ADD")).Source
+	next := plan(t, base, system(2000, "SUB")).Source
+	require.Equal(t, []uint16{2}, next.changing)
+	require.Equal(t, []uint16{2}, plan(t, next, system(2000, "XOR")).Source.changing, "it is passed on")
 }
 
 func TestNoEntryBypassesTheCheckOfAChangingWord(t *testing.T) {

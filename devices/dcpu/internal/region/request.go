@@ -37,19 +37,22 @@ func (r *Request) Instructions() int {
 }
 
 // gather returns the instructions that have run, and the words that are known to change. A base
-// that has been patched goes on with those words changing. One that has been replaced is dropped,
-// unless there is no sample: then the request is for what is left of it.
+// that has been patched goes on with those words changing. One that has been replaced passes on only
+// its patches, unless there is no sample: then the request is for what is left of it.
 func (r *Request) gather() (sightings []sighting, changing []uint16) {
 	sightings = r.sample.sightings()
 	switch {
 	case r.base == nil:
 	case r.sample.Len() == 0:
-		return r.base.remainsIn(r.memory), r.base.changing
-	case !r.base.ReplacedIn(r.memory):
+		sightings, changing = r.base.remainsIn(r.memory)
+	case r.base.ReplacedIn(r.memory):
+		_, patches := r.base.remainsIn(r.memory)
+		changing = within(sightings, patches)
+	default:
 		sightings = merge(r.base.sightings, sightings)
-		changing = slices.Concat(r.base.changing, r.base.differences(r.memory))
+		changing = r.base.changingIn(r.memory)
 	}
-	changing = append(changing, r.sample.rewritten(sightings)...)
+	changing = append(changing, within(sightings, r.sample.rewritten())...)
 	slices.Sort(changing)
 	return slices.DeleteFunc(sightings, r.sample.tooWild), slices.Compact(changing)
 }

@@ -79,14 +79,10 @@ func (s *Sample) NoteStore(address uint16, cycle int) {
 	s.stores[address] = store{cycle, last.restless || again && cycle-last.cycle < Restless}
 }
 
-// rewritten lists the restless words that may be part of some instructions, or of what those skip.
-func (s *Sample) rewritten(code []sighting) (addresses []uint16) {
-	const reach = 2 * longestInstruction
+// rewritten lists the restless words, whether they are code or data.
+func (s *Sample) rewritten() (addresses []uint16) {
 	for address, last := range s.stores {
-		after, _ := slices.BinarySearchFunc(code, int(address)+1, func(seen sighting, address int) int {
-			return int(seen.Address) - address
-		})
-		if last.restless && after > 0 && address-code[after-1].Address <= reach {
+		if last.restless {
 			addresses = append(addresses, address)
 		}
 	}

@@ -101,65 +101,6 @@ func (s *Source) Includes(other *Source) bool {
 	return true
 }
 
-// differences lists the fixed words that memory does not have.
-func (s *Source) differences(memory []uint16) (addresses []uint16) {
-	for _, span := range s.fixed {
-		for i, word := range span.words {
-			if memory[span.start+i] != word {
-				addresses = append(addresses, uint16(span.start+i))
-			}
-		}
-	}
-	return addresses
-}
-
-// ReplacedIn tells other code that was loaded over this from a patch to it, by whether several
-// instructions in a row are gone, or many in all. Next words do not count.
-func (s *Source) ReplacedIn(memory []uint16) bool {
-	const several = 3
-	many := 4 + len(s.sightings)/64
-	inARow, inAll := 0, 0
-	for _, seen := range s.sightings {
-		switch {
-		case memory[seen.Address] == uint16(seen.Instruction):
-			inARow = 0
-		case s.isFixed(seen.Address):
-			inARow++
-			inAll++
-		}
-		if inARow == several || inAll > many {
-			return true
-		}
-	}
-	return false
-}
-
-// PartlyReplacedIn reports whether other code has been loaded over the lesser part of this, as a
-// program is into an operating system.
-func (s *Source) PartlyReplacedIn(mem *bus.Memory) bool {
-	remaining := 0
-	for _, span := range s.fixed {
-		if span.matches(mem[:]) {
-			remaining += len(span.words)
-		}
-	}
-	return remaining > s.words/2 && s.ReplacedIn(mem[:])
-}
-
-// remainsIn lists the instructions of the spans that memory still has whole.
-func (s *Source) remainsIn(memory []uint16) (remains []sighting) {
-	whole := make([]bool, len(s.fixed))
-	for i, span := range s.fixed {
-		whole[i] = span.matches(memory)
-	}
-	for _, seen := range s.sightings {
-		if i, fixed := s.spanAt(seen.Address); !fixed || whole[i] {
-			remains = append(remains, seen)
-		}
-	}
-	return remains
-}
-
 func (s *Source) isFixed(address uint16) bool {
 	_, found := s.spanAt(address)
 	return found
