@@ -36,8 +36,7 @@ type generator struct {
 	emitter
 	leave         int // returns to enter
 	leaveSkipping int
-	seekEntry     int
-	noteStore     [x86.NumRegs]int // by the register that has the address
+	resume        int
 
 	guards []storeGuard // of the handler that is being written
 }
@@ -54,10 +53,7 @@ func generate(pages []byte, base uintptr) handlers {
 	g.emitter = emitter{Assembler: x86.Assembler{Code: pages[:2*tableSize]}, tier: g, target: hostPC}
 	g.leave = g.routine(func() { g.returning(stopped) })
 	g.leaveSkipping = g.routine(func() { g.returning(stoppedSkipping) })
-	g.seekEntry = g.routine(g.enterTranslation)
-	for r := range g.noteStore {
-		g.noteStore[r] = g.routine(func() { g.leaveTranslationIfFixed(x86.Reg(r)) })
-	}
+	g.resume = g.routine(g.enterTranslation)
 	h := handlers{
 		table:   base + executeTable,
 		execute: base + uintptr(g.routine(g.dispatchOrResume)),
@@ -154,21 +150,24 @@ func (g *generator) dispatch(table int) {
 // dispatchOrResume is dispatch for a PC at which the translation may have an entry.
 func (g *generator) dispatchOrResume() {
 	g.OpFrom(x86.W32, x86.Cmp, hostPC, slotReentry)
-	g.JumpIf(x86.Below, g.seekEntry)
+	inTable := g.SkipIf(x86.Below)
+	noEntry := g.Here()
 	g.dispatch(executeTable)
-}
 
-func (g *generator) enterTranslation() {
+	g.Land(inTable)
 	g.Load(x86.W64, x86.CX, slotEntries)
 	g.Load(x86.W32, x86.CX, x86.Element(x86.CX, hostPC, 2))
 	g.Test(x86.CX, x86.CX)
-	noEntry := g.SkipIf(x86.Equal)
+	g.JumpIf(x86.Equal, noEntry)
+	g.Jump(g.resume)
+}
+
+// enterTranslation goes to the entry whose offset is in CX.
+func (g *generator) enterTranslation() {
 	g.Op(x86.W64, x86.Add, slotTranslated, hostBudget)
 	g.move(targetPC, inRegister(hostPC))
 	g.Load(x86.W64, hostTables, slotMap)
 	g.jumpToOffset()
-	g.Land(noEntry)
-	g.dispatch(executeTable)
 }
 
 func (g *generator) guardStore(address x86.Reg) {
@@ -180,26 +179,22 @@ func (g *generator) guardStore(address x86.Reg) {
 func (g *generator) finishGuards() {
 	for _, guard := range g.guards {
 		g.Land(guard.jump)
-		g.Call(g.noteStore[guard.address])
+		g.leaveTranslationIfFixed(guard.address)
 		g.Jump(guard.jump.After())
 	}
 	g.guards = g.guards[:0]
 }
 
-// leaveTranslationIfFixed is called before a store, and keeps the scratch registers. If the word is
-// fixed it withholds the budget, so that the step ends with a return to enter.
+// leaveTranslationIfFixed comes before a store. If the word is fixed it withholds the budget, so that
+// the step ends with a return to enter. No register is free, so the address's own points into the map.
 func (g *generator) leaveTranslationIfFixed(address x86.Reg) {
-	called := func(slot x86.Place) x86.Place { return slot.Plus(returnAddress) }
-	g.Store(x86.W32, called(spill), scratchA)
-	g.Load(x86.W64, scratchA, called(slotMap))
-	g.CompareByte(x86.Element(scratchA, address, 0), 0)
-	g.Load(x86.W32, scratchA, called(spill))
-	fixed := g.SkipIf(x86.NotEqual)
-	g.Return()
-	g.Land(fixed)
-	g.Op(x86.W64, x86.Add, called(slotWithheld), hostBudget)
+	g.OpFrom(x86.W64, x86.Add, address, slotMap)
+	g.CompareByte(x86.Field(address, 0), 0)
+	notFixed := g.SkipIf(x86.Equal)
+	g.Op(x86.W64, x86.Add, slotWithheld, hostBudget)
 	g.LoadConstant(hostBudget, 0)
-	g.Return()
+	g.Land(notFixed)
+	g.OpFrom(x86.W64, x86.Sub, address, slotMap)
 }
 
 func (g *generator) nextWord(scratch x86.Reg) value {

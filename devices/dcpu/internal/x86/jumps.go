@@ -82,12 +82,6 @@ func (a *Assembler) Land(jump Forward) { a.Aim(jump, a.Here()) }
 // After is where the code goes on if the jump is not taken.
 func (f Forward) After() int { return int(f.end) }
 
-// Call calls target.
-func (a *Assembler) Call(target int) {
-	a.emit(0xe8)
-	a.relative(target)
-}
-
 // Return is RET.
 func (a *Assembler) Return() { a.emit(0xc3) }
 
