@@ -13,7 +13,7 @@ import (
 type history struct {
 	// chosen has the latest last. A program that is loaded again is found here, however many other
 	// machines have put code in that place.
-	chosen []*codecache.Translation
+	chosen []codecache.Candidate
 	// kernel is what was left of one when a program was loaded over part of it. It holds whatever
 	// is loaded next, so the CPU falls back on it.
 	kernel *codecache.Translation
@@ -34,9 +34,9 @@ const (
 func (h *history) thrashing() bool { return h.earlyLosses >= 2 }
 
 func (h *history) find(search *codecache.Search) *codecache.Translation {
-	for _, t := range slices.Backward(h.chosen) {
-		if search.Try(t) {
-			return t
+	for i := range slices.Backward(h.chosen) {
+		if candidate := &h.chosen[i]; search.Try(candidate) {
+			return candidate.Translation
 		}
 	}
 	return nil
@@ -45,11 +45,11 @@ func (h *history) find(search *codecache.Search) *codecache.Translation {
 // choose takes another translation, which is known to be in some state.
 func (c *CPU) choose(t *codecache.Translation, state trust) {
 	h := &c.history
-	h.chosen = slices.DeleteFunc(h.chosen, func(old *codecache.Translation) bool { return old == t })
+	h.chosen = slices.DeleteFunc(h.chosen, func(old codecache.Candidate) bool { return old.Translation == t })
 	if len(h.chosen) == longestHistory {
 		h.chosen = slices.Delete(h.chosen, 0, 1)
 	}
-	h.chosen = append(h.chosen, t)
+	h.chosen = append(h.chosen, codecache.Candidate{Translation: t})
 	h.servedFrom = c.translated
 	c.binding.bind(t, state)
 }

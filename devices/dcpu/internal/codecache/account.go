@@ -10,7 +10,7 @@ const (
 	wordCost        = 4 // of memory, up to the end of the code
 
 	// glanceCost is for a translation that is turned down at once.
-	glanceCost = 32
+	glanceCost = 64
 	// crowdingSurcharge multiplies the price of a translation that pushed out one in use. When more
 	// code is hot than fits, taking turns in the cache would otherwise cost more than it gains.
 	crowdingSurcharge = 16

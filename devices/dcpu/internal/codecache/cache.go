@@ -102,7 +102,8 @@ func (c *Cache) Find(search *Search) *Translation {
 	defer c.indexMu.RUnlock()
 	candidates := c.index[region.Key{Address: search.PC, Instruction: isa.Instruction(search.Memory[search.PC])}]
 	for _, t := range slices.Backward(candidates[max(0, len(candidates)-mostTried):]) {
-		if !t.code.Source.Loose() && search.accepts(t.code) {
+		search.Cost += glanceCost
+		if !t.code.Source.Loose() && search.accepts(&Candidate{Translation: t}) {
 			return t
 		}
 	}

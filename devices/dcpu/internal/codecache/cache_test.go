@@ -43,6 +43,26 @@ func TestOnlyAMatchingTranslationIsFound(t *testing.T) {
 	require.Same(t, first, translate(c, 1))
 }
 
+func TestACandidateIsRuledOutCheaplyUntilItsCodeComesBack(t *testing.T) {
+	candidate := &Candidate{Translation: translate(roomFor(1), 1)}
+	try := func(variant uint16) (accepted bool, cost int) {
+		search := Search{Memory: program(variant)}
+		return search.Try(candidate), search.Cost
+	}
+	for range 2 {
+		accepted, cost := try(2)
+		require.False(t, accepted)
+		require.Greater(t, cost, glanceCost)
+
+		accepted, cost = try(3)
+		require.False(t, accepted)
+		require.Equal(t, 1, cost)
+
+		accepted, _ = try(1)
+		require.True(t, accepted)
+	}
+}
+
 func TestAPinnedTranslationIsNeverEvicted(t *testing.T) {
 	c := roomFor(2)
 	pinned, idle := translate(c, 1), translate(c, 2)
@@ -56,7 +76,7 @@ func TestAPinnedTranslationIsNeverEvicted(t *testing.T) {
 	require.NotNil(t, translate(c, 4))
 	require.Nil(t, pinned.Pin())
 	require.Nil(t, c.Find(&Search{Memory: program(1)}))
-	require.False(t, (&Search{Memory: program(1)}).Try(pinned))
+	require.False(t, (&Search{Memory: program(1)}).Try(&Candidate{Translation: pinned}))
 	require.Equal(t, Stats{Made: 4, Evicted: 2, Bytes: c.Stats().Bytes}, c.Stats())
 }
 

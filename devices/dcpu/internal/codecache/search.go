@@ -1,6 +1,9 @@
 package codecache
 
-import "github.com/isicpud/isicpud/bus"
+import (
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/internal/region"
+)
 
 // A Search is for a translation that a machine can run now.
 type Search struct {
@@ -10,22 +13,37 @@ type Search struct {
 	Cost     int // so far, in the handlers' cycles
 }
 
-// Try reports whether a translation will do. It leaves that no less likely to be evicted.
-func (s *Search) Try(t *Translation) bool {
-	if t.pins.Add(1) < 0 {
-		return false
-	}
-	defer t.Unpin()
-	return s.accepts(t.code)
+// A Candidate is a translation that one machine tries again and again. The word that last ruled it out
+// is likely to do so again, and looking at that costs far less than looking at the translation.
+type Candidate struct {
+	Translation *Translation
+
+	lacked    region.FixedWord
+	hasLacked bool
 }
 
-func (s *Search) accepts(code *Code) bool {
-	s.Cost += glanceCost
-	source := code.Source
-	if !code.HasEntry(s.PC) || source.Instructions() <= s.MoreThan || !source.MatchesNear(s.Memory, s.PC) {
+// Try reports whether a translation will do. It leaves that no less likely to be evicted.
+func (s *Search) Try(c *Candidate) bool {
+	if c.hasLacked && s.Memory[c.lacked.Address] != c.lacked.Value {
+		s.Cost++
 		return false
 	}
-	matches, cost := source.Compare(s.Memory[:])
+	s.Cost += glanceCost
+	if c.Translation.pins.Add(1) < 0 {
+		return false
+	}
+	defer c.Translation.Unpin()
+	return s.accepts(c)
+}
+
+// accepts is for a translation that cannot be evicted meanwhile.
+func (s *Search) accepts(c *Candidate) bool {
+	code := c.Translation.code
+	if !code.HasEntry(s.PC) || code.Source.Instructions() <= s.MoreThan {
+		return false
+	}
+	var cost int
+	c.lacked, c.hasLacked, cost = code.Source.Lacking(s.Memory, s.PC)
 	s.Cost += cost
-	return matches
+	return !c.hasLacked
 }

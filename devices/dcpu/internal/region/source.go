@@ -28,6 +28,17 @@ func (s span) matches(memory []uint16) bool {
 	return bytes.Equal(bus.Bytes(s.words), bus.Bytes(memory[s.start:s.end()]))
 }
 
+// cost is that of matches, in the handlers' cycles.
+func (s span) cost() int { return 8 + len(s.words)/16 }
+
+// firstDifference is an index into the words of a span that does not match.
+func (s span) firstDifference(memory []uint16) (at int) {
+	for s.words[at] == memory[s.start+at] {
+		at++
+	}
+	return at
+}
+
 // Instructions is how many the region was asked to have.
 func (s *Source) Instructions() int { return len(s.sightings) }
 
@@ -63,7 +74,7 @@ func (s *Source) Compare(memory []uint16) (matches bool, cost int) {
 		return false, 0
 	}
 	for _, span := range s.fixed {
-		cost += 8 + len(span.words)/16
+		cost += span.cost()
 		if !span.matches(memory) {
 			return false, cost
 		}
@@ -71,11 +82,22 @@ func (s *Source) Compare(memory []uint16) (matches bool, cost int) {
 	return true, cost
 }
 
-// MatchesNear is a quick test of the fixed words around an address. Programs that are loaded into one
-// place differ there, and not in the system that they share.
-func (s *Source) MatchesNear(mem *bus.Memory, address uint16) bool {
-	i, found := s.spanAt(address)
-	return !found || s.fixed[i].matches(mem[:])
+// A FixedWord is one that a region takes for granted.
+type FixedWord struct{ Address, Value uint16 }
+
+// Lacking is Compare, but gives a fixed word that memory lacks. It looks near an address first, since
+// programs that are loaded into one place differ there, and not in the system that they share.
+func (s *Source) Lacking(mem *bus.Memory, near uint16) (word FixedWord, found bool, cost int) {
+	first, _ := s.spanAt(near)
+	for i := range s.fixed {
+		span := s.fixed[(first+i)%len(s.fixed)]
+		cost += span.cost()
+		if !span.matches(mem[:]) {
+			at := span.firstDifference(mem[:])
+			return FixedWord{uint16(span.start + at), span.words[at]}, true, cost + at
+		}
+	}
+	return FixedWord{}, false, cost
 }
 
 // Loose reports whether much of the code is taken to be changing. That matches the memories of
