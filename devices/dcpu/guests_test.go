@@ -71,6 +71,40 @@ func loader(programs, rounds int) string {
 	return source
 }
 
+// mixer has several places for programs, and calls them all in a loop. Every 1,000 rounds it copies one of
+// 12 programs to the next place, so the same mixture seldom comes back.
+func mixer(places int) string {
+	const programs = 12
+	source := fmt.Sprintf(`
+	next:	MUL [seed], 25173
+		ADD [seed], 13849
+		SET J, [seed]
+		SHR J, 5
+		MOD J, %d
+		SET J, [table+J]
+		SET I, Z
+		SHL I, 8
+		ADD I, 0x4000
+	copy:	STI [I], [J]
+		IFB I, 0x1f
+		  SET PC, copy
+		ADD Z, 1
+		MOD Z, %d
+		SET Y, 1000
+	round:`, programs, places)
+	for place := range places {
+		source += fmt.Sprintf("\n IFN [%[1]d], 0 \n JSR %[1]d", 0x4000+place<<8)
+	}
+	source += "\n SUB Y, 1 \n IFN Y, 0 \n SET PC, round \n SET PC, next \n seed: DAT 0 \n table:"
+	for i := range programs {
+		source += fmt.Sprintf("\n DAT program%d", i)
+	}
+	for i := range programs {
+		source += fmt.Sprintf("\n program%d: %s \n SET PC, POP", i, work(i+1, 8))
+	}
+	return source
+}
+
 // rewriter writes 16 new instructions over a routine, and calls that some times, for ever.
 func rewriter(calls int) string {
 	return fmt.Sprintf(`

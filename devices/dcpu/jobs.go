@@ -53,7 +53,8 @@ func (n *nativeEngine) startJob(c *CPU, mem *bus.Memory) {
 	request := region.NewRequest(mem, c.base(mem), s.sample.Sample)
 	cost := s.sample.cost(request.Instructions(), len(request.Memory()))
 	s.sample.payUpTo(cost, n.cache)
-	s.pay(n.policy.coldPerCredit*cost, c.translated)
+	s.judge(cost, c.translated)
+	s.credit -= n.policy.coldPerCredit * cost << s.useless
 	s.forKernel = s.sample.Len() == 0
 	s.sample = nil
 	c.history.earlyLosses = min(c.history.earlyLosses, 1) // the new translation gets a chance
@@ -79,14 +80,13 @@ func (n *nativeEngine) collect(c *CPU) {
 	}
 }
 
-// pay takes the price of a job from the credit. translated is the CPU's count.
-func (s *scout) pay(price int, translated uint64) {
-	const mostDoublings, usefulShare = 3, 64
+// judge comes with each job, and decides whether the last has paid for itself. translated is the CPU's count.
+func (s *scout) judge(cost int, translated uint64) {
+	const mostDoublings = 3
 	if translated < s.usefulAt {
 		s.useless = min(s.useless+1, mostDoublings)
 	} else {
 		s.useless = 0
 	}
-	s.usefulAt = translated + uint64(price/usefulShare)
-	s.credit -= price << s.useless
+	s.usefulAt = translated + uint64(cost)
 }

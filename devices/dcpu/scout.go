@@ -21,7 +21,7 @@ type scout struct {
 	job       *codecache.Job
 	forKernel bool // the job is for history.kernel
 
-	// The last job has been of some use once the CPU's translated cycles reach usefulAt. Each one in
+	// The last job has paid for itself once the CPU's translated cycles reach usefulAt. Each one in
 	// a row that has not doubles the price of the next.
 	usefulAt uint64
 	useless  int

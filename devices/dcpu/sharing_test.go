@@ -204,6 +204,14 @@ func TestAGuestThatRewritesItselfForEverPaysForItsTranslations(t *testing.T) {
 	}
 }
 
+func TestAGuestWhoseTranslationsDoNotPayGetsFewer(t *testing.T) {
+	const cycles = 200_000_000
+	engine := steadyEngine(t)
+	newGuest(t, engine, mixer(8)).For(cycles)
+	require.Positive(t, engine.Translations().Made)
+	require.LessOrEqual(t, engine.Translations().Made, int64(cycles/100_000/6/8))
+}
+
 func TestManyNewGuestsTogetherGetABoundedShare(t *testing.T) {
 	const guests, cycles = 100, 200_000
 	engine := steadyEngine(t)

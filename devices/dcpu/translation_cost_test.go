@@ -30,6 +30,8 @@ func BenchmarkHardGuests(b *testing.B) {
 		{"loads_each_1k", one(loader(12, 1)), 2e8, limits.TranslatedBytes},
 		{"loads_each_10k", one(loader(12, 100)), 2e8, limits.TranslatedBytes},
 		{"loads_each_100k", one(loader(12, 1000)), 2e8, limits.TranslatedBytes},
+		{"mixes_2_places", one(mixer(2)), 2e8, limits.TranslatedBytes},
+		{"mixes_4_places", one(mixer(4)), 2e8, limits.TranslatedBytes},
 		{"patches", one(patcher(true)), 2e8, limits.TranslatedBytes},
 		{"rewrites_each_300", one(rewriter(1)), 2e8, limits.TranslatedBytes},
 		{"rewrites_each_3k", one(rewriter(100)), 2e8, limits.TranslatedBytes},
