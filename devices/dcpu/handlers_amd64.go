@@ -38,8 +38,15 @@ type generator struct {
 	leaveSkipping int
 	resume        int
 
+	fetch, tableJump, entryLookup snippet
+
+	storeChecks [x86.NumRegs]snippet // by the register that has the address
+
 	guards []storeGuard // of the handler that is being written
 }
+
+// A snippet is code that is the same in many handlers. Copying it keeps a process's start short.
+type snippet []byte
 
 // A storeGuard is a jump that is taken if a store's address is low enough to be in the map.
 type storeGuard struct {
@@ -92,6 +99,17 @@ func (g *generator) routine(body func()) int {
 	return start
 }
 
+// repeat emits a snippet, which body writes the first time.
+func (g *generator) repeat(s *snippet, body func()) {
+	if *s != nil {
+		g.Code = append(g.Code, *s...)
+		return
+	}
+	start := g.Here()
+	body()
+	*s = g.Code[start:]
+}
+
 func (g *generator) handler(in isa.Instruction) {
 	op, cycles := in.Op(), int32(in.Cycles())
 	if op == isa.INT { // if the budget ends with it, the interrupt must be seen in the queue
@@ -142,9 +160,9 @@ func (g *generator) charge(cycles int32, leave int) {
 // dispatch jumps to the handler for the word at PC. Each handler has its own
 // copy, which gives the branch predictor one site per instruction.
 func (g *generator) dispatch(table int) {
-	g.LoadWord(x86.AX, guestWord(hostPC))
+	g.repeat(&g.fetch, func() { g.LoadWord(x86.AX, guestWord(hostPC)) })
 	g.LoadAddress(x86.CX, table)
-	g.JumpThrough(x86.Element(x86.CX, x86.AX, 3))
+	g.repeat(&g.tableJump, func() { g.JumpThrough(x86.Element(x86.CX, x86.AX, 3)) })
 }
 
 // dispatchOrResume is dispatch for a PC at which the translation may have an entry.
@@ -155,11 +173,15 @@ func (g *generator) dispatchOrResume() {
 	g.dispatch(executeTable)
 
 	g.Land(inTable)
+	g.repeat(&g.entryLookup, g.lookUpEntry)
+	g.JumpIf(x86.Equal, noEntry)
+	g.Jump(g.resume)
+}
+
+func (g *generator) lookUpEntry() {
 	g.Load(x86.W64, x86.CX, slotEntries)
 	g.Load(x86.W32, x86.CX, x86.Element(x86.CX, hostPC, 2))
 	g.Test(x86.CX, x86.CX)
-	g.JumpIf(x86.Equal, noEntry)
-	g.Jump(g.resume)
 }
 
 // enterTranslation goes to the entry whose offset is in CX.
@@ -179,7 +201,7 @@ func (g *generator) guardStore(address x86.Reg) {
 func (g *generator) finishGuards() {
 	for _, guard := range g.guards {
 		g.Land(guard.jump)
-		g.leaveTranslationIfFixed(guard.address)
+		g.repeat(&g.storeChecks[guard.address], func() { g.leaveTranslationIfFixed(guard.address) })
 		g.Jump(guard.jump.After())
 	}
 	g.guards = g.guards[:0]

@@ -16,6 +16,9 @@ const (
 	SI
 	DI
 	R8
+
+	// NumRegs bounds the values of Reg.
+	NumRegs = 16
 )
 
 // noIndex is how the encoding says that an address has no index.
