@@ -36,11 +36,10 @@ type generator struct {
 	emitter
 	leave         int // returns to enter
 	leaveSkipping int
-	resume        int
+	seekEntry     int
 
-	fetch, tableJump, entryLookup snippet
-
-	storeChecks [x86.NumRegs]snippet // by the register that has the address
+	fetch, tableJump snippet
+	storeChecks      [x86.NumRegs]snippet // by the register that has the address
 
 	guards []storeGuard // of the handler that is being written
 }
@@ -60,7 +59,7 @@ func generate(pages []byte, base uintptr) handlers {
 	g.emitter = emitter{Assembler: x86.Assembler{Code: pages[:2*tableSize]}, tier: g, target: hostPC}
 	g.leave = g.routine(func() { g.returning(stopped) })
 	g.leaveSkipping = g.routine(func() { g.returning(stoppedSkipping) })
-	g.resume = g.routine(g.enterTranslation)
+	g.seekEntry = g.routine(g.enterTranslation)
 	h := handlers{
 		table:   base + executeTable,
 		execute: base + uintptr(g.routine(g.dispatchOrResume)),
@@ -168,28 +167,21 @@ func (g *generator) dispatch(table int) {
 // dispatchOrResume is dispatch for a PC at which the translation may have an entry.
 func (g *generator) dispatchOrResume() {
 	g.OpFrom(x86.W32, x86.Cmp, hostPC, slotReentry)
-	inTable := g.SkipIf(x86.Below)
-	noEntry := g.Here()
+	g.JumpIf(x86.Below, g.seekEntry)
 	g.dispatch(executeTable)
-
-	g.Land(inTable)
-	g.repeat(&g.entryLookup, g.lookUpEntry)
-	g.JumpIf(x86.Equal, noEntry)
-	g.Jump(g.resume)
 }
 
-func (g *generator) lookUpEntry() {
+func (g *generator) enterTranslation() {
 	g.Load(x86.W64, x86.CX, slotEntries)
 	g.Load(x86.W32, x86.CX, x86.Element(x86.CX, hostPC, 2))
 	g.Test(x86.CX, x86.CX)
-}
-
-// enterTranslation goes to the entry whose offset is in CX.
-func (g *generator) enterTranslation() {
+	noEntry := g.SkipIf(x86.Equal)
 	g.Op(x86.W64, x86.Add, slotTranslated, hostBudget)
 	g.move(targetPC, inRegister(hostPC))
 	g.Load(x86.W64, hostTables, slotMap)
 	g.jumpToOffset()
+	g.Land(noEntry)
+	g.dispatch(executeTable)
 }
 
 func (g *generator) guardStore(address x86.Reg) {
