@@ -54,7 +54,8 @@ func (n *nativeEngine) startJob(c *CPU, mem *bus.Memory) {
 	cost := s.sample.cost(request.Instructions(), len(request.Memory()))
 	s.sample.payUpTo(cost, n.cache)
 	s.judge(cost, c.translated)
-	s.credit -= n.policy.coldPerCredit * cost << s.useless
+	price := n.policy.coldPerCredit * cost
+	s.credit -= price << s.useless
 	s.forKernel = s.sample.Len() == 0
 	s.sample = nil
 	c.history.earlyLosses = min(c.history.earlyLosses, 1) // the new translation gets a chance
