@@ -36,7 +36,7 @@ A file called - is standard output. Mistakes give exit status 2.`,
 		if err := checkEndian(endian); err != nil {
 			return err
 		}
-		p, err := program.Assemble(args[0], dialect)
+		p, err := program.Assemble(args[0], program.Options{Dialect: dialect})
 		if err != nil {
 			return err
 		}

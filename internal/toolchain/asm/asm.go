@@ -5,11 +5,20 @@
 // what is left into statements. Layout then settles their addresses.
 package asm
 
-import "github.com/isicpud/isicpud/internal/text"
+import (
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
+	"github.com/isicpud/isicpud/internal/text"
+)
 
 // Options adjust how source is read.
 type Options struct {
 	Dialect Dialect
+	// CPU is the instruction set, or nil to infer it.
+	CPU *isa.Version
+	// More are further source files, which follow the first as if they were joined to it.
+	More []string
+	// Include are further folders in which to look for included files.
+	Include []string
 	// ReadFile fetches included files. If it is nil, nothing can be included.
 	ReadFile func(path string) ([]byte, error)
 }
@@ -17,6 +26,7 @@ type Options struct {
 // A Program is an image with what a debugger needs to know about it.
 type Program struct {
 	Words   []uint16          `json:"-"`
+	CPU     isa.Version       `json:"-"`
 	Symbols map[string]uint16 `json:"symbols"`
 	Lines   []Line            `json:"lines"`
 	// Notes are warnings, and the choices made where dialects differ.

@@ -3,7 +3,6 @@
 package program
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -12,6 +11,7 @@ import (
 	"unicode"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/internal/text"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 )
@@ -26,6 +26,10 @@ const (
 type Options struct {
 	Endian  string // Big, Little, or "" to detect it
 	Dialect string // see asm.ParseDialect
+	// CPU is the instruction set, or nil to infer it.
+	CPU *isa.Version
+	// More and Include are as in asm.Options.
+	More, Include []string
 	// ReadFile, if set, stands in for the host's files in Load.
 	ReadFile func(path string) ([]byte, error)
 
@@ -51,8 +55,9 @@ func Load(path string, options Options) (*asm.Program, error) {
 }
 
 // Assemble reads a file as source, whatever its name.
-func Assemble(path, dialect string) (*asm.Program, error) {
-	return Load(path, Options{Dialect: dialect, source: true})
+func Assemble(path string, options Options) (*asm.Program, error) {
+	options.source = true
+	return Load(path, options)
 }
 
 // Parse reads a program that is not on this host's disk, and so can include
@@ -69,7 +74,7 @@ func parse(name string, data []byte, options Options, include func(string) ([]by
 	extension := strings.ToLower(filepath.Ext(name))
 	source := options.source || slices.Contains(sourceExtensions, extension)
 
-	p := new(asm.Program)
+	var p *asm.Program
 	switch content := text.Decode(data); {
 	case len(data) == 0:
 		err = errors.New("the file is empty")
@@ -80,22 +85,22 @@ func parse(name string, data []byte, options Options, include func(string) ([]by
 	case slices.Contains([]string{".yaml", ".yml", ".toml", ".json"}, extension):
 		err = errors.New("this is not a program: a configuration goes after --config")
 	case !source && (extension == ".hex" || looksLikeHex(content)):
-		p.Words, err = parseHex(content)
+		var words []uint16
+		words, err = parseHex(content)
+		p = fromWords(words, options)
 	case source, !slices.Contains(binaryExtensions, extension) && isText(content):
-		if p, err = asm.Assemble(name, data, asm.Options{Dialect: dialect, ReadFile: include}); err != nil {
-			return nil, err
-		}
+		return fromSource(name, data, options, asm.Options{Dialect: dialect, ReadFile: include})
 	default:
-		var note string
-		if p.Words, note, err = decodeImage(data, options.Endian); note != "" {
-			p.Notes = []string{text.Printable(name) + ": " + note}
-		}
+		p, err = fromImage(data, options)
 	}
 	if err == nil {
 		err = CheckLength(len(p.Words))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", text.Printable(name), err)
+	}
+	for i, note := range p.Notes {
+		p.Notes[i] = text.Printable(name) + ": " + note
 	}
 	return p, nil
 }
@@ -125,42 +130,4 @@ func isText(content string) bool {
 		}
 	}
 	return 4*ascii > 3*all && strings.ContainsAny(content, " \t")
-}
-
-func decodeImage(data []byte, endian string) (words []uint16, note string, err error) {
-	if len(data)%2 != 0 {
-		return nil, "", fmt.Errorf("its length, %d bytes, is odd, and a word takes two", len(data))
-	}
-	if endian == "" {
-		if endian = DetectEndian(data); endian == "" {
-			endian = Big
-		}
-		note = "read as " + endian + "-endian"
-	}
-	return Words(data, endian), note, nil
-}
-
-func byteOrder(endian string) binary.ByteOrder {
-	if endian == Little {
-		return binary.LittleEndian
-	}
-	return binary.BigEndian
-}
-
-// Words reads an image, ignoring any odd byte at its end.
-func Words(data []byte, endian string) []uint16 {
-	words := make([]uint16, len(data)/2)
-	for i := range words {
-		words[i] = byteOrder(endian).Uint16(data[2*i:])
-	}
-	return words
-}
-
-// Image is the inverse of Words.
-func Image(words []uint16, endian string) []byte {
-	data := make([]byte, 2*len(words))
-	for i, word := range words {
-		byteOrder(endian).PutUint16(data[2*i:], word)
-	}
-	return data
 }
