@@ -78,7 +78,7 @@ func newDisasm() *cobra.Command {
 			return text.PrintableError(err)
 		}
 		printNotes(cmd, p.Notes)
-		return writeText(cmd, output, []byte(asm.Disassemble(p.Words)))
+		return writeText(cmd, output, []byte(asm.Disassemble(p.CPU, p.Words)))
 	}
 	return cmd
 }

@@ -1,4 +1,4 @@
-// Package dcpu is the DCPU-16 1.7, with the LOG, BRK and HLT of TC-Specs.
+// Package dcpu is the DCPU-16 1.7, with the LOG, BRK and HLT of TC-Specs, and the earlier 1.1.
 //
 // An Engine runs the instructions that touch only registers and memory. The
 // rest (interrupts, hardware, faults, and skipping the laps of a wait) is here,
@@ -21,6 +21,7 @@ type CPU struct {
 	core
 
 	Engine      Engine
+	Version     isa.Version  // 1.1 runs on the portable engine, whatever Engine is
 	Lenient     bool         // an undefined opcode is a one-cycle no-op, not a fault
 	StopOnBreak bool         // BRK ends Run
 	Log         func(uint16) // receives the operand of LOG, if set
@@ -78,7 +79,7 @@ const (
 // Reset clears the registers and any fault.
 func (c *CPU) Reset() {
 	c.binding.unpin() // in case Log has called
-	*c = CPU{Engine: c.Engine, Lenient: c.Lenient, StopOnBreak: c.StopOnBreak, Log: c.Log}
+	*c = CPU{Engine: c.Engine, Version: c.Version, Lenient: c.Lenient, StopOnBreak: c.StopOnBreak, Log: c.Log}
 }
 
 // Fault is the fault that stopped the CPU, or nil.
@@ -116,12 +117,11 @@ func (c *CPU) Idle(b *bus.Bus) bool {
 }
 
 func (c *CPU) jumpsToItself(mem *bus.Memory) bool {
-	in := isa.Instruction(mem[c.Reg[bus.PC]])
-	if in.B() != isa.PC || in.Op().Special() || !in.Op().Defined() || c.skipping {
+	if !c.writesPC(mem) || c.skipping {
 		return false
 	}
 	trial := c.core // an instruction that writes PC cannot write memory
-	interpret(&trial, mem, 1)
+	c.interpretOn(&trial, systemOp, mem, 1)
 	return trial == c.core
 }
 
@@ -200,13 +200,13 @@ func (c *CPU) execute(b *bus.Bus, horizon uint64) (last isa.Op) {
 		}
 		// An engine runs until the budget is spent, or up to a system instruction. Only then is any left.
 		var unspent int
-		if native := c.Engine.native; native != nil {
+		if native := c.Engine.native; native != nil && c.Version == isa.V17 {
 			c.shortcuts = b.Pending() == 0 && !c.pacer.expectant
 			c.binding.noteWrites(b.Writes())
 			unspent = native.run(c, b.Memory, budget)
 		} else {
 			c.binding.doubt() // in case it is given the other engine again
-			unspent = interpret(&c.core, b.Memory, budget)
+			unspent = c.interpretOn(&c.core, systemOp, b.Memory, budget)
 		}
 		b.Cycles += uint64(budget - unspent)
 		if unspent <= 0 {

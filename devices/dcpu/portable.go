@@ -42,13 +42,8 @@ func init() {
 	}
 }
 
-// interpret is the portable engine.
-func interpret(c *core, mem *bus.Memory, budget int) int {
-	return interpretUpTo(systemOp, c, mem, budget)
-}
-
-// interpretUpTo stops before an instruction with any of some traits, which include systemOp.
-// It is one function so that pc and the budget stay in host registers.
+// interpretUpTo is the portable engine. It stops before an instruction with any of some traits,
+// which include systemOp. It is one function so that pc and the budget stay in host registers.
 func interpretUpTo(stop traits, c *core, mem *bus.Memory, budget int) int {
 	r := &c.Reg
 	pc := r[bus.PC]

@@ -125,7 +125,7 @@ func (s *search) follow(c *CPU, b *bus.Bus, until uint64) (last isa.Op) {
 		if s.guessed && !c.interruptible(b) {
 			budget = int(min(until, s.until) - b.Cycles)
 		}
-		unspent := interpretUpTo(systemOp|storing, &c.core, b.Memory, budget)
+		unspent := c.interpretOn(&c.core, systemOp|storing, b.Memory, budget)
 		b.Cycles += uint64(budget - unspent)
 		last = noOp
 		if unspent > 0 {
@@ -140,12 +140,7 @@ func (s *search) follow(c *CPU, b *bus.Bus, until uint64) (last isa.Op) {
 // step runs a system instruction, or one that stores, and returns its opcode.
 func (s *search) step(c *CPU, b *bus.Bus) isa.Op {
 	mem := b.Memory
-	in := isa.Instruction(mem[c.Reg[bus.PC]])
-	d := &decodings[in]
-	var address uint16 // any will do if it stores nothing
-	if d.traits&storing != 0 {
-		address = c.storeAddress(in, mem)
-	}
+	d, address := c.next(mem) // any address will do if it stores nothing
 	before := mem[address]
 	if d.traits&systemOp == 0 {
 		b.Cycles += uint64(c.step(mem))

@@ -32,9 +32,9 @@ func (c *core) storeAddress(in isa.Instruction, mem *bus.Memory) uint16 {
 
 // step runs one step that is not a system instruction, in Go, and returns its cycles.
 func (c *CPU) step(mem *bus.Memory) int {
-	in := isa.Instruction(mem[c.Reg[bus.PC]])
-	if !c.skipping && decodings[in].traits&storing != 0 {
-		c.stored(c.storeAddress(in, mem))
+	d, address := c.next(mem)
+	if !c.skipping && d.traits&storing != 0 {
+		c.stored(address)
 	}
-	return 1 - interpret(&c.core, mem, 1)
+	return 1 - c.interpretOn(&c.core, systemOp, mem, 1)
 }

@@ -12,12 +12,11 @@ func (c *CPU) system(b *bus.Bus) isa.Op {
 	r, mem := &c.Reg, b.Memory
 	in := isa.Instruction(mem[r[bus.PC]])
 	d := &decodings[in]
+	if c.Version == isa.V11 || d.traits&undefinedOp != 0 {
+		return c.undefined(b)
+	}
 	if d.op == isa.HWI { // by far the most frequent
 		c.command(b, in)
-		return d.op
-	}
-	if d.traits&undefinedOp != 0 {
-		c.undefined(b, in)
 		return d.op
 	}
 	if d.traits&storing != 0 {
@@ -71,13 +70,15 @@ func (c *CPU) command(b *bus.Bus, in isa.Instruction) {
 	b.Command(index, &c.Reg)
 }
 
-func (c *CPU) undefined(b *bus.Bus, in isa.Instruction) {
+func (c *CPU) undefined(b *bus.Bus) isa.Op {
+	d, _ := c.next(b.Memory)
 	if !c.Lenient {
-		c.Fail(fmt.Sprintf("undefined opcode 0x%04x", uint16(in)))
-		return
+		c.Fail(fmt.Sprintf("undefined opcode 0x%04x", b.Memory[c.Reg[bus.PC]]))
+		return d.op
 	}
-	c.Reg[bus.PC] += uint16(in.Words())
+	c.Reg[bus.PC] += uint16(d.words)
 	b.Cycles++
+	return d.op
 }
 
 func (c *CPU) identify(device bus.Device) {
@@ -90,7 +91,7 @@ func (c *CPU) identify(device bus.Device) {
 
 // locateA resolves a as a place, since IAG and HWN write to it. A literal is
 // copied to scratch, where a write is lost.
-func (c *CPU) locateA(mem *bus.Memory, a isa.Operand, scratch *uint16) *uint16 {
+func (c *core) locateA(mem *bus.Memory, a isa.Operand, scratch *uint16) *uint16 {
 	r := &c.Reg
 	var next uint16
 	if a.HasWord() {
@@ -128,7 +129,7 @@ func (c *CPU) push(mem *bus.Memory, value uint16) {
 	c.stored(c.Reg[bus.SP])
 }
 
-func (c *CPU) pop(mem *bus.Memory) *uint16 {
+func (c *core) pop(mem *bus.Memory) *uint16 {
 	c.Reg[bus.SP]++
 	return &mem[c.Reg[bus.SP]-1]
 }

@@ -45,7 +45,7 @@ func TestHandlersAgreeOnEveryFirstWord(t *testing.T) {
 		portable := edgyCore(rng)
 		want[portable.Reg[bus.PC]], got[portable.Reg[bus.PC]] = uint16(word), uint16(word)
 		compiled := CPU{core: portable}
-		if interpret(&portable, want, 1) != native.run(&compiled, got, 1) || portable != compiled.core {
+		if interpretUpTo(systemOp, &portable, want, 1) != native.run(&compiled, got, 1) || portable != compiled.core {
 			require.Failf(t, "engines differ", "word %04x: %v and %v", uint16(word), portable, compiled.core)
 		}
 	}
@@ -132,7 +132,7 @@ func compareOneTranslated(t *testing.T, cpu *CPU, want, got *bus.Memory,
 	cycles, inTranslation := runOneTranslated(cpu, got, translation)
 
 	// It may have jumped to another of the batch, and gone on from there.
-	if interpret(&portable, want, cycles) != 0 || portable != cpu.core {
+	if interpretUpTo(systemOp, &portable, want, cycles) != 0 || portable != cpu.core {
 		require.Failf(t, "engines differ", "word %04x: %v and %v", uint16(in), portable, cpu.core)
 	}
 	if code.Fixed(address) && in.Target().InMemory() {

@@ -59,6 +59,7 @@ type Keyboard struct {
 	buffer, held []uint16
 	typist       typist
 	ring         ring
+	inferred     bool // it acts as if Legacy were set, until its first command
 }
 
 // Identity implements bus.Device.
@@ -74,12 +75,22 @@ func (k *Keyboard) Identity() bus.Identity {
 func (k *Keyboard) Reset(b *bus.Bus) {
 	*k = Keyboard{TC: k.TC, Legacy: k.Legacy, Maker: k.Maker}
 	if k.Legacy {
-		k.typist.due = b.After(ringStartUp)
+		k.UseRing(b)
 	}
 }
 
+// UseRing follows a reset, and sends keys to the ring too. Unless Legacy is set, that ends when
+// the program gives the keyboard a command.
+func (k *Keyboard) UseRing(b *bus.Bus) {
+	k.inferred = !k.Legacy
+	k.typist.due = b.After(ringStartUp)
+}
+
+func (k *Keyboard) usesRing() bool { return k.Legacy || k.inferred }
+
 // Command implements bus.Device.
 func (k *Keyboard) Command(b *bus.Bus, r *bus.Registers) int {
+	k.inferred = false
 	switch r[bus.A] {
 	case setMode:
 		k.raw = r[bus.B] == 1
@@ -111,6 +122,9 @@ func (k *Keyboard) Command(b *bus.Bus, r *bus.Registers) int {
 
 // SteadyUntil implements bus.Pollable.
 func (k *Keyboard) SteadyUntil(_ *bus.Bus, r *bus.Registers) uint64 {
+	if k.inferred {
+		return 0
+	}
 	offered := k.typist.phase == keyOffered // the typist waits for the program's next move
 	switch r[bus.A] {
 	case setMode:
@@ -154,7 +168,7 @@ func (k *Keyboard) press(b *bus.Bus, key uint16) {
 		key -= 'a' - 'A'
 	}
 	k.enqueue(key)
-	if k.Legacy {
+	if k.usesRing() {
 		k.ring.put(b, key)
 	}
 	b.Notify(k.message)
@@ -190,7 +204,7 @@ func appendBounded(keys []uint16, key uint16, size int) []uint16 {
 // the keys that wait to be typed.
 func (k *Keyboard) State(_ *bus.Bus, c *bus.Codec) {
 	c.Words(&k.message)
-	c.Flags(&k.raw)
+	c.Flags(&k.raw, &k.inferred)
 	c.List(&k.buffer, bufferSize)
 	c.List(&k.held, maxHeld)
 	k.ring.state(c)

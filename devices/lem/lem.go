@@ -22,10 +22,7 @@ const (
 	Rows    = 12
 )
 
-const (
-	version      = 0x1802
-	legacyScreen = 0x8000
-)
+const version = 0x1802
 
 const (
 	mapScreen = iota
@@ -39,9 +36,12 @@ const (
 // A LEM is one display.
 type LEM struct {
 	TC     bool // answer with the id from TC-Specs
-	Legacy bool // the screen is mapped at 0x8000 from reset
+	Legacy bool // the early screen, at 0x8000, is on from reset
 
 	screen, font, palette, border uint16
+
+	early     bool // it shows the early screen
+	undecided bool // it has yet to see whether to
 }
 
 // Identity implements bus.Device.
@@ -56,7 +56,7 @@ func (l *LEM) Identity() bus.Identity {
 func (l *LEM) Reset(*bus.Bus) {
 	*l = LEM{TC: l.TC, Legacy: l.Legacy}
 	if l.Legacy {
-		l.screen = legacyScreen
+		l.ShowEarly()
 	}
 }
 
@@ -65,6 +65,8 @@ func (l *LEM) Command(b *bus.Bus, r *bus.Registers) int {
 	switch argument := r[bus.B]; r[bus.A] {
 	case mapScreen:
 		l.screen = argument
+		l.early = false
+		l.undecided = false
 	case mapFont:
 		l.font = argument
 	case mapPalette:
@@ -93,9 +95,11 @@ func (l *LEM) SteadyUntil(b *bus.Bus, r *bus.Registers) uint64 {
 
 // State is the three addresses, the border and the version.
 func (l *LEM) State(_ *bus.Bus, c *bus.Codec) {
-	model := uint16(version)
+	model := l.model()
 	c.Words(&l.screen, &l.font, &l.palette, &l.border, &model)
 	l.border &= 0xf
+	l.early = model == modelEarly
+	l.undecided = model == modelUndecided
 }
 
 // On implements bus.Display.
@@ -103,9 +107,13 @@ func (l *LEM) On() bool { return l.screen != 0 }
 
 // Regions implements bus.Display.
 func (l *LEM) Regions() []bus.Region {
-	return bus.Mapped(
+	regions := bus.Mapped(
 		bus.Region{Start: l.screen, Words: Rows * Columns},
 		bus.Region{Start: l.font, Words: len(defaultFont)},
 		bus.Region{Start: l.palette, Words: len(defaultPalette)},
 	)
+	if l.early {
+		regions = append(regions, bus.Region{Start: earlyFont, Words: earlyBorder - earlyFont + 1})
+	}
+	return regions
 }

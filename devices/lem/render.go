@@ -29,6 +29,9 @@ type Cell struct {
 // colours are the same.
 func (l *LEM) Cell(m *bus.Memory, column, row int, at time.Duration) Cell {
 	word := l.word(m, column, row)
+	if l.early && word>>8 == 0 {
+		word |= earlyInk << 12
+	}
 	cell := Cell{toRune(word), l.colour(m, word>>12), l.colour(m, word>>8&0xf), word & 0x7f}
 	if word&0x80 != 0 && at/blinkPhase%2 == 1 {
 		cell.Foreground = cell.Background
@@ -40,7 +43,12 @@ func (l *LEM) Cell(m *bus.Memory, column, row int, at time.Duration) Cell {
 func (l *LEM) CustomFont() bool { return l.font != 0 }
 
 // Border is the colour around the screen.
-func (l *LEM) Border(m *bus.Memory) color.RGBA { return l.colour(m, l.border) }
+func (l *LEM) Border(m *bus.Memory) color.RGBA {
+	if l.early && l.border == 0 {
+		return l.colour(m, m[earlyBorder]&0xf)
+	}
+	return l.colour(m, l.border)
+}
 
 func (l *LEM) colour(m *bus.Memory, index uint16) color.RGBA {
 	word := defaultPalette[index]
@@ -85,17 +93,14 @@ func (l *LEM) word(m *bus.Memory, column, row int) uint16 {
 func (l *LEM) Draw(m *bus.Memory, at time.Duration) *image.RGBA {
 	picture := image.NewRGBA(image.Rect(0, 0, Columns*cellWidth+2*borderWidth, Rows*cellHeight+2*borderWidth))
 	draw.Draw(picture, picture.Rect, image.NewUniform(l.Border(m)), image.Point{}, draw.Src)
-	font := defaultFont
-	if l.font != 0 {
-		m.Read(l.font, font[:])
-	}
 	for i := range Rows * Columns {
 		column, row := i%Columns, i/Columns
 		cell := l.Cell(m, column, row, at)
+		glyph := l.glyph(m, cell.character)
 		for pixel := range cellWidth * cellHeight {
 			x, y := pixel%cellWidth, pixel/cellWidth
 			ink := cell.Background
-			if font[2*int(cell.character)+x/2]>>pixelBit(x, y)&1 != 0 {
+			if glyph[x/2]>>pixelBit(x, y)&1 != 0 {
 				ink = cell.Foreground
 			}
 			picture.SetRGBA(borderWidth+column*cellWidth+x, borderWidth+row*cellHeight+y, ink)

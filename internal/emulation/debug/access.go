@@ -2,7 +2,9 @@ package debug
 
 import (
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
+	"github.com/isicpud/isicpud/internal/toolchain/flow"
 )
 
 // Who makes an access.
@@ -23,71 +25,71 @@ type access struct {
 
 // predictAccesses reports what the next instruction will access, so that the engines need
 // no hook.
-func predictAccesses(r *bus.Registers, mem *bus.Memory, report func(access)) {
-	pc := r[bus.PC]
-	in := isa.Instruction(mem[pc])
-	op := in.Op()
-	if !op.Defined() {
+func predictAccesses(in flow.Instruction, cpu *dcpu.CPU, report func(access)) {
+	if !in.Op.Defined() {
 		return
 	}
 	reportByCPU := func(address uint16, words int, write bool) {
 		region := bus.Region{Start: address, Words: words}
-		report(access{Region: region, write: write, by: byCPU, pc: pc})
+		report(access{Region: region, write: write, by: byCPU, pc: in.Address})
 	}
 
-	operands := operandDecoder{registers: r, memory: mem, next: pc + 1, sp: r[bus.SP]}
-	if address, inMemory := operands.address(in.A(), false); inMemory {
-		writesA := op == isa.IAG || op == isa.HWN
-		reportByCPU(address, 1, writesA)
+	operands := operandLocator{registers: &cpu.Reg, sp: cpu.Reg[bus.SP]}
+	source, destination := operands.locateBoth(in, cpu.Version)
+	if source.inMemory {
+		writesSource := in.Op == isa.IAG || in.Op == isa.HWN
+		reportByCPU(source.address, 1, writesSource)
 	}
 	switch {
-	case op == isa.JSR:
+	case in.Op == isa.JSR:
 		reportByCPU(operands.sp-1, 1, true)
-	case op == isa.RFI:
+	case in.Op == isa.RFI:
 		reportByCPU(operands.sp, 2, false)
-	case !op.Special():
-		address, inMemory := operands.address(in.B(), true)
-		if !inMemory {
-			return
+	case destination.inMemory:
+		overwrites := in.Op == isa.SET || in.Op == isa.STI || in.Op == isa.STD
+		if !overwrites {
+			reportByCPU(destination.address, 1, false)
 		}
-		overwritesB := op == isa.SET || op == isa.STI || op == isa.STD
-		if !overwritesB {
-			reportByCPU(address, 1, false)
-		}
-		if !op.Test() {
-			reportByCPU(address, 1, true)
+		if !in.Op.Test() {
+			reportByCPU(destination.address, 1, true)
 		}
 	}
 }
 
-// An operandDecoder finds the addresses of an instruction's operands, a and then b, without
-// changing the machine.
-type operandDecoder struct {
+// An operandLocator finds the addresses of an instruction's operands without changing the machine.
+type operandLocator struct {
 	registers *bus.Registers
-	memory    *bus.Memory
-	next      uint16 // the address of the instruction's next word
-	sp        uint16 // after the operands decoded so far
+	sp        uint16 // after the operands located so far
 }
 
-func (d *operandDecoder) address(o isa.Operand, destination bool) (address uint16, inMemory bool) {
-	var word uint16
-	if o.HasWord() {
-		word = d.memory[d.next]
-		d.next++
+type place struct {
+	address  uint16
+	inMemory bool
+}
+
+// locateBoth goes in the order of the CPU, since either operand may move SP.
+func (l *operandLocator) locateBoth(in flow.Instruction, version isa.Version) (source, destination place) {
+	if version == isa.V11 {
+		destination = l.locate(in.Destination)
+		return l.locate(in.Source), destination
 	}
+	source = l.locate(in.Source)
+	return source, l.locate(in.Destination)
+}
+
+func (l *operandLocator) locate(o flow.Operand) place {
+	address := o.Value
 	switch {
-	case o >= isa.Indirect && o < isa.Stack:
-		return word + d.registers[o&7], true
-	case o == isa.Stack && destination:
-		d.sp--
-		return d.sp, true
-	case o == isa.Stack:
-		d.sp++
-		return d.sp - 1, true
-	case o == isa.Peek, o == isa.Pick:
-		return word + d.sp, true
-	case o == isa.Absolute:
-		return word, true
+	case o.Code >= isa.Indirect && o.Code < isa.Stack:
+		address += l.registers[o.Code&7]
+	case o.Push:
+		l.sp--
+		address = l.sp
+	case o.Code == isa.Stack:
+		address = l.sp
+		l.sp++
+	case o.Code == isa.Peek, o.Code == isa.Pick:
+		address += l.sp
 	}
-	return 0, false
+	return place{address: address, inMemory: o.Code.InMemory()}
 }

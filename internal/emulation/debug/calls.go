@@ -6,6 +6,7 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/toolchain/flow"
 )
 
 // A call is a JSR or an interrupt that has not returned.
@@ -39,16 +40,14 @@ func (c *callStack) popReturned(sp uint16) {
 	}
 }
 
-// follow takes an instruction that has been executed at pc. A call is over at any jump that
+// follow takes an instruction that has been executed. A call is over at any jump that
 // leaves its return address off the stack, since not all return by SET PC, POP.
-func (c *callStack) follow(in isa.Instruction, pc uint16, r *bus.Registers) {
-	op := in.Op()
-	writesPC := !op.Special() && !op.Test() && in.B() == isa.PC
+func (c *callStack) follow(in flow.Instruction, r *bus.Registers) {
 	switch {
-	case op == isa.JSR:
+	case in.Op == isa.JSR:
 		c.popReturned(r[bus.SP] + 1) // as SP was before the push
-		c.push(call{site: pc, entry: r[bus.PC], slot: r[bus.SP]})
-	case op == isa.RFI, writesPC:
+		c.push(call{site: in.Address, entry: r[bus.PC], slot: r[bus.SP]})
+	case in.Op == isa.RFI, in.Writes(isa.PC):
 		c.popReturned(r[bus.SP])
 	}
 }
@@ -94,30 +93,13 @@ func (d *Debugger) callAt(slot, callee uint16) (frame call, isCall bool) {
 		}
 	}
 
-	site, isCall := jsrBefore(mem, returnAddress)
+	jsr, isCall := flow.CallBefore(cpu.Version, mem[:], returnAddress)
 	if !isCall {
 		return call{}, false
 	}
-	frame = call{site: site, slot: slot}
-	switch target := isa.Instruction(mem[site]).A(); {
-	case target == isa.Literal:
-		frame.entry = mem[site+1]
-	case target >= isa.ShortFirst:
-		frame.entry = target.ShortValue()
-	default:
-		frame.entry = d.symbols.routineStart(callee)
+	entry, known := jsr.Target()
+	if !known {
+		entry = d.symbols.routineStart(callee)
 	}
-	return frame, true
-}
-
-// jsrBefore finds a JSR that ends just before an address.
-func jsrBefore(mem *bus.Memory, address uint16) (site uint16, found bool) {
-	for words := 2; words >= 1; words-- {
-		site = address - uint16(words)
-		in := isa.Instruction(mem[site])
-		if in.Op() == isa.JSR && in.Words() == words {
-			return site, true
-		}
-	}
-	return 0, false
+	return call{site: jsr.Address, entry: entry, slot: slot}, true
 }

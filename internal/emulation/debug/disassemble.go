@@ -4,6 +4,7 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
+	"github.com/isicpud/isicpud/internal/toolchain/flow"
 )
 
 func (d *Debugger) disassemble(q imxp.Query) ([]imxp.Location, error) {
@@ -27,7 +28,7 @@ func (d *Debugger) disassemble(q imxp.Query) ([]imxp.Location, error) {
 // the map knows of, is shown as data.
 func (d *Debugger) disassembleBefore(end uint16, count int) []imxp.Location {
 	var code []imxp.Location
-	wordsLeft := longestInstruction * count
+	wordsLeft := flow.LongestInstruction * count
 	for wordsLeft > 0 {
 		location := d.describe(end - uint16(wordsLeft))
 		length := len(location.Words)
@@ -44,7 +45,7 @@ func (d *Debugger) disassembleBefore(end uint16, count int) []imxp.Location {
 // overlapsInstruction reports whether some words end in an instruction that starts elsewhere.
 func (s *symbols) overlapsInstruction(address uint16, length int) bool {
 	last := s.lineAt(address + uint16(length) - 1)
-	if last.Words > longestInstruction { // it is several, and only the start of the first is known
+	if last.Words > flow.LongestInstruction { // it is several, and only the start of the first is known
 		return last.Code && int(address-last.Address) >= last.Words
 	}
 	return last.Code && last.Address != address

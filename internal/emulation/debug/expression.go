@@ -157,7 +157,7 @@ func (p *parser) operand() expression {
 			return m[address(r, m)]
 		}
 	}
-	if index := registerIndex(token); index >= 0 {
+	if index := p.symbols.register(token); index >= 0 {
 		return func(r *bus.Registers, _ *bus.Memory) uint16 { return r[index] }
 	}
 	value := p.constant(token)
@@ -198,8 +198,12 @@ func (p *parser) number(token string) uint16 {
 	return uint16(n)
 }
 
-// registerIndex returns -1 for what is not a register. It also takes gdb's $pc.
-func registerIndex(name string) int {
+// register returns -1 for what is not a register. It also takes gdb's $pc, and version 1.1's
+// name for EX unless a label has that.
+func (s *symbols) register(name string) int {
 	name = strings.TrimPrefix(name, "$")
+	if _, isLabel := s.lookup(name); strings.EqualFold(name, "O") && !isLabel {
+		return bus.EX
+	}
 	return slices.Index(bus.RegisterNames[:], strings.ToUpper(name))
 }

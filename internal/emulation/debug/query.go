@@ -85,7 +85,7 @@ func (d *Debugger) assign(target string, value uint16) error {
 	if err := d.forget(false); err != nil {
 		return err
 	}
-	if registerIndex(target) == bus.SP {
+	if d.symbols.register(target) == bus.SP {
 		d.calls.valid = false
 	}
 	return d.applyInput(in)
@@ -103,7 +103,7 @@ func (d *Debugger) assignmentInput(target string, value uint16) (machine.Input, 
 		in.Offset = 2 * int(address)
 		return in, nil
 	}
-	register := registerIndex(target)
+	register := d.symbols.register(target)
 	if register < 0 {
 		return machine.Input{}, imxp.Errorf(imxp.ErrInvalid, "only a register or an [address] can be set, not %q", truncateText(target))
 	}

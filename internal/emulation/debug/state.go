@@ -7,10 +7,8 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/limits"
+	"github.com/isicpud/isicpud/internal/toolchain/flow"
 )
-
-// longestInstruction is in words.
-const longestInstruction = 3
 
 // State is how the machine stands.
 func (d *Debugger) State() (imxp.DebugState, error) {
@@ -108,12 +106,12 @@ func (d *Debugger) describeAccess(a *access) *imxp.Access {
 }
 
 func (d *Debugger) describe(address uint16) imxp.Location {
-	return d.symbols.describe(address, d.instructionWords(address))
+	return d.symbols.describe(d.m.CPU.Version, address, d.instructionWords(address))
 }
 
 // instructionWords copies enough memory for any instruction at an address.
 func (d *Debugger) instructionWords(address uint16) []uint16 {
-	words := make([]uint16, longestInstruction)
+	words := make([]uint16, flow.LongestInstruction)
 	d.m.Bus.Memory.Read(address, words)
 	return words
 }

@@ -2,8 +2,8 @@ package debug
 
 import (
 	"github.com/isicpud/isicpud/bus"
-	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/toolchain/flow"
 )
 
 // longestRunCycles bounds how far past its due cycle a keyframe can come.
@@ -106,17 +106,17 @@ func (d *Debugger) step(until uint64) {
 	m := d.m
 	from := m.Bus.Cycles
 	pc := m.CPU.Reg[bus.PC]
-	in := isa.Instruction(m.Bus.Memory[pc])
+	in := flow.At(m.CPU.Version, m.Bus.Memory[:], pc)
 	executes := d.aboutToExecute()
 	if executes && len(d.breakpoints.watchpoints) > 0 {
-		predictAccesses(&m.CPU.Reg, m.Bus.Memory, d.recordAccess)
+		predictAccesses(in, m.CPU, d.recordAccess)
 	}
 
 	d.execute(until)
 
 	d.profileCycles(pc, m.Bus.Cycles-from)
 	if executes && m.Status != machine.Faulted {
-		d.calls.follow(in, pc, &m.CPU.Reg)
+		d.calls.follow(in, &m.CPU.Reg)
 	}
 	d.calls.cycle = m.Bus.Cycles
 	d.afterExecute(m.Bus.Cycles != from)

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/text"
@@ -193,9 +194,9 @@ func sharedPathSuffix(a, b string) int {
 func isPathSeparator(r rune) bool { return r == '/' || r == '\\' }
 
 // describe takes an address, and the words from there on.
-func (s *symbols) describe(address uint16, words []uint16) imxp.Location {
+func (s *symbols) describe(version isa.Version, address uint16, words []uint16) imxp.Location {
 	line := s.lineAt(address)
-	code, length := asm.Decode(words)
+	code, length := asm.Decode(version, words)
 	if line.Words > 0 && !line.Code {
 		code = asm.Data(words[0])
 		length = 1

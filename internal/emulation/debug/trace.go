@@ -40,7 +40,7 @@ func (d *Debugger) trace(count int) ([]imxp.Traced, error) {
 		traced = traced[len(traced)-count:]
 	}
 	for i, t := range traced {
-		traced[i].Location = d.symbols.describe(t.Registers[bus.PC], t.Words)
+		traced[i].Location = d.symbols.describe(d.m.CPU.Version, t.Registers[bus.PC], t.Words)
 	}
 	return traced, nil
 }

@@ -87,6 +87,7 @@ func (m *Machine) changed() {
 func (m *Machine) Reset() {
 	m.CPU.Reset()
 	m.Bus.Reset()
+	m.inferEarly()
 	m.Status = Running
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
 )
@@ -126,7 +127,7 @@ func TestEncodingsAndLineEndings(t *testing.T) {
 }
 
 func roundTrip(tb testing.TB, words []uint16) {
-	p, err := asm.Assemble("a.dasm", []byte(asm.Disassemble(words)), asm.Options{})
+	p, err := asm.Assemble("a.dasm", []byte(asm.Disassemble(isa.V17, words)), asm.Options{})
 	require.NoError(tb, err)
 	require.Equal(tb, words, p.Words)
 }

@@ -6,81 +6,80 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
+	"github.com/isicpud/isicpud/internal/toolchain/flow"
 )
 
 // Decode writes the instruction that starts words, and returns its length. A
 // word that starts no whole instruction is written as data.
-func Decode(words []uint16) (text string, length int) {
-	in := isa.Instruction(words[0])
-	op := in.Op()
-	length = in.Words()
-	if !op.Defined() || length > len(words) {
+func Decode(version isa.Version, words []uint16) (text string, length int) {
+	in := flow.At(version, words, 0)
+	if !in.Op.Defined() || in.Words > len(words) {
 		return Data(words[0]), 1
 	}
-	var aWord uint16
-	if in.A().HasWord() {
-		aWord = words[1]
+	source := formatOperand(version, in.Source, false)
+	if in.Op.Special() {
+		return fmt.Sprintf("%s %s", in.Op, source), in.Words
 	}
-	a := formatOperand(in.A(), aWord, false)
-	if op.Special() {
-		return fmt.Sprintf("%s %s", op, a), length
-	}
-	bWord := words[length-1] // if b has one, it comes last
-	b := formatOperand(in.B(), bWord, true)
-	return fmt.Sprintf("%s %s, %s", op, b, a), length
+	destination := formatOperand(version, in.Destination, true)
+	return fmt.Sprintf("%s %s, %s", in.Op, destination, source), in.Words
 }
 
 // Data writes a word as data.
 func Data(word uint16) string { return fmt.Sprintf("DAT 0x%04x", word) }
 
-func formatOperand(o isa.Operand, next uint16, destination bool) string {
-	register := bus.RegisterNames[o&7]
+func formatOperand(version isa.Version, o flow.Operand, destination bool) string {
+	register := bus.RegisterNames[o.Code&7]
 	switch {
-	case o < isa.Indirect:
+	case o.Code < isa.Indirect:
 		return register
-	case o < isa.Indexed:
+	case o.Code < isa.Indexed:
 		return "[" + register + "]"
-	case o < isa.Stack:
-		return fmt.Sprintf("[%s+0x%04x]", register, next)
-	case o == isa.Stack && destination:
+	case o.Code < isa.Stack:
+		return fmt.Sprintf("[%s+0x%04x]", register, o.Value)
+	case o.Push:
 		return "PUSH"
-	case o == isa.Stack:
+	case o.Code == isa.Stack:
 		return "POP"
-	case o == isa.Peek:
+	case o.Code == isa.Peek:
 		return "PEEK"
-	case o == isa.Pick:
-		return fmt.Sprintf("PICK %d", next)
-	case o == isa.SP:
+	case o.Code == isa.Pick:
+		return fmt.Sprintf("PICK %d", o.Value)
+	case o.Code == isa.SP:
 		return "SP"
-	case o == isa.PC:
+	case o.Code == isa.PC:
 		return "PC"
-	case o == isa.EX:
+	case o.Code == isa.EX && version == isa.V11:
+		return "O"
+	case o.Code == isa.EX:
 		return "EX"
-	case o == isa.Absolute:
-		return fmt.Sprintf("[0x%04x]", next)
-	case o == isa.Literal:
-		return formatLongLiteral(next, destination)
+	case o.Code == isa.Absolute:
+		return fmt.Sprintf("[0x%04x]", o.Value)
+	case o.Code == isa.Literal && couldBeShort(version, o.Value, destination):
+		return fmt.Sprintf("long(0x%04x)", o.Value)
+	case o.Code == isa.Literal:
+		return fmt.Sprintf("0x%04x", o.Value)
 	}
-	return fmt.Sprint(int16(o.ShortValue()))
+	return fmt.Sprint(int16(o.Value))
 }
 
-// formatLongLiteral marks one that would otherwise be assembled short.
-func formatLongLiteral(value uint16, destination bool) string {
-	_, fitsShort := isa.Short(value)
-	if fitsShort && !destination {
-		return fmt.Sprintf("long(0x%04x)", value)
+// couldBeShort reports whether a literal would be assembled short, unless it were marked.
+func couldBeShort(version isa.Version, value uint16, destination bool) bool {
+	if version == isa.V11 {
+		_, fits := isa.Short11(value)
+		return fits
 	}
-	return fmt.Sprintf("0x%04x", value)
+	_, fits := isa.Short(value)
+	return fits && !destination
 }
 
 // Disassemble returns source that assembles to the same words.
-func Disassemble(words []uint16) string {
+func Disassemble(version isa.Version, words []uint16) string {
 	const shortestReserve = 4
 	var source strings.Builder
 	address := 0
 	for address < len(words) {
 		rest := words[address:]
-		text, length := Decode(rest)
+		text, length := Decode(version, rest)
 		shown := rest[:length]
 		if zeros := leadingZeros(rest); zeros >= shortestReserve {
 			text = fmt.Sprintf(".reserve %d", zeros)

@@ -1,46 +1,49 @@
 package program
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
+	"slices"
 
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 )
+
+const noteOfV11 = "inferred the CPU version 1.1"
 
 // fromImage reads a program's bytes, in whichever order and for whichever CPU they fit.
 // Its notes do not name the file.
 func fromImage(data []byte, options Options) (*asm.Program, error) {
-	words, note, err := decodeImage(data, options.Endian)
-	if err != nil {
-		return nil, err
+	if len(data)%2 != 0 {
+		return nil, fmt.Errorf("its length, %d bytes, is odd, and a word takes two", len(data))
 	}
-	p := fromWords(words, options)
-	if note != "" {
-		p.Notes = append(p.Notes, note)
+	orderFor := func(version isa.Version) string {
+		return cmp.Or(options.Endian, detectEndian(version, data), Big)
+	}
+	p := choose(options.CPU, func(version isa.Version) []uint16 { return Words(data, orderFor(version)) })
+	if options.Endian == "" {
+		p.Notes = slices.Insert(p.Notes, 0, "read as "+orderFor(p.CPU)+"-endian")
 	}
 	return p, nil
 }
 
 // fromWords is fromImage for words whose byte order is settled.
 func fromWords(words []uint16, options Options) *asm.Program {
-	p := &asm.Program{Words: words}
-	if options.CPU != nil {
-		p.CPU = *options.CPU
-	}
-	return p
+	return choose(options.CPU, func(isa.Version) []uint16 { return words })
 }
 
-func decodeImage(data []byte, endian string) (words []uint16, note string, err error) {
-	if len(data)%2 != 0 {
-		return nil, "", fmt.Errorf("its length, %d bytes, is odd, and a word takes two", len(data))
+// choose takes the version that is given. Otherwise it takes 1.7, unless only 1.1 fits.
+func choose(given *isa.Version, wordsFor func(isa.Version) []uint16) *asm.Program {
+	if given != nil {
+		return &asm.Program{Words: wordsFor(*given), CPU: *given}
 	}
-	if endian == "" {
-		if endian = DetectEndian(data); endian == "" {
-			endian = Big
-		}
-		note = "read as " + endian + "-endian"
+	usual := wordsFor(isa.V17)
+	early := wordsFor(isa.V11)
+	if Assess(isa.V11, early).Beats(Assess(isa.V17, usual)) {
+		return &asm.Program{Words: early, CPU: isa.V11, Notes: []string{noteOfV11}}
 	}
-	return Words(data, endian), note, nil
+	return &asm.Program{Words: usual}
 }
 
 func byteOrder(endian string) binary.ByteOrder {

@@ -2,7 +2,9 @@ package program
 
 import (
 	"fmt"
+	"slices"
 
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/internal/text"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 )
@@ -17,6 +19,11 @@ func fromSource(name string, data []byte, options Options, reading asm.Options) 
 	}
 	if err := CheckLength(len(p.Words)); err != nil {
 		return nil, fmt.Errorf("%s: %w", text.Printable(name), err)
+	}
+	onlyData := !slices.ContainsFunc(p.Lines, func(line asm.Line) bool { return line.Code })
+	if onlyData && options.CPU == nil && fromWords(p.Words, options).CPU == isa.V11 { // it is an image, written with DAT
+		p.CPU = isa.V11
+		p.Notes = append(p.Notes, text.Printable(name)+": "+noteOfV11)
 	}
 	return p, nil
 }

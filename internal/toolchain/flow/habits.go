@@ -1,0 +1,61 @@
+package flow
+
+import (
+	"slices"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
+)
+
+// The addresses at which early emulators had their screen and their ring of keys.
+const (
+	EarlyScreen      = 0x8000
+	EarlyScreenWords = 384
+	EarlyRing        = 0x9000
+	earlyRingWords   = 16
+)
+
+// Habits are the signs that a program was written for the early emulators, or was not.
+type Habits struct {
+	Hardware   bool // it has a hardware instruction
+	Screen     bool // it names an address on the early screen
+	Ring       bool // it names one in the early ring of keys
+	MapsScreen bool // it gives the early screen's address to a device
+}
+
+// HabitsOf reads a program's code.
+func HabitsOf(version isa.Version, program []uint16) Habits {
+	// Every reset pays for this, and a program that knows of devices soon shows what it does.
+	const enoughWithHardware = 1024
+
+	var h Habits
+	var known Constants
+	count := 0
+	for in := range Reach(version, program, 0) {
+		h.Hardware = h.Hardware || in.Hardware()
+		h.Screen = h.Screen || in.names(EarlyScreen-1, EarlyScreenWords) // some count from 1
+		h.Ring = h.Ring || in.names(EarlyRing, earlyRingWords)
+		known.Before(in)
+		if b, isKnown := known.Register(bus.B); in.Op == isa.HWI && isKnown && b == EarlyScreen {
+			h.MapsScreen = true
+		}
+		known.After(in, program)
+		count++
+		if h.MapsScreen || h.Hardware && count >= enoughWithHardware {
+			return h
+		}
+	}
+	if !h.Hardware { // the address may be in a variable
+		h.Screen = h.Screen || slices.Contains(program, EarlyScreen)
+		h.Ring = h.Ring || slices.Contains(program, EarlyRing)
+	}
+	return h
+}
+
+// names reports whether an operand could be an address among some words, and not a mask or a bound.
+func (in Instruction) names(start, words uint16) bool {
+	within := func(o Operand) bool { return o.HasValue() && o.Value-start < words }
+	makesAddress := in.Op == isa.SET || in.Op == isa.ADD || in.Op == isa.BOR || in.Op == isa.STI
+	return within(in.Destination) && in.Destination.Code.InMemory() ||
+		within(in.Source) && (in.Source.Code.InMemory() || makesAddress)
+}

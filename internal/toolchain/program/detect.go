@@ -1,0 +1,83 @@
+package program
+
+import (
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
+	"github.com/isicpud/isicpud/internal/toolchain/flow"
+)
+
+// DetectEndian returns the byte order in which an image reads more like code for version 1.7, or
+// "" if there is little to choose between them.
+func DetectEndian(data []byte) string { return detectEndian(isa.V17, data) }
+
+func detectEndian(version isa.Version, data []byte) string {
+	const margin = 2
+	big := Assess(version, Words(data, Big))
+	little := Assess(version, Words(data, Little))
+	switch lead := big.Score - little.Score; {
+	case lead >= margin:
+		return Big
+	case lead <= -margin:
+		return Little
+	}
+	return ""
+}
+
+// A Fit says how well some words read as code.
+type Fit struct {
+	Score int
+
+	undefined bool // the code can come to an undefined opcode
+	runsOff   bool // or to the end of the words
+	jumps     bool // it has a jump, a call or a return, as nearly every program does
+}
+
+// Beats reports whether a reading fits and another does not. Most words are some instruction, so
+// that takes more than a higher score.
+func (f Fit) Beats(other Fit) bool {
+	const (
+		margin         = 3
+		marginStraight = 6 // which one stray word of data cannot make
+	)
+	lead := min(f.Score, f.Score-other.Score)
+	if f.jumps {
+		return (other.undefined || other.runsOff) && lead >= margin
+	}
+	return other.undefined && !f.undefined && lead >= marginStraight
+}
+
+// Assess follows the flow of control from address 0, so that data does not count, and scores
+// each instruction that it reaches.
+func Assess(version isa.Version, words []uint16) Fit {
+	const enough = 256
+	var fit Fit
+	count := 0
+	for in := range flow.Reach(version, words, 0) {
+		fit.Score += likelihood(in)
+		last := int(in.Address)+in.Words >= len(words)
+		stops := !in.FallsThrough() || in.Op == isa.BRK || in.Op == isa.HLT
+		fit.runsOff = fit.runsOff || last && !stops
+		fit.undefined = fit.undefined || !in.Op.Defined()
+		fit.jumps = fit.jumps || in.Op == isa.JSR || in.Writes(isa.PC)
+		count++
+		if count == enough {
+			break
+		}
+	}
+	return fit
+}
+
+// likelihood is above 0 for what programs are full of, and below for what they
+// seldom hold.
+func likelihood(in flow.Instruction) int {
+	switch op := in.Op; {
+	case in.First == 0:
+		return 0
+	case !op.Defined():
+		return -4
+	case in.Writes(isa.Literal), in.Writes(isa.ShortFirst), in.Source.Push:
+		return -4
+	case op == isa.SET, op == isa.ADD, op == isa.SUB, op == isa.IFE, op == isa.IFN, op.Special():
+		return 2
+	}
+	return -1
+}
