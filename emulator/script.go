@@ -44,6 +44,9 @@ type Result struct {
 	Log        []uint16 `json:"log"`
 	LogDropped int      `json:"log_dropped,omitempty"`
 	Fault      string   `json:"fault,omitempty"`
+	// Notes say what the program seemed to want, if its screen is blank or it has faulted, and whether
+	// it was given the early screen. They are for people to read, and their wording may change.
+	Notes []string `json:"notes,omitempty"`
 	// Seen is whether the text of Script.Until is on the screen.
 	Seen bool `json:"-"`
 	// HasKeyboard is whether Script.Type could be used, and KeysLeft how much of it was not taken.

@@ -47,6 +47,8 @@ type MachineQuery struct {
 	Search  string `json:"search,omitempty"`  // text in the name
 	Offset  int    `json:"offset,omitempty"`
 	Limit   int    `json:"limit,omitempty"` // 0 for all
+	// Explain asks for the Notes of the one machine that Machine names.
+	Explain bool `json:"explain,omitempty"`
 }
 
 // A Listing is the payload of MachineList.
@@ -76,6 +78,11 @@ type Machine struct {
 	// Cause says why the configuration has stopped the machine, or could not be applied to it.
 	Cause string `json:"cause,omitempty"`
 	Kept  []Kept `json:"kept,omitempty"` // oldest first
+	// CPU is "1.1" for that version, and otherwise empty.
+	CPU string `json:"cpu,omitempty"`
+	// Notes say what the program seems to want, if its screen has stayed blank or it has faulted.
+	// They are for people to read, and are there only if the query asked to Explain.
+	Notes []string `json:"notes,omitempty"`
 }
 
 // Kept is a disk or a memory that a change to the configuration has displaced from its machine.
@@ -139,6 +146,7 @@ type MachineSpec struct {
 	Map     json.RawMessage `json:"map,omitempty"`
 	Endian  string          `json:"endian,omitempty"`
 	Dialect string          `json:"dialect,omitempty"`
+	CPU     string          `json:"cpu,omitempty"`
 	Rate    *uint32         `json:"rate,omitempty"`
 	Devices []string        `json:"devices"` // nil for the defaults
 	IDs     string          `json:"ids,omitempty"`

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/isicpud/isicpud/bus"
-	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/emulation/scheduler"
@@ -64,9 +63,8 @@ func (c *chassis) register(o *object) {
 	}
 	m := c.task.Machine
 	m.Bus.Output = c.output
-	m.OnFault = func(fault *dcpu.Fault) {
-		r.options.Log.Warn("machine faulted", "machine", c.name, "id", o.id, "cause", fault.Error())
-	}
+	m.OnFault = c.logFault
+	m.OnSettled = c.logNotes
 }
 
 func (c *chassis) unregister() {

@@ -16,6 +16,7 @@ const (
 	tagCPURate      = 1
 	tagCPUDebug     = 2
 	tagCPULenient   = 3
+	tagCPUVersion11 = 4
 	tagDeviceLegacy = 1
 	tagROMSize      = 1
 	tagROMMedia     = 2
@@ -23,7 +24,7 @@ const (
 	tagDiskMedia    = 1
 	tagDiskHard     = 2
 
-	highestTag = 3
+	highestTag = 4
 )
 
 var coreClasses = []imxp.Class{

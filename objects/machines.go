@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 )
@@ -85,6 +86,9 @@ func (r *Registry) Machine(id uint32) (imxp.Machine, error) {
 		described.Cycles = b.Cycles
 		described.Rate = m.Rate
 		described.ActualRate = math.Round(c.task.ActualRate()*10) / 10
+		if m.CPU != nil && m.CPU.Version != isa.V17 {
+			described.CPU = m.CPU.Version.String()
+		}
 		if m.Status == machine.Faulted {
 			described.Fault = m.CPU.Fault().Error()
 		}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/fleet/quota"
@@ -25,8 +26,12 @@ func (r *Registry) newProcessor(params imxp.Params) (*processor, error) {
 	if err != nil {
 		return nil, err
 	}
+	version := isa.V17
+	if params.Has(tagCPUVersion11) {
+		version = isa.V11
+	}
 	return &processor{
-		cpu:   dcpu.CPU{Engine: r.options.Engine, Lenient: params.Has(tagCPULenient)},
+		cpu:   dcpu.CPU{Engine: r.options.Engine, Version: version, Lenient: params.Has(tagCPULenient)},
 		rate:  uint32(rate),
 		debug: params.Has(tagCPUDebug),
 	}, nil

@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"golang.org/x/time/rate"
+
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/devices/dcpu"
@@ -15,6 +17,7 @@ import (
 	"github.com/isicpud/isicpud/internal/fleet/migration"
 	"github.com/isicpud/isicpud/internal/fleet/quota"
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
+	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/storage/checkpoint"
 	"github.com/isicpud/isicpud/internal/storage/diskimage"
 	"github.com/isicpud/isicpud/internal/storage/store"
@@ -89,6 +92,7 @@ type Registry struct {
 	checkpointer *checkpoint.Checkpointer
 	reconciler   *reconcile.Reconciler[Blueprint]
 	mover        *migration.Mover
+	examinations *rate.Limiter // of machines, for the log's notes
 }
 
 // New returns an empty registry. Close it to stop its workers.
@@ -102,6 +106,7 @@ func New(options Options) *Registry {
 		scheduler: scheduler.New(options.Workers),
 	}
 	r.empty()
+	r.examinations = rate.NewLimiter(limits.ExaminationsPerSecond, limits.Examinations)
 	r.images.Journaled = options.Store != nil
 
 	var remote serial.Remote

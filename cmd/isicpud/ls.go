@@ -28,7 +28,7 @@ func newLs() *cobra.Command {
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the list as JSON")
 	cmd.Flags().BoolVar(&short, "short", false, "leave out the parts")
 	return withClient(cmd, func(cmd *cobra.Command, c *client.Client, args []string) error {
-		listing, err := c.Machines(cmd.Context(), imxp.MachineQuery{Machine: strings.Join(args, "")})
+		listing, err := c.Machines(cmd.Context(), imxp.MachineQuery{Machine: strings.Join(args, ""), Explain: len(args) > 0})
 		switch {
 		case err != nil:
 			return err
@@ -58,7 +58,13 @@ func newLs() *cobra.Command {
 			fmt.Fprintln(table, "\t(in no machine)\t\t\t")
 			printParts(table, listing.Loose, nil, 0, "")
 		}
-		return table.Flush()
+		if err := table.Flush(); err != nil {
+			return err
+		}
+		for _, m := range listing.Machines {
+			printNotes(cmd, m.Notes)
+		}
+		return nil
 	})
 }
 

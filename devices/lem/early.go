@@ -33,7 +33,7 @@ func (l *LEM) ShowEarly() {
 }
 
 // ConsiderEarly turns the early screen on half a second after reset, if the program has by then
-// drawn there and turned no display on. Call it just after a reset.
+// turned no display on. Call it just after a reset.
 func (l *LEM) ConsiderEarly() { l.undecided = !l.On() }
 
 // Due implements bus.Timed.
@@ -52,32 +52,49 @@ func (l *LEM) Fire(b *bus.Bus, _ uint64) {
 			return
 		}
 	}
-	if written(b.Memory[earlyScreen:earlyFont]) {
-		l.ShowEarly()
-	}
-}
-
-func written(words []uint16) bool {
-	return slices.ContainsFunc(words, func(word uint16) bool { return word != 0 })
-}
-
-// glyph is the two words of a character's picture.
-//
-// Early emulators loaded their font into memory. We do not, since that would change what a program
-// computes. Instead, a glyph that is zero there stands for the default one.
-func (l *LEM) glyph(m *bus.Memory, character uint16) [2]uint16 {
-	at := func(font uint16) [2]uint16 { return [2]uint16{m[font+2*character], m[font+2*character+1]} }
-	switch {
-	case l.font != 0:
-		return at(l.font)
-	case l.early && at(earlyFont) != [2]uint16{}:
-		return at(earlyFont)
-	}
-	return [2]uint16(defaultFont[2*character:])
+	l.ShowEarly()
 }
 
 // EarlyFont reports whether the program has drawn glyphs of its own for the early screen.
-func (l *LEM) EarlyFont(m *bus.Memory) bool { return l.early && written(m[earlyFont:earlyBorder]) }
+func (l *LEM) EarlyFont(m *bus.Memory) bool {
+	return l.early && slices.Max(m[earlyFont:earlyBorder]) != 0 && !spills(m)
+}
+
+// spills reports whether the font's words hold text. The very first screens had 16 rows, and
+// their last four lie where the font came to be.
+func spills(m *bus.Memory) bool {
+	var onScreen [256]bool // by a cell's two colours
+	for _, cell := range m[earlyScreen:earlyFont] {
+		onScreen[cell>>8] = onScreen[cell>>8] || cell != 0
+	}
+	written := 0
+	sameColours := true
+	for _, word := range m[earlyFont:earlyBorder] {
+		if word == 0 {
+			continue
+		}
+		character := word & 0xff
+		likeTheRest := onScreen[word>>8]
+		if character > 0x7f || character != 0 && character < ' ' && !likeTheRest {
+			return false
+		}
+		written++
+		sameColours = sameColours && likeTheRest
+	}
+	return written >= Columns || written > 0 && sameColours
+}
+
+// overlayEarlyFont replaces the glyphs that the program has drawn.
+//
+// Early emulators loaded their font into memory. We do not, since that would change what a program
+// computes. So a glyph that is zero there stands for the default one.
+func overlayEarlyFont(font *[256]uint16, m *bus.Memory) {
+	for i := 0; i < len(font); i += 2 {
+		if glyph := m[earlyFont+i:][:2]; glyph[0]|glyph[1] != 0 {
+			copy(font[i:], glyph)
+		}
+	}
+}
 
 func (l *LEM) model() uint16 {
 	switch {

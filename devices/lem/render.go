@@ -44,7 +44,7 @@ func (l *LEM) CustomFont() bool { return l.font != 0 }
 
 // Border is the colour around the screen.
 func (l *LEM) Border(m *bus.Memory) color.RGBA {
-	if l.early && l.border == 0 {
+	if l.early && l.border == 0 && !spills(m) {
 		return l.colour(m, m[earlyBorder]&0xf)
 	}
 	return l.colour(m, l.border)
@@ -93,14 +93,19 @@ func (l *LEM) word(m *bus.Memory, column, row int) uint16 {
 func (l *LEM) Draw(m *bus.Memory, at time.Duration) *image.RGBA {
 	picture := image.NewRGBA(image.Rect(0, 0, Columns*cellWidth+2*borderWidth, Rows*cellHeight+2*borderWidth))
 	draw.Draw(picture, picture.Rect, image.NewUniform(l.Border(m)), image.Point{}, draw.Src)
+	font := defaultFont
+	if l.font != 0 {
+		m.Read(l.font, font[:])
+	} else if l.EarlyFont(m) {
+		overlayEarlyFont(&font, m)
+	}
 	for i := range Rows * Columns {
 		column, row := i%Columns, i/Columns
 		cell := l.Cell(m, column, row, at)
-		glyph := l.glyph(m, cell.character)
 		for pixel := range cellWidth * cellHeight {
 			x, y := pixel%cellWidth, pixel/cellWidth
 			ink := cell.Background
-			if glyph[x/2]>>pixelBit(x, y)&1 != 0 {
+			if font[2*int(cell.character)+x/2]>>pixelBit(x, y)&1 != 0 {
 				ink = cell.Foreground
 			}
 			picture.SetRGBA(borderWidth+column*cellWidth+x, borderWidth+row*cellHeight+y, ink)

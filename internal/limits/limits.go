@@ -134,6 +134,12 @@ const (
 	MaxSyncInterval = time.Minute
 )
 
+// Machines that are examined as they start or fault, so that the log can say what they want.
+const (
+	Examinations          = 50 // at once
+	ExaminationsPerSecond = 5
+)
+
 // HTTP, other than WebSockets, which are sessions.
 const (
 	HTTPConnections = 1024

@@ -29,6 +29,9 @@ func (p *peer) listHere(query imxp.MachineQuery) (imxp.Listing, error) {
 	for _, root := range buses {
 		if m, err := p.server.deployment.describeMachine(root.ID); err == nil { // or it has just been deleted
 			m.Cause = p.tell(m.Cause)
+			if query.Explain && query.Machine != "" {
+				m.Notes, _ = p.server.registry.Notes(root.ID) // there are none if it has just been deleted
+			}
 			listing.Machines = append(listing.Machines, m)
 		}
 	}

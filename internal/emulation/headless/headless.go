@@ -11,6 +11,7 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/devices/keyboard"
+	"github.com/isicpud/isicpud/internal/emulation/advice"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/limits"
 )
@@ -57,6 +58,7 @@ type Result struct {
 	Log         []uint16
 	LogDropped  int
 	Fault       string
+	Notes       []string
 	Seen        bool
 	HasKeyboard bool
 	KeysLeft    int
@@ -68,6 +70,7 @@ type run struct {
 	keys     bus.Event // yet to be given to the keyboard
 	keyboard *keyboard.Keyboard
 	watcher  watcher
+	stall    stall
 	endless  bool // no number of cycles was asked for
 }
 
@@ -86,6 +89,7 @@ func Run(ctx context.Context, m *machine.Machine, options Options) (Result, erro
 	} else if len(r.keys) > 0 {
 		return Result{}, errors.New("the machine has no keyboard to type on")
 	}
+	r.stall = newStall(m, len(r.keys))
 	m.CPU.StopOnBreak, m.CPU.Log = true, r.Record
 	mail := make(chan struct{}, 1)
 	m.Wake = func() {
@@ -120,11 +124,16 @@ func Run(ctx context.Context, m *machine.Machine, options Options) (Result, erro
 		}
 	}
 	r.Finish(m)
-	if r.keyboard != nil {
-		r.HasKeyboard = true
-		r.KeysLeft = len(r.keys) + r.keyboard.Typing()
-	}
+	r.HasKeyboard = r.keyboard != nil
+	r.KeysLeft = r.keysLeft()
 	return r.Result, nil
+}
+
+func (r *run) keysLeft() int {
+	if r.keyboard == nil {
+		return 0
+	}
+	return len(r.keys) + r.keyboard.Typing()
 }
 
 // Complete says why a machine from a file has no Result, if it has none.
@@ -157,7 +166,7 @@ func (r *run) feedKeys() {
 func (r *run) stopReason(ctx context.Context, limit uint64) string {
 	m := r.m
 	r.Seen = r.watcher.seen()
-	asleep := r.nextChange() == bus.Never
+	asleep := r.nextChange() == bus.Never || r.stall.found(m, r.keysLeft())
 	switch {
 	case ctx.Err() != nil:
 		return Interrupted
@@ -212,6 +221,7 @@ func (r *run) nextLook() uint64 {
 func (r *Result) Finish(m *machine.Machine) {
 	r.Cycles = m.Bus.Cycles
 	r.Screen = Screen(m)
+	r.Notes = advice.Notes(m)
 	r.Registers = map[string]uint16{}
 	for i, name := range bus.RegisterNames {
 		r.Registers[name] = m.CPU.Reg[i]

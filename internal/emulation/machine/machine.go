@@ -37,6 +37,8 @@ type Machine struct {
 	Work uint64
 	// OnFault, if set, hears of a fault.
 	OnFault func(*dcpu.Fault)
+	// OnSettled, if set, hears once after each reset that a running machine has Settled.
+	OnSettled func()
 	// Own calls use as the machine's owner. It is for those who are not that now.
 	Own func(use func())
 	Tap Tap
@@ -45,8 +47,9 @@ type Machine struct {
 	Rewound bool
 
 	mailbox
-	working chan struct{}
-	holds   int
+	working  chan struct{}
+	holds    int
+	starting bool // OnSettled has yet to be called
 }
 
 // A Tap comes between a machine and all that changes it, to record or to debug. Its
@@ -88,6 +91,7 @@ func (m *Machine) Reset() {
 	m.CPU.Reset()
 	m.Bus.Reset()
 	m.inferEarly()
+	m.starting = true
 	m.Status = Running
 }
 
@@ -121,11 +125,28 @@ func (m *Machine) Execute(until uint64) {
 	executed := m.Bus.Cycles - m.CPU.Waited()
 	stop := m.CPU.Resume(m.Bus, until)
 	m.Work += m.Bus.Cycles - m.CPU.Waited() - executed
-	m.settle(stop)
+	m.handleStop(stop)
+	if m.starting && m.Status == Running && m.Settled() {
+		m.starting = false
+		if m.OnSettled != nil {
+			m.OnSettled()
+		}
+	}
 }
 
-// settle acts on the reason why the CPU stopped.
-func (m *Machine) settle(stop dcpu.Stop) {
+// Settled reports whether the program has had its chance to show something: it has run for two
+// seconds, or faulted, or waits for input.
+func (m *Machine) Settled() bool {
+	const seconds = 2
+	if m.CPU == nil || m.Status == Stopped {
+		return false
+	}
+	wait, waiting := m.CPU.Wait(m.Bus)
+	return m.Status == Faulted || m.Bus.Cycles >= seconds*uint64(m.Bus.Hz) || waiting && wait.Until == bus.Never
+}
+
+// handleStop acts on the reason why the CPU stopped.
+func (m *Machine) handleStop(stop dcpu.Stop) {
 	switch stop {
 	case dcpu.Broke:
 		m.Status = Paused
@@ -143,7 +164,7 @@ func (m *Machine) Fail(cause string) {
 	if m.CPU != nil && m.Bus.Memory != nil {
 		m.CPU.Fail(cause)
 		m.Changes++
-		m.settle(dcpu.Faulted)
+		m.handleStop(dcpu.Faulted)
 	}
 }
 

@@ -27,6 +27,9 @@ func (c *Constants) After(in Instruction, image []uint16) {
 	switch {
 	case in.Op == isa.JSR, in.Op == isa.HWQ, in.Op == isa.HWN:
 		c.known = [bus.PC]bool{}
+	case in.Op == isa.HWI: // which often answers in these
+		c.known[bus.B] = false
+		c.known[bus.C] = false
 	case register < isa.Indirect && in.Writes(register):
 		value, known := c.Value(in.Source, image)
 		c.values[register] = value

@@ -33,8 +33,8 @@ func HabitsOf(version isa.Version, program []uint16) Habits {
 	count := 0
 	for in := range Reach(version, program, 0) {
 		h.Hardware = h.Hardware || in.Hardware()
-		h.Screen = h.Screen || in.names(EarlyScreen-1, EarlyScreenWords) // some count from 1
-		h.Ring = h.Ring || in.names(EarlyRing, earlyRingWords)
+		h.Screen = h.Screen || in.names(program, EarlyScreen-1, EarlyScreenWords) // some count from 1
+		h.Ring = h.Ring || in.names(program, EarlyRing, earlyRingWords)
 		known.Before(in)
 		if b, isKnown := known.Register(bus.B); in.Op == isa.HWI && isKnown && b == EarlyScreen {
 			h.MapsScreen = true
@@ -45,7 +45,7 @@ func HabitsOf(version isa.Version, program []uint16) Habits {
 			return h
 		}
 	}
-	if !h.Hardware { // the address may be in a variable
+	if !h.Hardware { // the address may be in a table
 		h.Screen = h.Screen || slices.Contains(program, EarlyScreen)
 		h.Ring = h.Ring || slices.Contains(program, EarlyRing)
 	}
@@ -53,9 +53,11 @@ func HabitsOf(version isa.Version, program []uint16) Habits {
 }
 
 // names reports whether an operand could be an address among some words, and not a mask or a bound.
-func (in Instruction) names(start, words uint16) bool {
+func (in Instruction) names(program []uint16, start, words uint16) bool {
 	within := func(o Operand) bool { return o.HasValue() && o.Value-start < words }
 	makesAddress := in.Op == isa.SET || in.Op == isa.ADD || in.Op == isa.BOR || in.Op == isa.STI
-	return within(in.Destination) && in.Destination.Code.InMemory() ||
-		within(in.Source) && (in.Source.Code.InMemory() || makesAddress)
+	source := in.Source
+	inVariable := source.Code == isa.Absolute && int(source.Value) < len(program) && program[source.Value]-start < words
+	accesses := func(o Operand) bool { return o.Code.InMemory() && within(o) }
+	return accesses(in.Destination) || accesses(source) || makesAddress && (within(source) || inVariable)
 }

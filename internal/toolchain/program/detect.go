@@ -45,6 +45,12 @@ func (f Fit) Beats(other Fit) bool {
 	return other.undefined && !f.undefined && lead >= marginStraight
 }
 
+// Rivals reports whether a reading is worth a try, once another has failed.
+func (f Fit) Rivals(other Fit) bool {
+	const margin = 4 // which is more than one stray word of data makes
+	return f.Beats(other) || other.undefined && min(f.Score, f.Score-other.Score) >= margin
+}
+
 // Assess follows the flow of control from address 0, so that data does not count, and scores
 // each instruction that it reaches.
 func Assess(version isa.Version, words []uint16) Fit {

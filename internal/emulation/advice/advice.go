@@ -1,0 +1,90 @@
+// Package advice says why a program has left its screen blank or has faulted, and which flag would
+// give it what it seems to want.
+//
+// It reads the code in memory and the devices as they stand, and needs no record of the run. So it
+// costs a running machine nothing, and works as well on one that came from a snapshot.
+package advice
+
+import (
+	"slices"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/lem"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/toolchain/flow"
+)
+
+const earlyNote = "the program draws at 0x8000 and maps no screen, so we inferred the early machine (as --legacy gives)"
+
+// Notes are sentences about a machine that has had time to run. There are none if all seems well.
+func Notes(m *machine.Machine) []string {
+	if m.CPU == nil || m.Bus.Memory == nil || m.Status == machine.Stopped {
+		return nil
+	}
+	var notes []string
+	blank := isBlank(m)
+	if !blank && slices.ContainsFunc(machine.Devices[*lem.LEM](m), inferredEarly) {
+		notes = append(notes, earlyNote)
+	}
+
+	e := examine(m)
+	faulted := m.Status == machine.Faulted
+	if blank || faulted {
+		if note := e.misread(); note != "" {
+			return append(notes, note) // anything else would be a reading of nonsense
+		}
+	}
+	if faulted {
+		notes = append(notes, e.explainFault()...)
+	}
+	if !blank {
+		return append(notes, e.misdirected()...)
+	}
+	wants := e.wants()
+	if len(wants) == 0 && !faulted {
+		wants = e.explainBlank()
+	}
+	return append(notes, wants...)
+}
+
+func inferredEarly(display *lem.LEM) bool { return display.Early() && !display.Legacy }
+
+// An examination is a machine and the code that it can reach.
+type examination struct {
+	m        *machine.Machine
+	code     code
+	hardware hardware
+}
+
+func examine(m *machine.Machine) *examination {
+	registers := &m.CPU.Reg
+	starts := []uint16{0, registers[bus.PC], registers[bus.IA]} // the last two may be in code from a disk
+	return &examination{
+		m:        m,
+		code:     read(m.CPU.Version, m.Bus.Memory[:], m.Booted(), starts...),
+		hardware: hardwareOf(m),
+	}
+}
+
+// wants are what the program seems to lack.
+func (e *examination) wants() []string {
+	return slices.Concat(e.missingDevices(anyDevice), e.unknownDevices(), e.assumedOrder(), e.missingDisk(), e.missingSystem())
+}
+
+// misdirected are the wants that can fill a screen with nonsense, since what was meant for one
+// display goes to another device.
+func (e *examination) misdirected() []string {
+	return slices.Concat(e.missingDevices(soughtDisplay), e.assumedOrder())
+}
+
+func (e *examination) current() flow.Instruction {
+	return flow.At(e.m.CPU.Version, e.m.Bus.Memory[:], e.m.CPU.Reg[bus.PC])
+}
+
+// noteIf returns one note, or none.
+func noteIf(holds bool, note string) []string {
+	if !holds {
+		return nil
+	}
+	return []string{note}
+}

@@ -1,0 +1,146 @@
+package advice
+
+import (
+	"slices"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
+	"github.com/isicpud/isicpud/internal/toolchain/flow"
+)
+
+// mostInstructions bounds the work, which a server does for each machine that it starts.
+const mostInstructions = 4096
+
+// code is what a program's instructions say of the devices that it wants.
+type code struct {
+	image    []uint16 // the program's own words, with its data
+	ops      [isa.NumOps]bool
+	literals map[uint16]bool
+	compared map[uint16]bool // with A or B, where HWQ leaves an id
+	ids      []uint32        // whose two halves are compared just after an HWQ
+	commands []command
+}
+
+// A command is an HWI to an index that is written in the code.
+type command struct {
+	index int
+	a     uint16
+	b     uint16 // 0 if it is not known
+}
+
+func read(version isa.Version, memory, image []uint16, starts ...uint16) code {
+	c := code{image: image, literals: map[uint16]bool{}, compared: map[uint16]bool{}}
+	var known flow.Constants
+	var query query
+	count := 0
+	for in := range flow.Reach(version, memory, starts...) {
+		c.ops[in.Op] = true
+		if in.Source.Literal() {
+			c.literals[in.Source.Value] = true
+		}
+		register, value, compares := comparison(in)
+		if compares {
+			c.compared[value] = true
+			query.compare(register, value)
+		}
+		if id, whole := query.advance(in); whole && !slices.Contains(c.ids, id) {
+			c.ids = append(c.ids, id)
+		}
+		known.Before(in)
+		c.noteCommand(in, &known)
+		known.After(in, memory)
+
+		count++
+		if count == mostInstructions {
+			break
+		}
+	}
+	return c
+}
+
+func (c *code) noteCommand(in flow.Instruction, known *flow.Constants) {
+	a, knowsA := known.Register(bus.A)
+	if in.Op != isa.HWI || !in.Source.Literal() || !knowsA {
+		return
+	}
+	given := command{index: int(in.Source.Value), a: a}
+	if b, knowsB := known.Register(bus.B); knowsB {
+		given.b = b
+	}
+	c.commands = append(c.commands, given)
+}
+
+// comparison finds an IFE or IFN of A or B with a literal, in either order.
+func comparison(in flow.Instruction) (register isa.Operand, value uint16, found bool) {
+	if in.Op != isa.IFE && in.Op != isa.IFN {
+		return 0, 0, false
+	}
+	one, other := in.Destination, in.Source
+	if one.Literal() {
+		one, other = other, one
+	}
+	return one.Code, other.Value, one.Code <= bus.B && other.Literal()
+}
+
+// A query follows the instructions after an HWQ, for the two halves of an id.
+type query struct {
+	halves [2]uint16 // by register
+	seen   [2]bool
+	left   int // instructions
+}
+
+func (q *query) compare(register isa.Operand, value uint16) {
+	q.halves[register] = value
+	q.seen[register] = true
+}
+
+func (q *query) advance(in flow.Instruction) (id uint32, whole bool) {
+	const window = 6
+	if in.Op == isa.HWQ {
+		*q = query{left: window}
+	}
+	if q.left == 0 {
+		return 0, false
+	}
+	q.left--
+	if !q.seen[bus.A] || !q.seen[bus.B] {
+		return 0, false
+	}
+	q.left = 0
+	return uint32(q.halves[bus.B])<<16 | uint32(q.halves[bus.A]), true
+}
+
+// A mention is how plainly a program asks for a 32-bit id.
+type mention int
+
+const (
+	unmentioned mention = iota
+	byHalf              // one half is compared with an answer
+	inData              // as in a table of all the devices that it can name
+	inCode
+)
+
+func (c *code) mentions(id uint32) mention {
+	low, high := uint16(id), uint16(id>>16)
+	switch {
+	case !c.ops[isa.HWQ]:
+		return unmentioned
+	case c.literals[low] && c.literals[high]:
+		return inCode
+	case c.hasPair(low, high):
+		return inData
+	case c.compared[high], c.compared[low] && low > 0xff: // small numbers are compared for other reasons
+		return byHalf
+	}
+	return unmentioned
+}
+
+func (c *code) hasPair(low, high uint16) bool {
+	for i := 1; i < len(c.image); i++ {
+		before, word := c.image[i-1], c.image[i]
+		if before == low && word == high || before == high && word == low {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,118 @@
+package advice
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
+)
+
+// A filter picks the missing devices that are worth a note.
+type filter func(model, mention) bool
+
+func anyDevice(model, mention) bool { return true }
+
+func soughtDisplay(m model, how mention) bool { return m.display && how != inData }
+
+// lacking are the models that the code asks for more plainly than for any that the hardware has
+// in their place.
+func (c *code) lacking(h hardware, worthNoting filter) []model {
+	var lacking []model
+	for _, wanted := range models() {
+		how := c.mentions(wanted.Identity.ID)
+		if wanted.Maker == bus.Maker9009 && c.mentions(bus.Maker9009) < inData && !c.literals[bus.Maker9009>>16] {
+			continue
+		}
+		serves := func(m model) bool {
+			sameMaker := m.Maker == wanted.Maker || wanted.Maker != bus.Maker9009
+			alike := m.Alias == wanted.Alias || m.Identity.ID == wanted.Identity.ID
+			return alike && sameMaker && c.mentions(m.Identity.ID) >= how
+		}
+		if how == unmentioned || wanted.Class.ID == devices.ROM || !worthNoting(wanted, how) {
+			continue
+		}
+		if !slices.ContainsFunc(h, serves) && !slices.ContainsFunc(lacking, serves) {
+			lacking = append(lacking, wanted)
+		}
+	}
+	return lacking
+}
+
+func (e *examination) missingDevices(worthNoting filter) []string {
+	lacking := e.code.lacking(e.hardware, worthNoting)
+	if len(lacking) == 0 {
+		return nil
+	}
+	var described []string
+	better := slices.Clone(e.hardware)
+	onlyTC := true
+	for _, m := range lacking {
+		described = append(described, fmt.Sprintf("0x%08x (%s)", m.Identity.ID, m.Description))
+		index := better.index(m.Alias)
+		onlyTC = onlyTC && index >= 0 && strings.HasPrefix(m.Name, "tcm_")
+		if index >= 0 {
+			better[index] = m
+		} else {
+			better = append(better, m)
+		}
+	}
+	flag := better.flag()
+	if onlyTC {
+		flag = "--ids tc"
+	}
+	return []string{fmt.Sprintf("the program looks for %s, which this machine lacks: try %s", strings.Join(described, " and "), flag)}
+}
+
+func (e *examination) unknownDevices() []string {
+	var notes []string
+	for _, id := range e.code.ids {
+		has := func(m model) bool { return m.Identity.ID == id }
+		if !slices.ContainsFunc(models(), has) && !slices.ContainsFunc(e.hardware, has) {
+			notes = append(notes, fmt.Sprintf("the program looks for a device with the id 0x%08x, which is not built in: a server can have external devices", id))
+		}
+	}
+	return notes
+}
+
+// missingDisk is for a program that knows of a drive which is empty.
+func (e *examination) missingDisk() []string {
+	for index, m := range e.hardware {
+		drive, isDrive := e.m.Bus.Device(index).(interface{ Empty() bool })
+		commanded := slices.ContainsFunc(e.code.commands, func(c command) bool { return c.index == index })
+		if isDrive && drive.Empty() && (commanded || e.code.mentions(m.Identity.ID) != unmentioned) {
+			return []string{fmt.Sprintf("the program may want a boot disk, and its drive (%s) is empty: give one with --disk FILE", m.Alias)}
+		}
+	}
+	return nil
+}
+
+// missingSystem is for a program that makes system calls, and has nothing to answer them.
+func (e *examination) missingSystem() []string {
+	unanswered := e.code.ops[isa.INT] && !e.code.ops[isa.IAS] && e.m.CPU.Reg[bus.IA] == 0 && !e.m.Bus.Overflowed()
+	return noteIf(unanswered, "the program calls INT and sets no handler, so it seems to need firmware or an operating system: run that, with this program on its --disk")
+}
+
+// Display names a display to add to the usual devices, or gives "". It is for a program that
+// looks for such a display, and so would show nothing without it, since it has no use for a LEM.
+func Display(version isa.Version, program []uint16) (alias, note string) {
+	c := read(version, program, program, 0)
+	var lem mention
+	for _, m := range models() {
+		if m.Alias == "lem" {
+			lem = max(lem, c.mentions(m.Identity.ID))
+		}
+	}
+	if lem == inCode || lem == byHalf || slices.ContainsFunc(c.commands, command.mapsScreen) {
+		return "", ""
+	}
+	for _, m := range models() {
+		how := c.mentions(m.Identity.ID)
+		if m.display && m.Alias != "lem" && how != unmentioned && (lem == unmentioned || how == inCode) {
+			return m.Alias, fmt.Sprintf("inferred the device %s, which the program looks for", m.Alias)
+		}
+	}
+	return "", ""
+}

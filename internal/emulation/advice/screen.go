@@ -1,0 +1,68 @@
+package advice
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
+	"github.com/isicpud/isicpud/devices/lem"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
+	"github.com/isicpud/isicpud/internal/toolchain/flow"
+)
+
+// isBlank reports whether no display has anything to see on it.
+func isBlank(m *machine.Machine) bool {
+	shows := func(display bus.Display) bool { return display.On() && !plain(display, m.Bus.Memory) }
+	return !slices.ContainsFunc(machine.Devices[bus.Display](m), shows)
+}
+
+// plain reports whether a display is all of one colour.
+func plain(display bus.Display, memory *bus.Memory) bool {
+	if text, isLEM := display.(*lem.LEM); isLEM && !text.CustomFont() && !text.EarlyFont(memory) {
+		return plainCells(text, memory) // which is much quicker than drawing it
+	}
+	const pixelBytes = 4
+	pixels := display.Draw(memory, 0).Pix
+	return bytes.Equal(pixels[pixelBytes:], pixels[:len(pixels)-pixelBytes])
+}
+
+func plainCells(display *lem.LEM, memory *bus.Memory) bool {
+	border := display.Border(memory)
+	for i := range lem.Rows * lem.Columns {
+		cell := display.Cell(memory, i%lem.Columns, i/lem.Columns, 0)
+		if cell.Background != border || cell.Rune != ' ' && cell.Foreground != border {
+			return false
+		}
+	}
+	return true
+}
+
+// explainBlank is for a program that seems to lack nothing.
+func (e *examination) explainBlank() []string {
+	displays := machine.Devices[bus.Display](e.m)
+	usesHardware := e.code.ops[isa.HWN] || e.code.ops[isa.HWQ] || e.code.ops[isa.HWI]
+	lit := slices.IndexFunc(displays, bus.Display.On)
+	switch {
+	case len(displays) == 0:
+		return noteIf(e.drewEarly() && !usesHardware, "the program draws at 0x8000, and this machine has no display: add lem to --devices")
+	case lit >= 0 && strings.TrimSpace(strings.Join(displays[lit].Text(e.m.Bus.Memory), "")) != "":
+		return []string{"the screen looks blank, because its text has the colour of its background"}
+	case lit < 0 && e.drewEarly():
+		return []string{"the screen is blank: the program wrote at 0x8000 but turned no display on; --legacy shows what is there"}
+	case e.code.ops[isa.LOG]:
+		return nil // it has another way to speak
+	case !usesHardware:
+		return []string{"the screen is blank: the program uses no device, and has written nothing at 0x8000"}
+	case lit < 0:
+		return []string{"the screen is blank: the program has turned no display on"}
+	}
+	return []string{"the screen is blank: the program has turned a display on, but has drawn nothing yet"}
+}
+
+// drewEarly reports whether the early screen has anything but the program's own words on it.
+func (e *examination) drewEarly() bool {
+	screen := e.m.Bus.Memory[flow.EarlyScreen:][:flow.EarlyScreenWords]
+	return len(e.code.image) <= flow.EarlyScreen && slices.Max(screen) != 0
+}
