@@ -17,7 +17,9 @@ import (
 	"github.com/isicpud/isicpud/devices/keyboard"
 	"github.com/isicpud/isicpud/devices/lem"
 	"github.com/isicpud/isicpud/devices/rom"
+	"github.com/isicpud/isicpud/devices/spc"
 	"github.com/isicpud/isicpud/devices/speaker"
+	"github.com/isicpud/isicpud/devices/sped"
 )
 
 // A Class is a kind of device.
@@ -53,6 +55,9 @@ var classes = []Class{
 	{0x0500000d, "trk_mack_525hd", "harddisk", "M525HD hard drive", func(bool) bus.Device { return &disk.M525HD{} }},
 	{0x0500000e, "txc_9009_keyboard", "keyboard", "Generic keyboard, maker 0x90099009", func(legacy bool) bus.Device { return &keyboard.Keyboard{Maker: bus.Maker9009, Legacy: legacy} }},
 	{0x0500000f, "txc_9009_clock", "clock", "Generic clock, maker 0x90099009", func(bool) bus.Device { return &clock.Clock{Maker: bus.Maker9009} }},
+	{0x05000010, "txc_mack_sped3", "sped", "SPED-3 vector display", func(bool) bus.Device { return &sped.SPED{} }},
+	{0x05000011, "txc_nya_spc2000", "spc", "SPC2000 suspension chamber", func(bool) bus.Device { return &spc.SPC{} }},
+	{0x05000012, "txc_hit_hmd2043", "hmd", "HMD2043 floppy drive", func(bool) bus.Device { return &disk.HMD2043{} }},
 }
 
 // Defaults are the devices of a machine that names none. Many programs assume

@@ -31,6 +31,9 @@ func TestIdentities(t *testing.T) {
 		"tcm_kai_hic32":     {0xe023, 0x9088, 0x448, 0xa87c, 0x900e},
 		"trk_mack_525hd":    {0x4ac5, 0x525d, 1, 0x1eb3, 0x7e91},
 		"trk_gen_eprom":     {0x1740, 0x0011, 1, 0, 0},
+		"txc_mack_sped3":    {0x42ba, 0xbf3c, 3, 0x1eb3, 0x7e91},
+		"txc_nya_spc2000":   {0x40e4, 0x1d9d, 0x5e, 0x1c6c, 0x8b36},
+		"txc_hit_hmd2043":   {0x74fa, 0x4cae, 0x7c2, 0x2154, 0x4948},
 	}
 	for _, class := range devices.Builtin() {
 		g := guest.New(t, "HWQ 0 \n LOG B \n LOG A \n LOG C \n LOG Y \n LOG X \n BRK", class.New(false)).ToBreak()

@@ -19,7 +19,7 @@ func TestASteadyCommandChangesNothingAndKeepsItsAnswer(t *testing.T) {
 		pick := func(choices ...uint16) uint16 { return choices[rng.IntN(len(choices))] }
 		device := class.New(false)
 		require.Implements(t, (*bus.Pollable)(nil), device, "every built-in device must")
-		g := guest.New(t, "SET PC, l \n .reserve 0x400 \n l: HLT \n SET PC, l", device).For(10) // clear of what devices write
+		g := guest.New(t, "SET PC, l \n .reserve 0xff00 \n l: HLT \n SET PC, l", device).For(10) // clear of what devices write
 		switch device := device.(type) {
 		case disk.Drive:
 			require.NoError(t, device.Insert(g.Bus, new(disk.Disk)))

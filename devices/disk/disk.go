@@ -1,5 +1,5 @@
-// Package disk has the M35FD floppy drive, the M525HD hard drive, and the disks
-// that go in them.
+// Package disk has the M35FD and HMD2043 floppy drives, the M525HD hard drive, and
+// the disks that go in them.
 package disk
 
 import (

@@ -7,7 +7,7 @@ import (
 	"github.com/isicpud/isicpud/bus"
 )
 
-// Commands, states and errors that the two drives share.
+// Commands, states and errors that the M35FD and the M525HD share.
 const (
 	poll = iota
 	setInterrupt
@@ -146,34 +146,16 @@ func (m *mechanism) due() uint64 {
 	return m.finish
 }
 
-// submit has the host do the transfer. The reply is an error code, and for a
-// read the sector.
+// submit has the host do the transfer.
 func (m *mechanism) submit(b *bus.Bus, drive bus.Client) {
 	m.submitted = true
-	disk, index, writing := m.disk, int(m.sector), m.operation == writeSector
-	var sector Sector
+	if m.operation == readSector {
+		b.Submit(readJob(drive, m.disk, int(m.sector), 1))
+		return
+	}
+	var sector Sector // a client can leave outgoing short
 	copy(sector[:], m.outgoing)
-	job := &bus.Job{Client: drive}
-	job.Do = func() []uint16 {
-		var err error
-		length := 0
-		if writing {
-			err = disk.Write(Sectors{index: &sector})
-		} else {
-			length, err = SectorWords, disk.ReadSector(index, &sector)
-		}
-		if err != nil {
-			if disk.Failed != nil {
-				disk.Failed(err)
-			}
-			return []uint16{errorBroken}
-		}
-		return append([]uint16{errorNone}, sector[:length]...)
-	}
-	if writing {
-		job.Effect = fmt.Sprintf("a write to sector %d", index)
-	}
-	b.Submit(job)
+	b.Submit(writeJob(drive, m.disk, int(m.sector), sector[:]))
 }
 
 // Reply implements bus.Client. A whole sector arrives at once, so no read is ever
@@ -195,11 +177,20 @@ func (m *mechanism) Reply(b *bus.Bus, _ *bus.Registers, reply []uint16) error {
 func (m *mechanism) stop() { m.operation, m.outgoing, m.submitted = 0, nil, false }
 
 func (m *mechanism) insert(b *bus.Bus, disk *Disk, g *geometry) error {
-	if disk.Sectors > g.sectors {
-		return fmt.Errorf("the disk has %d sectors, and the drive takes %d", disk.Sectors, g.sectors)
+	if err := disk.growTo(g.sectors); err != nil {
+		return err
 	}
-	m.disk, disk.Sectors = disk, g.sectors
+	m.disk = disk
 	b.Notify(m.message)
+	return nil
+}
+
+// growTo gives a disk the size that a drive takes, unless it is larger.
+func (d *Disk) growTo(sectors int) error {
+	if d.Sectors > sectors {
+		return fmt.Errorf("the disk has %d sectors, and the drive takes %d", d.Sectors, sectors)
+	}
+	d.Sectors = sectors
 	return nil
 }
 

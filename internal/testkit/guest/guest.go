@@ -84,6 +84,8 @@ next:	MUL [seed], 25173
 	SET J, [seed]
 	SHR J, 5
 	MOD J, I
+	HWQ J
+	SET Z, A
 	SET A, [seed]
 	SHR A, 13
 	IFG A, 3
@@ -104,10 +106,20 @@ next:	MUL [seed], 25173
 	SHR X, 11
 	SET Y, B
 	SET [Y], B
+	IFE Z, 0x4cae       ; an HMD2043's transfers have other numbers and registers
+	  IFL A, 2
+	    JSR transfer
 	HWI J
+	AND X, 0x0fff
 	ADD [0x4000+X], C
 	XOR [0x5000+X], B
 	SET PC, next
+transfer: ADD A, 0x10
+	SET B, X
+	SET X, Y
+	SHL C, 1
+	ADD C, 1
+	SET PC, POP
 handler: ADD [0x3000], A
 	RFI
 seed:	DAT 1
@@ -115,7 +127,10 @@ seed:	DAT 1
 
 // HammerDevices has a device of every kind.
 func HammerDevices() []string {
-	return []string{"keyboard", "serial", "joystick", "edc", "lem", "clock", "tcm_gen_clock", "floppy", "harddisk", "imva", "speaker"}
+	return []string{
+		"keyboard", "serial", "joystick", "edc", "lem", "clock", "tcm_gen_clock", "floppy", "harddisk", "imva", "speaker",
+		"sped", "spc", "hmd",
+	}
 }
 
 // Poke is a random input for a machine with the HammerDevices.

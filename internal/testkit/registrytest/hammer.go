@@ -23,6 +23,7 @@ func NewHammer(tb testing.TB, seed uint64) (r Registry, id uint32) {
 		Must(r.Attach(imxp.Attachment{A: part.ID, B: created}))
 	}
 	attachNew("floppy", imxp.ClassDisk)
+	attachNew("hmd", imxp.ClassDisk)
 	attachNew("serial", imxp.ClassExchange)
 	return r, id
 }
