@@ -12,6 +12,7 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/emulation/display"
 	"github.com/isicpud/isicpud/sync"
 )
 
@@ -22,7 +23,8 @@ type Screen struct {
 	displays []imxp.Part
 }
 
-// A Look is a display with the memory that it shows: all it takes to draw it.
+// A Look is a display with the memory that it shows: all it takes to draw it. If a SPED is on
+// as well as another display, Display draws both side by side, and is otherwise that other one.
 type Look struct {
 	Display bus.Display
 	Memory  *bus.Memory
@@ -63,19 +65,13 @@ func (c *Client) screenOf(m imxp.Machine) (*Screen, error) {
 	return &Screen{c, memory.ID, displays}, nil
 }
 
-// look picks the first display that is on, or failing that the first.
 func (s *Screen) look(m *sync.Mirror) Look {
-	var first Look
+	var displays []bus.Display
 	for _, part := range s.displays {
-		l := Look{newDisplay(part, m.State(part.ID)), m.Memory(s.memory), part.ID}
-		if l.Display.On() {
-			return l
-		}
-		if first.Display == nil {
-			first = l
-		}
+		displays = append(displays, newDisplay(part, m.State(part.ID)))
 	}
-	return first
+	chosen, index := display.Choose(displays)
+	return Look{chosen, m.Memory(s.memory), s.displays[index].ID}
 }
 
 // Watch subscribes to a machine's displays.

@@ -5,12 +5,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"slices"
 	"sync/atomic"
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu"
 	"github.com/isicpud/isicpud/devices/keyboard"
+	"github.com/isicpud/isicpud/internal/emulation/display"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/limits"
 )
@@ -230,12 +230,12 @@ func Screen(m *machine.Machine) []string {
 	return trimmed(display.Text(m.Bus.Memory))
 }
 
-// Display is the first display that the program has turned on, or failing that
-// the first, or nil.
+// Display is what display.Choose makes of the machine's displays, or nil if it has none.
 func Display(m *machine.Machine) bus.Display {
 	displays := machine.Devices[bus.Display](m)
 	if len(displays) == 0 {
 		return nil
 	}
-	return displays[max(0, slices.IndexFunc(displays, bus.Display.On))]
+	chosen, _ := display.Choose(displays)
+	return chosen
 }

@@ -5,19 +5,15 @@ import (
 	"bytes"
 	"image"
 	"image/png"
+
+	"github.com/isicpud/isicpud/internal/emulation/display"
 )
 
 // PNG encodes a display's picture, enlarged by a whole factor to a size that is
 // comfortable to look at.
 func PNG(picture *image.RGBA) []byte {
 	const comfortableWidth = 640
-	scale := max(1, comfortableWidth/picture.Rect.Dx())
-	large := image.NewRGBA(image.Rectangle{Max: picture.Rect.Size().Mul(scale)})
-	for y := range large.Rect.Dy() {
-		for x := range large.Rect.Dx() {
-			large.SetRGBA(x, y, picture.RGBAAt(x/scale, y/scale))
-		}
-	}
+	large := display.Enlarge(picture, comfortableWidth)
 	var encoded bytes.Buffer
 	_ = png.Encode(&encoded, large) // a buffer takes every write
 	return encoded.Bytes()
