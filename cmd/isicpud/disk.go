@@ -27,7 +27,7 @@ func findDrive(m imxp.Machine, idOrKind string) (imxp.Part, error) {
 	if idOrKind != "" {
 		return findPart(m, idOrKind)
 	}
-	return m.Part("floppy", "harddisk")
+	return m.Part("floppy", "harddisk", "hmd")
 }
 
 func findDisk(m imxp.Machine, driveIDOrKind string) (imxp.Part, error) {
