@@ -42,8 +42,10 @@ func newRig(tb testing.TB, source string, devices ...string) *rig {
 	r := &rig{registry: objects.New(objects.Options{Workers: 1, Engine: engine}), stops: make(chan imxp.DebugState, 64), symbols: p.Symbols, tb: tb}
 	r.id = ok(r.registry.Build(objects.Blueprint{ROM: p.Words, Map: p.Map(), Devices: devices, Debug: true}))
 	described := ok(r.registry.Machine(r.id))
-	if drive, err := described.Part("floppy"); err == nil {
-		ok(r.registry.Attach(imxp.Attachment{A: drive.ID, B: ok(r.registry.Create(imxp.ClassDisk, nil, ""))}))
+	for _, kind := range []string{"floppy", "hmd"} {
+		if drive, err := described.Part(kind); err == nil {
+			ok(r.registry.Attach(imxp.Attachment{A: drive.ID, B: ok(r.registry.Create(imxp.ClassDisk, nil, ""))}))
+		}
 	}
 	r.Debugger = ok(debug.New(r.id, p.Map(), imxp.DebugOptions{}, debug.Listener{
 		Changed: func(s imxp.DebugState) { r.stops <- s }, Logged: func(imxp.Logged) {},

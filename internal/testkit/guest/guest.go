@@ -117,6 +117,7 @@ next:	MUL [seed], 25173
 transfer: ADD A, 0x10
 	SET B, X
 	SET X, Y
+	BOR X, 0x4000
 	SHL C, 1
 	ADD C, 1
 	SET PC, POP
@@ -132,6 +133,25 @@ func HammerDevices() []string {
 		"sped", "spc", "hmd",
 	}
 }
+
+// Pyramid is a program for a LEM and a SPED, in that order. It shows "Pyramid" on the one, and
+// turns a pyramid to 30 degrees on the other.
+const Pyramid = `
+	SET A, 0
+	SET B, title
+	HWI 0
+	SET A, 1
+	SET X, model
+	SET Y, 10
+	HWI 1
+	SET A, 2
+	SET X, 30
+	HWI 1
+	HLT
+model:	DAT 0x0000, 0x0600, 0x00ff, 0x0600, 0xffff, 0x0600, 0xff00, 0x0600, 0x0000, 0x0600
+	DAT 0x8080, 0x05ff, 0xffff, 0x0500, 0xff00, 0x0000, 0x8080, 0x07ff, 0x00ff, 0x0700
+title:	DAT 0xf050, 0xf079, 0xf072, 0xf061, 0xf06d, 0xf069, 0xf064
+`
 
 // Poke is a random input for a machine with the HammerDevices.
 func Poke(rng *rand.Rand) machine.Input {
