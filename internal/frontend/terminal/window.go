@@ -8,8 +8,11 @@ import (
 
 	"github.com/gdamore/tcell/v2"
 
+	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/devices/lem"
+	"github.com/isicpud/isicpud/devices/sped"
+	"github.com/isicpud/isicpud/internal/emulation/display"
 )
 
 // A window draws the machine's screen, centred, with a line of status below.
@@ -70,50 +73,74 @@ func (w *window) handle(event tcell.Event) bool {
 func (w *window) draw() (changed <-chan struct{}) {
 	w.screen.Clear()
 	width, height := w.screen.Size()
-	room, bottom := image.Pt(width, height-1), 0
+	room, bottom := image.Rectangle{Max: image.Pt(width, height-1)}, 0
 	if w.shown != nil {
 		changed = w.shown.screen.Look(func(l client.Look) { bottom = w.drawDisplay(l, room) })
 	}
-	w.screen.PutStrStyled(max(0, (width-len([]rune(w.status)))/2), min(bottom, room.Y), w.status, tcell.StyleDefault.Dim(true))
+	w.screen.PutStrStyled(max(0, (width-len([]rune(w.status)))/2), min(bottom, room.Max.Y), w.status, tcell.StyleDefault.Dim(true))
 	w.screen.Show()
 	return changed
 }
 
 // drawDisplay returns the first row below what it drew.
-func (w *window) drawDisplay(l client.Look, room image.Point) int {
+func (w *window) drawDisplay(l client.Look, room image.Rectangle) int {
+	if pair, isPair := l.Display.(display.Pair); isPair {
+		return w.drawPair(pair, l.Memory, room)
+	}
 	at := time.Since(w.began)
 	picture := l.Display.Draw(l.Memory, at)
-	fits := picture.Rect.Dx() <= room.X && picture.Rect.Dy() <= 2*room.Y
-	if display, isLEM := l.Display.(*lem.LEM); isLEM && (display.CustomFont() && fits) == w.swapped {
-		return w.drawCells(l, display, room, at)
+	if _, isSPED := l.Display.(*sped.SPED); isSPED {
+		return w.drawLines(picture, room)
+	}
+	fits := picture.Rect.Dx() <= room.Dx() && picture.Rect.Dy() <= 2*room.Dy()
+	if monitor, isLEM := l.Display.(*lem.LEM); isLEM && (monitor.CustomFont() && fits) == w.swapped {
+		return w.drawCells(l, monitor, room, at)
 	}
 	if rows := l.Display.Text(l.Memory); rows != nil && !fits && !w.swapped {
-		for y, row := range rows {
-			w.screen.PutStr(max(0, (room.X-len([]rune(row)))/2), (room.Y-len(rows))/2+y, row)
-		}
-		return (room.Y + len(rows)) / 2
+		return w.drawText(rows, room)
 	}
 	return w.drawPixels(picture, room)
+}
+
+// drawPair gives each display half of the room.
+func (w *window) drawPair(pair display.Pair, memory *bus.Memory, room image.Rectangle) int {
+	left, right := room, room
+	left.Max.X = room.Min.X + room.Dx()/2
+	right.Min.X = left.Max.X
+	// The screen comes second, so that a narrow terminal loses none of its text.
+	belowSPED := w.drawDisplay(client.Look{Display: pair.SPED, Memory: memory}, right)
+	belowScreen := w.drawDisplay(client.Look{Display: pair.Display, Memory: memory}, left)
+	return max(belowSPED, belowScreen)
+}
+
+func (w *window) drawText(rows []string, room image.Rectangle) int {
+	var origin image.Point
+	for y, row := range rows {
+		origin = centred(image.Pt(len([]rune(row)), len(rows)), room)
+		w.screen.PutStr(origin.X, origin.Y+y, row)
+	}
+	return origin.Y + len(rows)
 }
 
 func style(foreground, background color.Color) tcell.Style {
 	return tcell.StyleDefault.Foreground(tcell.FromImageColor(foreground)).Background(tcell.FromImageColor(background))
 }
 
-func centred(size, room image.Point) image.Point {
-	return image.Pt(max(0, room.X-size.X)/2, max(0, room.Y-size.Y)/2)
+func centred(size image.Point, room image.Rectangle) image.Point {
+	spare := room.Size().Sub(size)
+	return room.Min.Add(image.Pt(max(0, spare.X)/2, max(0, spare.Y)/2))
 }
 
-func (w *window) drawCells(l client.Look, display *lem.LEM, room image.Point, at time.Duration) int {
+func (w *window) drawCells(l client.Look, monitor *lem.LEM, room image.Rectangle, at time.Duration) int {
 	margin := image.Pt(2, 1)
 	cells := image.Rect(0, 0, lem.Columns, lem.Rows).Add(margin)
 	size := cells.Max.Add(margin)
-	origin, border := centred(size, room), display.Border(l.Memory)
+	origin, border := centred(size, room), monitor.Border(l.Memory)
 	for y := range size.Y {
 		for x := range size.X {
 			cell := lem.Cell{Rune: ' ', Foreground: border, Background: border}
 			if image.Pt(x, y).In(cells) {
-				cell = display.Cell(l.Memory, x-margin.X, y-margin.Y, at)
+				cell = monitor.Cell(l.Memory, x-margin.X, y-margin.Y, at)
 			}
 			w.screen.SetContent(origin.X+x, origin.Y+y, cell.Rune, nil, style(cell.Foreground, cell.Background))
 		}
@@ -122,9 +149,9 @@ func (w *window) drawCells(l client.Look, display *lem.LEM, room image.Point, at
 }
 
 // drawPixels puts two pixels in each character, shrinking the picture if it must.
-func (w *window) drawPixels(picture *image.RGBA, room image.Point) int {
+func (w *window) drawPixels(picture *image.RGBA, room image.Rectangle) int {
 	shrink := 1
-	for shrink < picture.Rect.Dx() && (picture.Rect.Dx() > shrink*room.X || picture.Rect.Dy() > shrink*2*room.Y) {
+	for shrink < picture.Rect.Dx() && (picture.Rect.Dx() > shrink*room.Dx() || picture.Rect.Dy() > shrink*2*room.Dy()) {
 		shrink++
 	}
 	size := image.Pt(picture.Rect.Dx()/shrink, picture.Rect.Dy()/shrink/2)
