@@ -17,6 +17,7 @@ import (
 	"github.com/isicpud/isicpud/devices/edc"
 	"github.com/isicpud/isicpud/devices/imva"
 	"github.com/isicpud/isicpud/devices/lem"
+	"github.com/isicpud/isicpud/devices/sped"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/testkit/await"
 	"github.com/isicpud/isicpud/internal/testkit/guest"
@@ -89,7 +90,7 @@ func TestCodecAndRenderersAgreeWithGo(t *testing.T) {
 	rng, memory := rand.New(source), new(bus.Memory)
 	must(source.Read(memory.Bytes()))
 	b.eval(`void (window.load = (text) => new Uint16Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer)); void (window.memory = load(%s))`, memory.Bytes())
-	for kind, display := range map[string]bus.Display{"lem": new(lem.LEM), "imva": new(imva.IMVA), "edc": new(edc.EDC)} {
+	for kind, display := range map[string]bus.Display{"lem": new(lem.LEM), "imva": new(imva.IMVA), "edc": new(edc.EDC), "sped": new(sped.SPED)} {
 		for range 16 {
 			state := make([]uint16, 700)
 			must(source.Read(bus.Bytes(state)))
@@ -101,7 +102,7 @@ func TestCodecAndRenderersAgreeWithGo(t *testing.T) {
 			got := b.eval(`import("./displays.js").then(({displays}) => { const d = displays[%s], state = load(%s), pixels = new Uint32Array(d.width * d.height);
 				d.draw(pixels, state, memory, %s); return [`+toBase64+`(new Uint8Array(pixels.buffer)), d.text(state, memory)] })`, kind, bus.Save(nil, bus.New(), display), ms).([]any)
 			require.True(t, base64.StdEncoding.EncodeToString(display.Draw(memory, time.Duration(ms)*time.Millisecond).Pix) == got[0], "%s %04x", kind, state[:5])
-			if kind != "imva" {
+			if display.Text(memory) != nil {
 				require.Equal(t, client.Look{Display: display, Memory: memory}.Text(), got[1])
 			}
 		}
@@ -183,6 +184,46 @@ func TestDisksSoundAndJoystick(t *testing.T) {
 	require.Equal(t, "ba\x00c", string(must(c.ReadState(ctx, st.Part(t, st.Find(t, c, m.Name), "disk"), imxp.NonVolatile, 0, 4))))
 	require.NoError(t, c.DeleteMachine(ctx, m.ID))
 	b.sees(".empty", "There is no machine")
+}
+
+func TestASPEDTurnsBesideTheScreenAndAnHMD2043TakesDisks(t *testing.T) {
+	t.Parallel()
+	s, ctx := st.Start(t, st.Config(t)), st.Context(t)
+	c := s.Client()
+	m := st.Create(t, c, "pyramid", guest.Pyramid, "lem", "sped", "hmd", "floppy", "spc")
+	b := open(t, s.Addresses.Console)
+	b.sees(".screen-text", "Pyramid")
+
+	var state []byte
+	await.Until(t, "the SPED has turned", func() bool {
+		state = must(c.ReadState(ctx, st.Part(t, m, "sped"), imxp.RunState, 0, 0))
+		return state[4] == 30
+	})
+	display := new(sped.SPED)
+	bus.Load(state, bus.New(), display)
+	want := display.Draw(must(c.Screenshot(ctx, m)).Memory, 0).Pix
+	b.eval(`void (window.want = %s)`, want)
+	b.until(toBase64 + `(document.querySelectorAll("canvas")[1].getContext("2d").getImageData(0, 0, 320, 320).data) === want`)
+	b.until(`(([lem, sped]) => lem.width > 0 && lem.right <= sped.left && sped.bottom <= innerHeight)(
+		[...document.querySelectorAll("canvas")].map((canvas) => canvas.getBoundingClientRect()))`)
+
+	b.press("Insert blank") // in the last drive
+	b.press("Eject")
+	b.until(`document.querySelector(".tray").textContent.includes("Put back")`)
+	b.eval(`document.querySelector(".tray button:last-child").click()`)
+	b.until(`document.querySelector(".tray").textContent.includes("Download")`)
+	m = st.Find(t, c, "pyramid")
+	require.Equal(t, st.Part(t, m, "hmd"), must(m.Part("disk")).Up)
+	b.shot("sped")
+}
+
+func TestTheSecondChannelIsQuieter(t *testing.T) {
+	t.Parallel()
+	s := st.Start(t, st.Config(t))
+	st.Create(t, s.Client(), "chord", "SET B, 440 \n HWI 0 \n SET A, 1 \n HWI 0 \n HLT", "speaker")
+	b := open(t, s.Addresses.Console)
+	b.eval(`window.gains = new Map(); void Object.defineProperty(AudioParam.prototype, "value", {set(value) { if (this.defaultValue === 1) gains.set(this, value) }})`)
+	b.until(`(([first, second]) => second > first / 2 && second < first)([...gains.values()])`)
 }
 
 func TestALargeFleetSubscribesToWhatIsSeen(t *testing.T) {

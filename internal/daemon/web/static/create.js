@@ -11,7 +11,7 @@ import { terminal } from "./terminal.js";
 /** @import { Listing, Machine } from "./types.js" */
 
 const PROGRAM_BYTES = 1 << 20;
-const DEVICES = ["lem", "keyboard", "clock", "floppy", "harddisk", "imva", "edc", "speaker", "joystick", "serial"];
+const DEVICES = ["lem", "keyboard", "clock", "floppy", "harddisk", "imva", "edc", "speaker", "joystick", "serial", "sped", "spc", "hmd"];
 const SAMPLE = `; Says hello on the LEM1802, which is device 0.
         SET A, 0
         SET B, 0x8000

@@ -10,13 +10,13 @@ import { session } from "./session.js";
 export const NAMES = {
   memory: "Memory", cpu: "DCPU-16", lem: "LEM1802 display", keyboard: "Keyboard", clock: "Clock", floppy: "Floppy drive",
   harddisk: "Hard drive", imva: "IMVA display", edc: "EDC display", speaker: "Speaker", joystick: "Joystick", serial: "Serial card",
-  rom: "ROM", disk: "Disk",
+  sped: "SPED-3 display", spc: "SPC2000 chamber", hmd: "HMD2043 drive", rom: "ROM", disk: "Disk",
 };
 /** @type {Record<string, number>} */
-const CAPACITY = { floppy: 1440 << 10, harddisk: 5120 << 10 };
+const CAPACITY = { floppy: 1440 << 10, hmd: 1440 << 10, harddisk: 5120 << 10 };
 const DISK_CLASS = 0x0200ff00, HARD = Uint8Array.of(2, 0), AT_UP = -3, CHUNK = 1 << 20;
 
-/** The disks that this page has ejected, by the kind of drive, so that they can go back in. @type {Map<number, string>} */
+/** The disks that this page has ejected, with their capacities, so that they can go back in. @type {Map<number, number>} */
 const ejected = new Map();
 session.addEventListener("change", () => session.online || ejected.clear()); // ids may be new
 
@@ -49,9 +49,9 @@ export function devicesPanel(machine, refresh) {
     if (disk) {
       const save = async () => download(`${nameOf(machine)}.img`, swapped((await session.call(Code.getDisk, uint32s(disk.id, 0))).subarray(4)));
       return fill(row, h("span", {}, `Disk ${disk.id}`), h("button", { click: save }, "Download"),
-        action("Eject", () => session.act(Code.detach, uint32s(disk.id, AT_UP)).then(() => ejected.set(disk.id, drive.kind))));
+        action("Eject", () => session.act(Code.detach, uint32s(disk.id, AT_UP)).then(() => ejected.set(disk.id, CAPACITY[drive.kind]))));
     }
-    const spares = [...ejected].filter(([, kind]) => kind === drive.kind).map(([id]) =>
+    const spares = [...ejected].filter(([, capacity]) => capacity === CAPACITY[drive.kind]).map(([id]) =>
       action(`Put back disk ${id}`, () => (ejected.delete(id), session.act(Code.attach, uint32s(drive.id, id)))));
     return fill(row, fileButton("Insert image", (file) => insertNew(drive, file).then(refresh), disabled), action("Insert blank", () => insertNew(drive)), ...spares);
   }

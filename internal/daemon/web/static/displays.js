@@ -1,10 +1,13 @@
 // Draws each display from its state and memory, pixel for pixel as its Go package does.
 
+import { sped } from "./sped.js";
+
 /** @typedef {Uint16Array} Words */
 /**
  * @typedef {object} Display
  * @property {number} width
  * @property {number} height
+ * @property {boolean} [smooth] it is scaled by blending, which loses no thin line
  * @property {(state: Words) => boolean} on
  * @property {(state: Words, memory: Words) => string} text
  * @property {(pixels: Uint32Array, state: Words, memory: Words, ms: number) => void} draw
@@ -94,4 +97,4 @@ const edc = {
 };
 
 /** By the kind of a part. @type {Record<string, Display>} */
-export const displays = { lem, imva, edc };
+export const displays = { lem, imva, edc, sped };

@@ -7,6 +7,8 @@ import { watch } from "./mirror.js";
 /** @import { Machine, Part } from "./types.js" */
 
 const BLINK_MS = 100;
+/** The least width that is worth giving a display beside another, and the gap that the style sheet puts between them. */
+const COLUMN_PIXELS = 280, GAP_PIXELS = 14;
 
 /**
  * Shows the displays that are on, or failing that the first, until the signal.
@@ -26,7 +28,8 @@ export function screens(machine, signal, { thumbnail } = {}) {
       if (signal.aborted || !all.length) return;
       const lit = all.filter((screen) => screen.on()), shown = lit.length ? lit.slice(0, thumbnail ? 1 : undefined) : all.slice(0, 1);
       setText(note, lit.length || !all[0].ready() ? "" : "The display is off");
-      for (const screen of all) screen.show(shown.includes(screen), thumbnail ? 0 : element.clientWidth);
+      const room = thumbnail ? 0 : widthOfEach(shown.length, element.clientWidth);
+      for (const screen of all) screen.show(shown.includes(screen), room);
     });
   };
   const all = parts.map((part) => screenOf(machine, part, changed, signal));
@@ -36,10 +39,17 @@ export function screens(machine, signal, { thumbnail } = {}) {
   return element;
 }
 
+/** Several displays go two abreast if they fit, so that both are seen without scrolling. @param {number} count @param {number} width */
+function widthOfEach(count, width) {
+  const half = Math.floor((width - GAP_PIXELS - 1) / 2); // the width has been rounded, perhaps up
+  return count > 1 && half >= COLUMN_PIXELS ? half : width;
+}
+
 /** @param {Machine} machine @param {Part} part @param {() => void} changed @param {AbortSignal} signal */
 function screenOf(machine, part, changed, signal) {
   const display = displays[part.kind], { width, height } = display;
   const canvas = h("canvas", { width, height, hidden: true, "aria-hidden": "true" }), image = new ImageData(width, height);
+  if (display.smooth) canvas.style.imageRendering = "auto";
   const text = h("pre", { class: "unseen screen-text", role: "region", "aria-label": `Text on the ${part.kind.toUpperCase()}` });
   const copy = watch(part.id, partOf(machine, "memory")?.id ?? 0, changed, signal);
   return {
@@ -55,7 +65,8 @@ function screenOf(machine, part, changed, signal) {
       setText(text, display.text(copy.state, copy.memory));
       // A whole number of the monitor's pixels to each keeps them all the same size.
       const scale = Math.min(room / width, 0.72 * innerHeight / height) * devicePixelRatio;
-      canvas.style.width = `${(Math.floor(scale) || scale) * width / devicePixelRatio}px`;
+      const fitting = display.smooth || scale < 1 ? scale : Math.floor(scale);
+      canvas.style.width = `${fitting * width / devicePixelRatio}px`;
     },
   };
 }

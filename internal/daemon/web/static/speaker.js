@@ -3,7 +3,8 @@
 import { h, setText } from "./dom.js";
 import { watch } from "./mirror.js";
 
-const VOLUME = 0.04;
+/** By channel. The specification has the second "slightly quieter", which is 2 dB here. */
+const VOLUMES = [0.04, 0.032];
 
 /**
  * Returns the button that mutes it.
@@ -11,7 +12,7 @@ const VOLUME = 0.04;
  */
 export function speaker(id, running, signal) {
   const audio = new AudioContext();
-  const channels = [0, 1].map(() => {
+  const channels = VOLUMES.map(() => {
     const tone = new OscillatorNode(audio, { type: "square" }), level = new GainNode(audio, { gain: 0 });
     tone.connect(level).connect(audio.destination);
     tone.start();
@@ -24,7 +25,7 @@ export function speaker(id, running, signal) {
     channels.forEach(({ tone, level }, i) => {
       const frequency = copy.state[i] ?? 0, audible = frequency > 0 && frequency < audio.sampleRate / 2;
       if (audible) tone.frequency.value = frequency;
-      level.gain.value = audible && running() && !muted() ? VOLUME : 0;
+      level.gain.value = audible && running() && !muted() ? VOLUMES[i] : 0;
     });
   };
   const copy = watch(id, 0, update, signal), checking = setInterval(update, 250);
