@@ -23,11 +23,18 @@ const defaultROMBytes = 2048
 func UsesMedia(class imxp.ClassID, params imxp.Params) bool {
 	switch class {
 	case devices.ROM:
-		return params.Has(tagROMMedia)
+		return namesFile(params, tagROMMedia)
 	case imxp.ClassDisk:
-		return params.Has(tagDiskMedia)
+		return namesFile(params, tagDiskMedia)
 	}
 	return false
+}
+
+// namesFile reports whether a parameter is a media id other than 0, which means no file, as it
+// does to isiCPU. One that is malformed counts, so that mediaPath refuses it.
+func namesFile(params imxp.Params, tag uint8) bool {
+	id, err := params.Uint(tag, 0, math.MaxUint64)
+	return id != 0 || err != nil
 }
 
 // mediaPath finds the file for a media id. Several names can have one id, so it
@@ -63,7 +70,7 @@ func (r *Registry) mediaError(err error) error {
 func (r *Registry) newROM(params imxp.Params) (part, error) {
 	var image []uint16
 	size := uint64(defaultROMBytes)
-	if params.Has(tagROMMedia) {
+	if namesFile(params, tagROMMedia) {
 		var err error
 		image, err = r.readROM(params)
 		if err != nil {
@@ -107,7 +114,7 @@ func (r *Registry) readROM(params imxp.Params) ([]uint16, error) {
 }
 
 func (r *Registry) createDisk(o *object, params imxp.Params) error {
-	if params.Has(tagDiskMedia) {
+	if namesFile(params, tagDiskMedia) {
 		return r.createMediaDisk(o, params)
 	}
 	if err := r.openDisk(o, diskimage.Image{}); err != nil {

@@ -128,6 +128,27 @@ func TestRewiringWhileAMachineRuns(t *testing.T) {
 	require.Len(t, w.List(), 6)
 }
 
+func TestMediaIDZeroMeansNoFile(t *testing.T) {
+	w := newWorkshop(t)
+	for class, c := range map[imxp.ClassID]struct {
+		tag   uint8
+		bytes int
+	}{imxp.ClassDisk: {1, 1440 << 10}, devices.ROM: {2, 2048}} {
+		params := imxp.Params{c.tag: make([]byte, 8)}
+		require.False(t, objects.UsesMedia(class, params))
+		for range 2 { // a file could have only one disk
+			id, err := w.Create(class, params, "")
+			require.NoError(t, err)
+			contents, err := w.ReadState(imxp.StateRequest{ID: id, Kind: imxp.NonVolatile})
+			require.NoError(t, err)
+			require.Len(t, contents.Data, c.bytes)
+		}
+	}
+	files, err := os.ReadDir(w.media)
+	require.NoError(t, err)
+	require.Empty(t, files)
+}
+
 func TestMedia(t *testing.T) {
 	w := newWorkshop(t)
 	id, err := imxp.ParseMediaID("test")
