@@ -10,7 +10,7 @@ import (
 )
 
 // Build makes a machine and starts it, and returns the id of its bus. The ROM is the
-// last device.
+// last device, unless the blueprint's devices name it.
 func (r *Registry) Build(plan Blueprint) (id uint32, err error) {
 	defer r.beginChange().commitCreation(&id, &err)
 	r.mu.Lock()
@@ -83,9 +83,6 @@ func (b *builder) build() (id uint32, err error) {
 	if err := b.addDevices(root); err != nil {
 		return 0, err
 	}
-	if err := b.addROM(root); err != nil {
-		return 0, err
-	}
 	if err := b.start(root.machine()); err != nil {
 		return 0, err
 	}
@@ -105,8 +102,15 @@ func (b *builder) addDevices(root *object) error {
 	if err != nil {
 		return err
 	}
+	romIndex := bootROMIndex(classes)
 	hasCard := false
-	for _, class := range classes {
+	for index, class := range classes {
+		if index == romIndex {
+			if err := b.addROM(root); err != nil {
+				return err
+			}
+			continue
+		}
 		firstCard := class.ID == devices.Serial && !hasCard
 		hasCard = hasCard || firstCard
 
@@ -126,6 +130,9 @@ func (b *builder) addDevices(root *object) error {
 		if err := b.insertNextDisk(device); err != nil {
 			return err
 		}
+	}
+	if romIndex == len(classes) {
+		return b.addROM(root)
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package objects
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -20,7 +21,8 @@ import (
 
 // hardware is a blueprint's devices, worked out without making the machine.
 type hardware struct {
-	classes []imxp.ClassID
+	classes []imxp.ClassID // as the blueprint lists them
+	count   int            // of the devices, with the boot ROM
 	drives  []reconcile.WantedDrive
 	images  []diskimage.Image // one for each drive
 }
@@ -30,7 +32,7 @@ func (p *Blueprint) hardware(table devices.Table) (hardware, error) {
 	if err != nil {
 		return hardware{}, err
 	}
-	var h hardware
+	h := hardware{count: max(len(classes), bootROMIndex(classes)+1)}
 	unplaced := unplacedImages{first: p.Disk, firstHard: p.HardDisk}
 	for _, class := range classes {
 		id := imxp.ClassID(class.ID)
@@ -45,6 +47,17 @@ func (p *Blueprint) hardware(table devices.Table) (hardware, error) {
 		return hardware{}, imxp.Errorf(imxp.ErrPrerequisite, "the machine has no drive for its disk")
 	}
 	return h, nil
+}
+
+// bootROMIndex is the hardware index of the ROM that holds the program. If a list names none, that
+// follows the list. Of several it is the last, since each is copied over those before it at reset.
+func bootROMIndex(classes []devices.Class) int {
+	for index, class := range slices.Backward(classes) {
+		if class.ID == devices.ROM {
+			return index
+		}
+	}
+	return len(classes)
 }
 
 func (h *hardware) nextDrive(class imxp.ClassID, mechanism disk.Drive) reconcile.WantedDrive {
@@ -93,16 +106,16 @@ func (r *Registry) describe(p *Blueprint) reconcile.Wanted {
 		Images:   h.images,
 		Cables:   p.cables(),
 	}
-	const busMemoryAndROM = 3
+	const busAndMemory = 2
 	w.Cost = cpuCost(p.Rate).Plus(quota.Cost{
 		Machines: 1,
-		Objects:  int64(busMemoryAndROM + len(h.classes)),
+		Objects:  int64(busAndMemory + h.count),
 		Bytes:    int64(bus.MemoryBytes + 2*len(p.ROM)),
 	})
 	switch {
 	case err != nil:
 		w.Hardware = err
-	case len(h.classes) >= limits.AttachPoints:
+	case h.count > limits.AttachPoints:
 		w.Hardware = errBusFull
 	case r.clustered() && w.Cost.Objects*deviceRecordBytes+w.Cost.Bytes > limits.ClusterRecordBytes:
 		w.Hardware = errRecordTooLarge
