@@ -44,7 +44,7 @@ func (o *originalFlags) add(to *pflag.FlagSet) {
 	to.AddFlagSet(&flags)
 }
 
-func (o *originalFlags) apply(c *config.Config, m *config.Machine) error {
+func (o *originalFlags) apply(c *config.Config, m *config.Machine, given *pflag.FlagSet) error {
 	switch {
 	case o.redis != "":
 		return errors.New("-R: there is no Redis here; machines are kept in the folder given by --data")
@@ -63,10 +63,23 @@ func (o *originalFlags) apply(c *config.Config, m *config.Machine) error {
 	if o.rom != "" {
 		m.ROM = mediaFile(c.Media, o.rom, ".bin")
 	}
+	if o.rom != "" && !given.Changed("devices") && !given.Changed("ids") {
+		m.Devices = originalDevices(m.HardDisk != "")
+	}
 	if o.disk != "" {
 		m.Disk = mediaFile(c.Media, o.disk, ".idi")
 	}
 	return nil
+}
+
+// originalDevices are those of the machine that isiCPU builds. Its LEM and keyboard have TC's ids,
+// and its clock does not.
+func originalDevices(withHardDrive bool) []string {
+	devices := []string{"tcm_nya_lem", "txc_gen_clock", "speaker", "tcm_gen_keyboard", "serial", "rom", "floppy", "imva"}
+	if withHardDrive {
+		return append(devices, "harddisk")
+	}
+	return devices
 }
 
 // mediaFile prefers the media folder to the working one, where isiCPU looks.

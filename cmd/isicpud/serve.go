@@ -111,7 +111,7 @@ func (o *serveOptions) load(cmd *cobra.Command, args []string) (config.Config, e
 	c, err := config.Load(*o.configPath, overrides)
 	o.machine.ROM = strings.Join(args, "")
 	if err == nil {
-		err = o.original.apply(&c, &o.machine)
+		err = o.original.apply(&c, &o.machine, cmd.Flags())
 	}
 	if err != nil || o.machine.ROM == "" {
 		return c, err
