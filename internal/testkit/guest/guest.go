@@ -84,6 +84,8 @@ next:	MUL [seed], 25173
 	SET J, [seed]
 	SHR J, 5
 	MOD J, I
+	HWQ J
+	SET Z, A
 	SET A, [seed]
 	SHR A, 13
 	IFG A, 3
@@ -104,10 +106,21 @@ next:	MUL [seed], 25173
 	SHR X, 11
 	SET Y, B
 	SET [Y], B
+	IFE Z, 0x4cae       ; an HMD2043's transfers have other numbers and registers
+	  IFL A, 2
+	    JSR transfer
 	HWI J
+	AND X, 0x0fff
 	ADD [0x4000+X], C
 	XOR [0x5000+X], B
 	SET PC, next
+transfer: ADD A, 0x10
+	SET B, X
+	SET X, Y
+	BOR X, 0x4000
+	SHL C, 1
+	ADD C, 1
+	SET PC, POP
 handler: ADD [0x3000], A
 	RFI
 seed:	DAT 1
@@ -115,8 +128,30 @@ seed:	DAT 1
 
 // HammerDevices has a device of every kind.
 func HammerDevices() []string {
-	return []string{"keyboard", "serial", "joystick", "edc", "lem", "clock", "tcm_gen_clock", "floppy", "harddisk", "imva", "speaker"}
+	return []string{
+		"keyboard", "serial", "joystick", "edc", "lem", "clock", "tcm_gen_clock", "floppy", "harddisk", "imva", "speaker",
+		"sped", "spc", "hmd",
+	}
 }
+
+// Pyramid is a program for a LEM and a SPED, in that order. It shows "Pyramid" on the one, and
+// turns a pyramid to 30 degrees on the other.
+const Pyramid = `
+	SET A, 0
+	SET B, title
+	HWI 0
+	SET A, 1
+	SET X, model
+	SET Y, 10
+	HWI 1
+	SET A, 2
+	SET X, 30
+	HWI 1
+	HLT
+model:	DAT 0x0000, 0x0600, 0x00ff, 0x0600, 0xffff, 0x0600, 0xff00, 0x0600, 0x0000, 0x0600
+	DAT 0x8080, 0x05ff, 0xffff, 0x0500, 0xff00, 0x0000, 0x8080, 0x07ff, 0x00ff, 0x0700
+title:	DAT 0xf050, 0xf079, 0xf072, 0xf061, 0xf06d, 0xf069, 0xf064
+`
 
 // Poke is a random input for a machine with the HammerDevices.
 func Poke(rng *rand.Rand) machine.Input {
