@@ -31,6 +31,8 @@ type Machine struct {
 	Legacy   bool     `mapstructure:"legacy"`
 	Lenient  bool     `mapstructure:"lenient"`
 	Debug    bool     `mapstructure:"debug"`
+
+	DiskEndian string `mapstructure:"disk_endian"` // of both images, or "" for their own
 }
 
 // A Link is a serial cable between the first cards of two machines.
@@ -95,6 +97,7 @@ func (m *Machine) check(c checker) {
 	c.require("count", 1 <= m.Count && m.Count <= limits.Count, "%d is not from 1 to %d", m.Count, limits.Count)
 	c.require("rom", m.ROM != "", "a machine needs a program")
 	c.oneOf("endian", m.Endian, program.Big, program.Little)
+	c.oneOf("disk_endian", m.DiskEndian, program.Big, program.Little)
 	c.oneOf("ids", m.IDs, "original", "tc")
 	_, err := asm.ParseDialect(m.Dialect)
 	c.check("dialect", err)

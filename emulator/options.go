@@ -29,8 +29,12 @@ type Options struct {
 	Rate uint32
 	// Disk and HardDisk are image files for the first drive and the first hard drive. The guest's
 	// writes go to the file, which is made if it is missing. Without a file, a floppy drive is empty
-	// until InsertDisk, and a hard drive has a blank disk in memory.
+	// until InsertDisk, and a hard drive has a blank disk in memory. An image that is compressed, or in
+	// BIEF, is write-protected.
 	Disk, HardDisk string
+	// DiskEndian is the byte order of both, "big" or "little". By default an image is big-endian,
+	// unless its name ends in .idi or its BIEF header says otherwise.
+	DiskEndian string
 	// TC gives the display, the keyboard and the clock the hardware ids of TC-Specs.
 	TC bool
 	// Legacy maps the screen at 0x8000 and puts keys at 0x9000, as early programs expect.
@@ -58,8 +62,8 @@ func (o *Options) blueprint(p *Program, custom []devices.Class) objects.Blueprin
 		ROM:      p.Words,
 		Map:      p.sourceMap,
 		Devices:  o.builtInDevices(),
-		Disk:     objects.Image{Path: durable.Absolute(o.Disk)},
-		HardDisk: objects.Image{Path: durable.Absolute(o.HardDisk)},
+		Disk:     objects.Image{Path: durable.Absolute(o.Disk), Endian: o.DiskEndian},
+		HardDisk: objects.Image{Path: durable.Absolute(o.HardDisk), Endian: o.DiskEndian},
 		TC:       o.TC,
 		Legacy:   o.Legacy,
 		Lenient:  o.Lenient,

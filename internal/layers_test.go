@@ -32,9 +32,9 @@ var layers = [][]string{
 	{"internal/storage"},
 	{"internal/emulation"},
 	{"internal/toolchain"},
-	{"devices"},
+	{"devices", "internal/imagefile"},
 	{"bus", "imxp", "internal/names"},
-	{"internal/durable", "internal/limits", "internal/ram", "internal/text", "testdata"},
+	{"internal/container", "internal/durable", "internal/limits", "internal/ram", "internal/text", "testdata"},
 }
 
 // independence lists what a folder must not need, even by way of others, though the layers would allow it.

@@ -18,7 +18,7 @@ type binding struct {
 	image    diskimage.Image
 	hold     reconcile.Hold
 	base     uint64 // the fingerprint of a shared file
-	protects bool   // the file is read-only
+	protects bool   // the file is read-only, or has a write lock
 	deferred bool   // its writes wait in the store, since other disks lie over the file
 	damaged  bool   // loading found that sectors are damaged or missing in the store
 	lineage  diskimage.Lineage
@@ -48,7 +48,7 @@ func (r *Registry) openDisk(o *object, image diskimage.Image) error {
 		if err != nil {
 			return err
 		}
-		o.part = &medium{disk: copied, binding: binding{image: image, claimedAt: image.Path}}
+		o.part = &medium{disk: copied, binding: binding{image: image, claimedAt: image.Path, protects: copied.Protected}}
 		o.record.UnsavedSectors = sectors
 	default:
 		return r.claimDisk(o, image, false)
@@ -60,6 +60,9 @@ func (r *Registry) claimDisk(o *object, image diskimage.Image, deferred bool) er
 	base, err := r.claim(image, deferred, nil)
 	if err != nil {
 		return err
+	}
+	if note := base.Format.Note(image.Name(), true); note != "" && image.Media { // a plan tells of the others
+		r.options.Log.Warn("media disk", "note", note)
 	}
 	d := newMedium(base, nil)
 	d.deferred = deferred

@@ -36,9 +36,16 @@ type Image struct {
 	Path string
 	// Shared leaves the file as it is, and gives the machine its own overlay.
 	Shared bool
+	// Endian is "big" or "little", or "" for the order that the file's name or header gives.
+	Endian string
 }
 
-func (i Image) internal() diskimage.Image { return diskimage.Image{Path: i.Path, Shared: i.Shared} }
+func (i Image) internal() diskimage.Image {
+	if i.Path == "" {
+		return diskimage.Image{Shared: i.Shared} // with no file, a byte order changes nothing
+	}
+	return diskimage.Image{Path: i.Path, Shared: i.Shared, Endian: i.Endian}
+}
 
 // A Cable runs from the first serial card of a configured machine to that of another.
 type Cable struct {
@@ -53,6 +60,7 @@ func (p *Blueprint) definition() reconcile.Definition {
 	text := fmt.Sprintf("%d %x %q", p.Rate, xxhash.Sum64(bus.Bytes(p.ROM)), p.Devices)
 	for _, image := range []Image{p.Disk, p.HardDisk} {
 		text += fmt.Sprintf(" %q %t", image.internal().Name(), image.Shared)
+		text += image.internal().Endian
 	}
 	text += fmt.Sprintf(" %t %t %t %t", p.TC, p.Legacy, p.Lenient, p.Debug)
 	for _, c := range p.Cables {

@@ -54,10 +54,10 @@ func createMachine(cmd *cobra.Command, c *client.Client, entry *config.Machine) 
 		return m, usageError{err}
 	}
 	printNotes(cmd, p.Notes)
-	images := map[string][]byte{} // by drive
+	images := map[string]diskImage{} // by drive
 	for drive, path := range map[string]string{"": entry.Disk, "harddisk": entry.HardDisk} {
 		if path != "" {
-			if images[drive], err = readDiskImage(path); err != nil {
+			if images[drive], err = readDiskImage(cmd, path, entry.DiskEndian); err != nil {
 				return m, err
 			}
 		}

@@ -58,6 +58,7 @@ func (o *debugOptions) reach(cmd *cobra.Command, name string) (*local.Target, er
 		if err != nil {
 			return nil, usageError{asFlagError(err)}
 		}
+		printDiskNotes(cmd, o.machine.Disk, o.machine.HardDisk)
 		return target, nil
 	}
 	if flag := changedMachineFlag(cmd.Flags()); flag != "" {

@@ -12,11 +12,10 @@ import (
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
-	"github.com/isicpud/isicpud/internal/text"
 )
 
 func newDisk() *cobra.Command {
-	return group("disk", "Put disks in a machine, and take them out", newDiskInsert(), newDiskEject(), newDiskSave())
+	return group("disk", "Put disks in a machine, and take them out", newDiskInsert(), newDiskEject(), newDiskSave(), newDiskConvert())
 }
 
 func driveFlag(cmd *cobra.Command) *string {
@@ -55,19 +54,23 @@ folder, a disk that was ejected earlier, or else blank.`,
 	drive := driveFlag(cmd)
 	media := cmd.Flags().String("media", "", "`name` of NAME.idi in the server's media folder")
 	loose := cmd.Flags().Uint32("id", 0, "`id` of a disk that is in no drive")
+	var endian string
+	diskEndianFlag(cmd.Flags(), &endian)
 	cmd.MarkFlagsMutuallyExclusive("media", "id")
 	return withMachine(cmd, func(cmd *cobra.Command, c *client.Client, m imxp.Machine, args []string) (err error) {
 		ctx, id := cmd.Context(), *loose
-		var image []byte
+		var image diskImage
 		switch {
 		case len(args) > 0 && (id != 0 || *media != ""):
 			return usagef("give only one of FILE, --media and --id")
+		case len(args) == 0 && endian != "":
+			return usagef("--disk-endian is only for a FILE")
 		case id != 0:
 			id, err = insertDisk(ctx, c, m, *drive, id)
 		case *media != "":
 			id, err = insertMedia(ctx, c, m, *drive, *media)
 		case len(args) > 0:
-			if image, err = readDiskImage(args[0]); err != nil {
+			if image, err = readDiskImage(cmd, args[0], endian); err != nil {
 				return err
 			}
 			fallthrough
@@ -98,7 +101,7 @@ func insertDisk(ctx context.Context, c *client.Client, m imxp.Machine, driveIDOr
 }
 
 // insertNew makes a disk, fills it and inserts it, or leaves nothing behind.
-func insertNew(ctx context.Context, c *client.Client, m imxp.Machine, drive string, params imxp.Params, image []byte) (uint32, error) {
+func insertNew(ctx context.Context, c *client.Client, m imxp.Machine, drive string, params imxp.Params, image diskImage) (uint32, error) {
 	id, err := c.Create(ctx, imxp.ClassDisk, params)
 	if err != nil {
 		return 0, err
@@ -114,8 +117,13 @@ func insertNew(ctx context.Context, c *client.Client, m imxp.Machine, drive stri
 }
 
 // writeImage fills a blank disk.
-func writeImage(ctx context.Context, c *client.Client, id uint32, image []byte) error {
-	return c.WriteState(ctx, id, imxp.NonVolatile, 0, bytes.TrimRight(image, "\x00"))
+func writeImage(ctx context.Context, c *client.Client, id uint32, image diskImage) error {
+	err := c.WriteState(ctx, id, imxp.NonVolatile, 0, bytes.TrimRight(image.contents, "\x00"))
+	if err != nil || !image.writeLock {
+		return err
+	}
+	protected := []byte{1, 0}
+	return c.WriteState(ctx, id, imxp.SessionState, 0, protected)
 }
 
 func insertMedia(ctx context.Context, c *client.Client, m imxp.Machine, drive, name string) (uint32, error) {
@@ -123,30 +131,16 @@ func insertMedia(ctx context.Context, c *client.Client, m imxp.Machine, drive, n
 	if err != nil {
 		return 0, usagef("--media: %w", err)
 	}
-	return insertNew(ctx, c, m, drive, imxp.Params{1: media.Bytes()}, nil)
+	return insertNew(ctx, c, m, drive, imxp.Params{1: media.Bytes()}, diskImage{})
 }
 
-func insertImage(ctx context.Context, c *client.Client, m imxp.Machine, drive string, image []byte) (uint32, error) {
+func insertImage(ctx context.Context, c *client.Client, m imxp.Machine, drive string, image diskImage) (uint32, error) {
 	const hardDisk = 2
 	params := imxp.Params{}
-	if len(image) > disk.FloppySectors*disk.SectorBytes {
+	if len(image.contents) > disk.FloppySectors*disk.SectorBytes {
 		params[hardDisk] = nil
 	}
 	return insertNew(ctx, c, m, drive, params, image)
-}
-
-// readDiskImage returns an image's contents in the wire's byte order.
-func readDiskImage(path string) ([]byte, error) {
-	image, err := text.ReadFile(path)
-	if err == nil && len(image) > disk.HardSectors*disk.SectorBytes {
-		err = fmt.Errorf("%s: %d bytes is more than the largest disk holds", path, len(image))
-	}
-	if err != nil {
-		return nil, usageError{err}
-	}
-	image = append(image, make([]byte, len(image)%2)...)
-	disk.ConvertImage(path, image)
-	return image, nil
 }
 
 func newDiskEject() *cobra.Command {
@@ -170,13 +164,18 @@ func newDiskEject() *cobra.Command {
 func newDiskSave() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "save MACHINE FILE",
-		Short:   "Copy the disk in a machine's drive to a local image",
+		Short:   "Copy the disk in a machine's drive to a local raw image",
 		Example: "  isicpud disk save demo work.img",
 		Args:    arguments(2, 2),
 	}
 	skipErrors := cmd.Flags().Bool("skip-errors", false, "save a sector that cannot be read as a blank one")
 	drive := driveFlag(cmd)
+	var endian string
+	diskEndianFlag(cmd.Flags(), &endian)
 	return withMachine(cmd, func(cmd *cobra.Command, c *client.Client, m imxp.Machine, args []string) error {
+		if err := checkDiskEndian(endian); err != nil {
+			return err
+		}
 		part, err := findDisk(m, *drive)
 		if err != nil {
 			return err
@@ -191,8 +190,7 @@ func newDiskSave() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		disk.ConvertImage(args[0], image)
-		return writeOutput(cmd, args[0], image)
+		return writeDiskImage(cmd, args[0], endian, image)
 	})
 }
 

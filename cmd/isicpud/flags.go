@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -10,6 +11,10 @@ import (
 
 func endianFlag(flags *pflag.FlagSet, endian *string) {
 	flags.StringVar(endian, "endian", "", "byte `order` of an image: big or little (default: detected)")
+}
+
+func diskEndianFlag(flags *pflag.FlagSet, endian *string) {
+	flags.StringVar(endian, "disk-endian", "", "byte `order` of a disk image: big or little (default: big, or little for .idi)")
 }
 
 func dialectFlag(flags *pflag.FlagSet, dialect *string) {
@@ -24,6 +29,7 @@ func machineFlags(flags *pflag.FlagSet, m *config.Machine) {
 	flags.Uint32Var(&m.Rate, "rate", m.Rate, "clock rate in `Hz`")
 	flags.StringVar(&m.Disk, "disk", "", "image `file` for the first drive")
 	flags.StringVar(&m.HardDisk, "harddisk", "", "image `file` for a hard drive")
+	diskEndianFlag(flags, &m.DiskEndian)
 	flags.StringSliceVar(&m.Devices, "devices", nil, "`list` of devices in hardware order (default lem,keyboard,clock,floppy; also imva, edc, speaker, joystick, serial, harddisk)")
 	flags.StringVar(&m.IDs, "ids", "original", "hardware `ids` of the LEM, keyboard and clock: original or tc")
 	flags.BoolVar(&m.Legacy, "legacy", false, "map the screen at 0x8000 and put keys at 0x9000, as early programs expect")
@@ -45,7 +51,7 @@ func changedMachineFlag(given *pflag.FlagSet) (name string) {
 // asFlagError names the flag in place of the configuration key of the same name.
 func asFlagError(err error) error {
 	if bad := new(config.KeyError); errors.As(err, &bad) {
-		return &config.KeyError{Key: "--" + bad.Key, Err: bad.Err}
+		return &config.KeyError{Key: "--" + strings.ReplaceAll(bad.Key, "_", "-"), Err: bad.Err}
 	}
 	return err
 }

@@ -151,6 +151,7 @@ func (o *runOptions) load(cmd *cobra.Command, path string, options emulator.Opti
 		return nil, err
 	}
 	printNotes(cmd, p.Notes)
+	printDiskNotes(cmd, entry.Disk, entry.HardDisk)
 
 	options.Name = entry.BaseName()
 	options.Devices = entry.Devices
@@ -158,6 +159,7 @@ func (o *runOptions) load(cmd *cobra.Command, path string, options emulator.Opti
 	options.Unthrottled = entry.Rate == 0
 	options.Disk = entry.Disk
 	options.HardDisk = entry.HardDisk
+	options.DiskEndian = entry.DiskEndian
 	options.TC = entry.IDs == "tc"
 	options.Legacy = entry.Legacy
 	options.Lenient = entry.Lenient

@@ -38,6 +38,13 @@ const (
 	MapBytes     = 8 << 20
 )
 
+// Programs and disk images that are compressed, or in BIEF.
+const (
+	UnpackedBytes   = 16 << 20 // of one layer, which is enough for a hard disk in Base64
+	ContainerLayers = 2
+	BIEFHeaders     = 1024
+)
+
 // A configuration file.
 const (
 	ConfigValues     = 2 << 20  // marks that can start a value, and values after YAML's aliases

@@ -59,7 +59,11 @@ func (s Source) imageOf(saved *snapshot.Object) string {
 func sectorsOf(from Source, saved *snapshot.Object) ([]store.Entry, error) {
 	entries := map[uint32]store.Entry{}
 	if path := from.imageOf(saved); path != "" {
-		sectors, _, err := disk.ReadImage(path)
+		image := diskimage.Image{Path: path}
+		if saved.File != nil {
+			image.Endian = saved.File.Image.Endian
+		}
+		sectors, _, err := diskimage.Read(image)
 		// The file of a kept disk, such as one that was only a slip in a name, may well have been removed.
 		removed := errors.Is(err, fs.ErrNotExist) && saved.Displacement != nil
 		if err != nil && !removed {

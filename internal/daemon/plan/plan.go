@@ -25,7 +25,7 @@ func Blueprint(entry *config.Machine, p *asm.Program) objects.Blueprint {
 		if path == "" {
 			return objects.Image{}
 		}
-		return objects.Image{Path: durable.Absolute(path), Shared: entry.Count > 1}
+		return objects.Image{Path: durable.Absolute(path), Shared: entry.Count > 1, Endian: entry.DiskEndian}
 	}
 	return objects.Blueprint{
 		Name: entry.BaseName(), Rate: entry.Rate, ROM: p.Words, Map: p.Map(), Devices: entry.AllDevices(),

@@ -164,7 +164,7 @@ func (p *planner) wouldHarmOriginal(d *Disk, image diskimage.Image) bool {
 	}
 	own := p.files.Inspect(d.Image.Path)
 	hasCopy := !own.Missing && own.Identity != identity
-	return hasCopy || p.wouldRewrite(d, image.Path)
+	return hasCopy || p.wouldRewrite(d, image)
 }
 
 func (p *planner) mediaIsReplaced(d *Disk) bool { return d.Image.Media && p.wouldRuin(d, d.Image) }

@@ -170,9 +170,9 @@ type WantedDrive struct {
 // Files is what planning knows of images. Asking changes nothing, and gives the same answer each time.
 type Files interface {
 	Inspect(path string) diskimage.File
-	Fingerprint(path string) uint64
+	Fingerprint(image diskimage.Image) uint64
 	// FingerprintOver is the one that a disk would have if it lay over a file.
-	FingerprintOver(disk uint64, path string) uint64
+	FingerprintOver(disk uint64, image diskimage.Image) uint64
 	// Judge says whether a file is the one that the store's sectors of a disk were meant for.
-	Judge(disk uint64, path string) diskimage.Verdict
+	Judge(disk uint64, image diskimage.Image) diskimage.Verdict
 }

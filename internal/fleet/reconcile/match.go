@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"slices"
@@ -11,11 +12,12 @@ import (
 
 // findDisk returns the disk that an image stands for, or nil if it needs a new one. A machine has a
 // disk of its own over a shared file. Any other file has one disk, which goes to whoever names it.
+// In the other byte order it is another disk, so that the store's sectors never reach it swapped.
 func (p *planner) findDisk(c *Change, slot *Slot) *Disk {
 	image := slot.Image
 	identity := p.identify(image)
 	own := slices.DeleteFunc(p.ownDisks(c, slot), func(d *Disk) bool {
-		return d.Image.Path == "" || d.Image.Shared != image.Shared
+		return d.Image.Path == "" || d.Image.Shared != image.Shared || !p.sameEndian(d.Image, image)
 	})
 	atPath := slices.DeleteFunc(slices.Clone(own), func(d *Disk) bool { return p.identify(d.Image) != identity })
 	if d := p.rightful(append(atPath, p.spareWriters(c, image)...), image); d != nil {
@@ -59,12 +61,12 @@ func (p *planner) judge(d *Disk, image diskimage.Image) diskimage.Verdict {
 	if !d.Overlaid || image.Shared || p.Clustered || p.staysOpen(d, image) {
 		return diskimage.Unknown
 	}
-	return p.files.Judge(d.UUID, image.Path)
+	return p.files.Judge(d.UUID, image)
 }
 
 // wouldRuin reports whether a disk has sectors to write that were meant for another file, or an older one.
 func (p *planner) wouldRuin(d *Disk, image diskimage.Image) bool {
-	return p.judge(d, image) == diskimage.Differs && p.wouldRewrite(d, image.Path)
+	return p.judge(d, image) == diskimage.Differs && p.wouldRewrite(d, image)
 }
 
 // spareWriters are the disks that have written a file, unless a machine is keeping it for all to read.
@@ -74,7 +76,18 @@ func (p *planner) spareWriters(c *Change, image diskimage.Image) []*Disk {
 	if image.Shared || claimed && holder.machine != c.Name {
 		return nil
 	}
-	return slices.DeleteFunc(slices.Clone(p.disks.writers[identity]), func(d *Disk) bool { return !p.available(c, d) })
+	return slices.DeleteFunc(slices.Clone(p.disks.writers[identity]), func(d *Disk) bool {
+		return !p.available(c, d) || !p.sameEndian(d.Image, image)
+	})
+}
+
+// sameEndian is false if a byte order has been given, or dropped, that changes how a file is read.
+func (p *planner) sameEndian(a, b diskimage.Image) bool {
+	return a.Endian == b.Endian || p.endianOf(a) == p.endianOf(b)
+}
+
+func (p *planner) endianOf(image diskimage.Image) string {
+	return cmp.Or(image.Endian, p.files.Inspect(image.Path).Endian)
 }
 
 // closerStray is a disk that has lost its file, and whose path ends more like an image's than any of the
@@ -88,7 +101,7 @@ func (p *planner) closerStray(c *Change, others []*Disk, image diskimage.Image) 
 			return nil
 		}
 		strays := p.disks.strays[ending]
-		if len(strays) == 1 && p.available(c, strays[0]) {
+		if len(strays) == 1 && p.available(c, strays[0]) && p.sameEndian(strays[0].Image, image) {
 			return strays[0]
 		}
 	}
@@ -108,6 +121,9 @@ func endingsOf(path string) []string {
 
 // movedTo reports whether an image is a disk's file in another place, and not another file.
 func (p *planner) movedTo(d *Disk, image diskimage.Image) bool {
+	if !p.sameEndian(d.Image, image) {
+		return false
+	}
 	sameName := d.Image.Name() == image.Name()
 	if p.Clustered {
 		return sameName
@@ -125,12 +141,12 @@ func (p *planner) identical(d *Disk, image diskimage.Image) bool {
 		return false
 	}
 	if image.Shared {
-		return p.files.Fingerprint(image.Path) == d.Base
+		return p.files.Fingerprint(image) == d.Base
 	}
-	return p.files.Fingerprint(image.Path) == d.Fingerprint && !p.wouldRewrite(d, image.Path)
+	return p.files.Fingerprint(image) == d.Fingerprint && !p.wouldRewrite(d, image)
 }
 
 // wouldRewrite reports whether the store has sectors of a disk that differ from a file's.
-func (p *planner) wouldRewrite(d *Disk, path string) bool {
-	return d.Overlaid && p.files.FingerprintOver(d.UUID, path) != p.files.Fingerprint(path)
+func (p *planner) wouldRewrite(d *Disk, image diskimage.Image) bool {
+	return d.Overlaid && p.files.FingerprintOver(d.UUID, image) != p.files.Fingerprint(image)
 }

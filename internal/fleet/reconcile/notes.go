@@ -68,7 +68,20 @@ func (p *planner) noteSlot(c *Change, slot Slot) {
 	if slot.Deferred {
 		c.note("its writes to %s wait in the store, for as long as other machines have copies of that file", slot.Image.Name())
 	}
+	p.noteFormat(c, slot)
 	p.noteOffline(c, d)
+}
+
+// noteFormat is for an image that is not plainly raw. A cluster reads one only to make a new disk.
+func (p *planner) noteFormat(c *Change, slot Slot) {
+	image := slot.Image
+	if image.Path == "" || p.Clustered && !slot.New {
+		return
+	}
+	written := !image.Shared && !p.Clustered
+	if note := p.files.Inspect(image.Path).Note(image.Name(), written); note != "" {
+		c.note("%s", note)
+	}
 }
 
 // noteOffline takes a disk that is to be in a drive, or nil.
@@ -88,18 +101,22 @@ func keptWithItsSectors(name string) string {
 // unchecked reports whether the store is to change a file that it cannot tell from another. Of a
 // damaged disk the plan has said enough.
 func (p *planner) unchecked(d *Disk, image diskimage.Image) bool {
-	if d == nil || d.Damaged || image.Shared || p.Clustered || p.staysOpen(d, image) {
+	if d == nil || d.Damaged || image.Shared || p.Clustered || p.staysOpen(d, image) || p.files.Inspect(image.Path).ReadOnly {
 		return false
 	}
-	return p.judge(d, image) == diskimage.Unknown && p.wouldRewrite(d, image.Path)
+	return p.judge(d, image) == diskimage.Unknown && p.wouldRewrite(d, image)
 }
 
 func nameOf(image diskimage.Image) string {
-	switch {
-	case image.Path == "":
+	if image.Path == "" {
 		return "a disk with no file"
-	case image.Shared:
-		return "its own copy of " + image.Name()
 	}
-	return image.Name()
+	name := image.Name()
+	if image.Shared {
+		name = "its own copy of " + name
+	}
+	if image.Endian != "" {
+		name += " (" + image.Endian + "-endian)"
+	}
+	return name
 }

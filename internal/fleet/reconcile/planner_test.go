@@ -20,10 +20,10 @@ func (f files) Inspect(path string) diskimage.File {
 	return diskimage.File{Identity: path, Missing: !exists}
 }
 
-func (f files) Fingerprint(path string) uint64               { return f[path] }
-func (f files) FingerprintOver(_ uint64, path string) uint64 { return f[path] }
+func (f files) Fingerprint(image diskimage.Image) uint64               { return f[image.Path] }
+func (f files) FingerprintOver(_ uint64, image diskimage.Image) uint64 { return f[image.Path] }
 
-func (files) Judge(uint64, string) diskimage.Verdict { return diskimage.Unknown }
+func (files) Judge(uint64, diskimage.Image) diskimage.Verdict { return diskimage.Unknown }
 
 const configured = reconcile.Definition(99)
 

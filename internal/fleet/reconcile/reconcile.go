@@ -131,7 +131,13 @@ func (r *Reconciler[Blueprint]) plan(wanted []Wanted, options Options) (*Plan, *
 	inventory.Live = options.Live
 	survey := diskimage.NewSurvey()
 	survey.Ours = func(path string) bool { return options.Live || r.tree.HasClaimed(path) }
-	return Make(inventory, wanted, inScope, surveyedFiles[Blueprint]{survey, r.tree}), survey
+	files := surveyedFiles[Blueprint]{survey, r.tree}
+	if !r.clustered {
+		for _, d := range inventory.allDisks() {
+			files.keepRaw(d)
+		}
+	}
+	return Make(inventory, wanted, inScope, files), survey
 }
 
 // surveyedFiles are the Files of the host.
@@ -140,10 +146,25 @@ type surveyedFiles[Blueprint any] struct {
 	tree Tree[Blueprint]
 }
 
-func (f surveyedFiles[Blueprint]) Judge(disk uint64, path string) diskimage.Verdict {
-	return f.Survey.Judge(f.tree.Lineage(disk), path)
+func (f surveyedFiles[Blueprint]) Judge(disk uint64, image diskimage.Image) diskimage.Verdict {
+	return f.Survey.Judge(f.tree.Lineage(disk), image)
 }
 
-func (f surveyedFiles[Blueprint]) FingerprintOver(disk uint64, path string) uint64 {
-	return f.Survey.FingerprintOver(f.tree.Disk(disk), path)
+func (f surveyedFiles[Blueprint]) FingerprintOver(disk uint64, image diskimage.Image) uint64 {
+	return f.Survey.FingerprintOver(f.tree.Disk(disk), image)
+}
+
+// keepRaw goes on reading a file as raw sectors if that is how a disk has it, whatever it seems to be.
+// Earlier releases read every file so, and let guests write into it.
+func (f surveyedFiles[Blueprint]) keepRaw(d *Disk) {
+	if d.Image.Path == "" {
+		return
+	}
+	f.TryRaw(d.Image.Path, func() bool {
+		unchanged := f.FingerprintOver(d.UUID, d.Image) == d.Fingerprint
+		if d.Image.Shared {
+			return unchanged || f.Fingerprint(d.Image) == d.Base
+		}
+		return unchanged || f.Judge(d.UUID, d.Image) == diskimage.Matches
+	})
 }

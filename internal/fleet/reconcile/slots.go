@@ -73,7 +73,7 @@ func (p *planner) fileIsReplaced(c *Change, slot *Slot) bool {
 		return false
 	}
 	d := c.Machine.inserted(slot.Place)
-	if d == nil || d == slot.overImage || d.ofAClient() || d.Image.Shared {
+	if d == nil || d == slot.overImage || d.ofAClient() || d.Image.Shared || !p.sameEndian(d.Image, slot.Image) {
 		return false
 	}
 	return p.identify(d.Image) == p.identify(slot.Image)
@@ -133,7 +133,7 @@ func onLoan(d *Disk, c *Change) bool {
 
 // sameImage reports whether an entry names what it did before, though perhaps in another place.
 func (p *planner) sameImage(before diskimage.Image, slot *Slot) bool {
-	if before.Path == "" || before.Shared != slot.Image.Shared {
+	if before.Path == "" || before.Shared != slot.Image.Shared || !p.sameEndian(before, slot.Image) {
 		return false
 	}
 	if d := slot.overImage; d != nil && !p.Clustered {

@@ -40,7 +40,7 @@ func (p *planner) staleness(m *Machine, slots []Slot) staleness {
 	}
 	worst := fresh
 	for d, image := range p.changedSince(seenBy(m), slots) {
-		otherBase := image.Shared && !p.Clustered && p.files.Fingerprint(image.Path) != d.Base
+		otherBase := image.Shared && !p.Clustered && p.files.Fingerprint(image) != d.Base
 		switch {
 		case otherBase || !d.Overlaid || p.mediaIsReplaced(d):
 			return changedBehindItsBack
@@ -98,7 +98,7 @@ func (p *planner) fingerprintWith(d *Disk, image diskimage.Image) (fingerprint u
 	if unreadable(p.files.Inspect(image.Path)) {
 		return 0, false
 	}
-	return p.files.FingerprintOver(d.UUID, image.Path), true
+	return p.files.FingerprintOver(d.UUID, image), true
 }
 
 func unreadable(file diskimage.File) bool { return file.Missing || file.Err != nil }

@@ -35,6 +35,8 @@ type fleet struct {
 	IDs      string   `json:"ids,omitempty"`
 	Legacy   bool     `json:"legacy,omitempty"`
 	Lenient  bool     `json:"lenient,omitempty"`
+
+	DiskEndian string `json:"disk_endian,omitempty"`
 }
 
 // A daemon is a real process on loopback, with a store of its own.

@@ -97,12 +97,13 @@ func (b *bench) fleetOf(p Program) fleet {
 		if path == "" {
 			return ""
 		}
-		name += filepath.Ext(path) // which gives the byte order
+		name += "-" + filepath.Base(path) // whose ending gives the byte order
 		check(os.WriteFile(filepath.Join(b.folder, name), must(os.ReadFile(path)), 0o600))
 		return name
 	}
 	f.Disk = copyDisk(p.Disk, "disk")
 	f.HardDisk = copyDisk(p.HardDisk, "harddisk")
+	f.DiskEndian = p.DiskEndian
 	return f
 }
 

@@ -6,27 +6,19 @@ import (
 	"io/fs"
 	"os"
 	"slices"
-
-	"github.com/isicpud/isicpud/devices/disk"
 )
 
 // A claimedFile is one that a pool has locked. It may since have been moved, replaced or deleted.
 type claimedFile struct {
-	statter
+	backing
 	pool *Pool
 	path string
 	info fs.FileInfo
 }
 
-// A statter is the backing that package disk makes of a file.
-type statter interface {
-	disk.Backing
-	Stat() (fs.FileInfo, error)
-}
-
 // track has the pool know of a base until it is closed.
 func (p *Pool) track(base Base, path string) (Base, error) {
-	file := &claimedFile{statter: base.Backing.(statter), pool: p, path: path}
+	file := &claimedFile{backing: base.Backing.(backing), pool: p, path: path}
 	var err error
 	file.info, err = file.Stat()
 	if err != nil {
@@ -47,7 +39,7 @@ func (f *claimedFile) Sync() error {
 	if info, err := f.Stat(); err == nil && f.pool.Journaled && unlinked(info) {
 		return fmt.Errorf("%s has been deleted or replaced; its new sectors stay in the store", f.path)
 	}
-	return f.statter.Sync()
+	return f.backing.Sync()
 }
 
 func (f *claimedFile) Close() error {
@@ -58,7 +50,7 @@ func (f *claimedFile) Close() error {
 		delete(p.claimed, f.path)
 	}
 	p.claimedMu.Unlock()
-	return f.statter.Close()
+	return f.backing.Close()
 }
 
 // Holds reports whether the pool has claimed the file that is at a path, under any name.
@@ -86,5 +78,11 @@ func (p *Pool) Replaced(path string) bool {
 	info, err := os.Stat(path)
 	p.claimedMu.Lock()
 	defer p.claimedMu.Unlock()
-	return err == nil && slices.ContainsFunc(p.claimed[path], func(f *claimedFile) bool { return !os.SameFile(f.info, info) })
+	return err == nil && slices.ContainsFunc(p.claimed[path], func(f *claimedFile) bool { return f.isOutdatedBy(info) })
+}
+
+// isOutdatedBy counts any change to a container, since that was read only as it was opened.
+func (f *claimedFile) isOutdatedBy(now fs.FileInfo) bool {
+	changed := now.Size() != f.info.Size() || !now.ModTime().Equal(f.info.ModTime())
+	return !os.SameFile(f.info, now) || f.Container != "" && changed
 }

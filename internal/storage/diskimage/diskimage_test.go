@@ -70,7 +70,7 @@ func TestTheJournalIsNewerThanTheFile(t *testing.T) {
 	d := diskimage.Blank().NewDisk()
 	d.Recover(0, disk.Sectors{0: {2}})
 	alone := d.Fingerprint()
-	require.Equal(t, alone, diskimage.NewSurvey().FingerprintOver(d, path))
+	require.Equal(t, alone, diskimage.NewSurvey().FingerprintOver(d, diskimage.Image{Path: path}))
 
 	base, err := pool.Claim(diskimage.Image{Path: path}, nil)
 	require.NoError(t, err)
@@ -78,7 +78,7 @@ func TestTheJournalIsNewerThanTheFile(t *testing.T) {
 	require.EqualValues(t, 2, firstWord(t, d))
 	require.Equal(t, alone, d.Fingerprint(), "its contents are the same")
 	require.NoError(t, d.Close())
-	require.Equal(t, alone, diskimage.NewSurvey().Fingerprint(path))
+	require.Equal(t, alone, diskimage.NewSurvey().Fingerprint(diskimage.Image{Path: path}))
 }
 
 func TestAWriteOverASharedFileOutlastsAChangeToThat(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/isicpud/isicpud/devices/disk"
+	"github.com/isicpud/isicpud/internal/imagefile"
 )
 
 // A Pool opens each file that is only read once, however many disks lie over it. The zero Pool is
@@ -21,9 +22,14 @@ type Pool struct {
 }
 
 type poolKey struct {
-	path   string
+	reading
 	locked bool
 }
+
+// A reading is a file in one byte order.
+type reading struct{ path, endian string }
+
+func (i Image) reading() reading { return reading{path: i.Path, endian: i.Endian} }
 
 // A pooledFile is closed when the last of its disks is.
 type pooledFile struct {
@@ -37,9 +43,9 @@ type pooledFile struct {
 // It saves reading a file again.
 func (p *Pool) Claim(image Image, survey *Survey) (Base, error) {
 	if image.Shared {
-		return p.share(poolKey{path: image.Path, locked: true}, survey)
+		return p.share(poolKey{reading: image.reading(), locked: true}, survey)
 	}
-	base, err := openBase(disk.Open, image.Path, survey)
+	base, err := openBase(image.reading(), imagefile.Writing, survey)
 	if err != nil {
 		return Base{}, err
 	}
@@ -49,22 +55,30 @@ func (p *Pool) Claim(image Image, survey *Survey) (Base, error) {
 
 // Borrow opens an image to be read, whoever else is using it.
 func (p *Pool) Borrow(image Image, survey *Survey) (Base, error) {
-	return p.share(poolKey{path: image.Path}, survey)
+	return p.share(poolKey{reading: image.reading()}, survey)
 }
 
-func openBase(open func(path string) (*disk.Disk, error), path string, survey *Survey) (Base, error) {
-	d, err := open(path)
+func openBase(r reading, access imagefile.Access, survey *Survey) (Base, error) {
+	file, err := imagefile.Open(r.path, access, survey.options(r))
 	if err != nil {
 		return Base{}, err
 	}
-	fingerprint, known := survey.known(path)
+	base := Base{
+		Backing:  backing{file},
+		Sectors:  file.Sectors,
+		Through:  file.Writable,
+		Protects: file.WriteLock,
+		Format:   file.Description,
+	}
+	var known bool
+	base.Fingerprint, known = survey.known(r)
 	if !known {
-		fingerprint, err = disk.Survey(d.Base, d.Sectors)
+		base.Fingerprint, err = disk.Survey(base.Backing, base.Sectors)
 	}
 	if err != nil {
-		return Base{}, errors.Join(err, d.Close())
+		return Base{}, errors.Join(err, file.Close())
 	}
-	return Base{Backing: d.Base, Sectors: d.Sectors, Fingerprint: fingerprint, Through: d.Through}, nil
+	return base, nil
 }
 
 func (p *Pool) share(key poolKey, survey *Survey) (Base, error) {
@@ -90,9 +104,9 @@ func (p *Pool) share(key poolKey, survey *Survey) (Base, error) {
 
 func (p *Pool) openToRead(key poolKey, survey *Survey) (Base, error) {
 	if !key.locked {
-		return openBase(disk.OpenUnlocked, key.path, survey)
+		return openBase(key.reading, imagefile.Unlocked, survey)
 	}
-	base, err := openBase(disk.OpenProtected, key.path, survey)
+	base, err := openBase(key.reading, imagefile.Reading, survey)
 	if err != nil {
 		return Base{}, err
 	}

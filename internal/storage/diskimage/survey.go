@@ -9,6 +9,7 @@ import (
 
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/internal/durable"
+	"github.com/isicpud/isicpud/internal/imagefile"
 )
 
 // A File is what was found at a path.
@@ -18,8 +19,8 @@ type File struct {
 	Missing  bool
 	// Err is why the file cannot be read, or if it is missing why it cannot be made.
 	Err      error
-	Sectors  int
 	ReadOnly bool
+	imagefile.Description
 	// Others is how another process has locked it.
 	Others Lock
 }
@@ -41,8 +42,10 @@ type Survey struct {
 	Ours func(path string) bool
 
 	files        map[string]File
-	fingerprints map[string]uint64
+	fingerprints map[reading]uint64
 	folders      map[string]error
+	raw          map[string]bool
+	unpacked     map[reading]backing // whose files are closed
 }
 
 // NewSurvey returns a survey that has seen nothing, and takes every lock to be another's.
@@ -50,7 +53,9 @@ func NewSurvey() *Survey {
 	return &Survey{
 		Ours:         func(string) bool { return false },
 		files:        map[string]File{},
-		fingerprints: map[string]uint64{},
+		fingerprints: map[reading]uint64{},
+		raw:          map[string]bool{},
+		unpacked:     map[reading]backing{},
 		folders:      map[string]error{},
 	}
 }
@@ -76,8 +81,10 @@ func (s *Survey) Inspect(path string) File {
 }
 
 func (s *Survey) inspect(path string) File {
-	file := File{Identity: identify(path), Sectors: disk.FloppySectors}
-	d, err := disk.OpenUnlocked(path)
+	file := File{Identity: identify(path)}
+	file.Sectors = disk.FloppySectors
+	file.Endian = imagefile.EndianByName(path)
+	err := s.read(reading{path: path}, func(found backing) { file.Description = found.Description })
 	if errors.Is(err, fs.ErrNotExist) {
 		file.Missing = true
 		file.Err = s.canCreateIn(filepath.Dir(path))
@@ -87,11 +94,9 @@ func (s *Survey) inspect(path string) File {
 		file.Err = err
 		return file
 	}
-	file.Sectors = d.Sectors
-	file.Err = d.Close()
 
 	writable, err := os.OpenFile(path, os.O_RDWR, 0)
-	file.ReadOnly = err != nil
+	file.ReadOnly = err != nil || file.Container != ""
 	if err == nil {
 		_ = writable.Close() // nothing was written
 	}
@@ -133,51 +138,92 @@ func (s *Survey) canCreateIn(folder string) error {
 	return err
 }
 
-// Fingerprint is that of a file's contents. It is 0 for one that cannot be read.
-func (s *Survey) Fingerprint(path string) uint64 {
-	if fingerprint, known := s.known(path); known {
-		return fingerprint
+// read lends out a file. It unpacks a container only once, however many disks lie over it.
+func (s *Survey) read(r reading, use func(backing)) error {
+	if unpacked, found := s.unpacked[r]; found {
+		use(unpacked)
+		return nil
 	}
-	base, err := openBase(disk.OpenUnlocked, path, nil)
+	file, err := imagefile.Open(r.path, imagefile.Unlocked, s.options(r))
 	if err != nil {
-		return 0
+		return err
 	}
-	_ = base.Close() // nothing was written
-	s.fingerprints[path] = base.Fingerprint
-	return base.Fingerprint
+	if file.Container != "" {
+		s.unpacked[r] = backing{file}
+	}
+	use(backing{file})
+	return file.Close()
+}
+
+// Fingerprint is that of a file's contents. It is 0 for one that cannot be read.
+func (s *Survey) Fingerprint(image Image) uint64 {
+	r := image.reading()
+	if _, known := s.known(r); !known {
+		_ = s.read(r, func(file backing) { // one that cannot be read stays unknown
+			if fingerprint, err := disk.Survey(file, file.Sectors); err == nil {
+				s.fingerprints[r] = fingerprint
+			}
+		})
+	}
+	return s.fingerprints[r]
 }
 
 // FingerprintOver is what a disk's fingerprint would be if it lay over a file.
-func (s *Survey) FingerprintOver(d *disk.Disk, path string) uint64 {
-	fingerprint := s.Fingerprint(path)
+func (s *Survey) FingerprintOver(d *disk.Disk, image Image) uint64 {
+	fingerprint := s.Fingerprint(image)
 	if !d.Overlaid() {
 		return fingerprint
 	}
-	file, err := disk.OpenUnlocked(path)
+	err := s.read(image.reading(), func(file backing) { fingerprint = d.FingerprintOver(file, fingerprint) })
 	if err != nil {
 		return 0
 	}
-	defer file.Close()
-	return d.FingerprintOver(file.Base, fingerprint)
+	return fingerprint
 }
 
 // Judge says whether a file is the one that a journal's sectors were meant for.
-func (s *Survey) Judge(lineage *Lineage, path string) Verdict {
-	file, err := disk.OpenUnlocked(path)
+func (s *Survey) Judge(lineage *Lineage, image Image) Verdict {
+	var verdict Verdict
+	err := s.read(image.reading(), func(file backing) { verdict = lineage.Judge(file, s.Fingerprint(image)) })
 	if err != nil {
 		return Unknown
 	}
-	defer file.Close()
-	return lineage.Judge(file.Base, s.Fingerprint(path))
+	return verdict
 }
 
 // Forget follows a write to a file.
-func (s *Survey) Forget(path string) { delete(s.fingerprints, path) }
+func (s *Survey) Forget(path string) {
+	for _, endian := range []string{"", imagefile.Big, imagefile.Little} {
+		delete(s.fingerprints, reading{path: path, endian: endian})
+	}
+}
 
-func (s *Survey) known(path string) (fingerprint uint64, known bool) {
+// TryRaw is for a file that is refused for its format. If fits, which may look at it as raw sectors,
+// reports true, then that is how the survey and those who are given it go on reading the file.
+func (s *Survey) TryRaw(path string, fits func() bool) {
+	refused := s.Inspect(path)
+	if _, byFormat := errors.AsType[*imagefile.FormatError](refused.Err); !byFormat {
+		return
+	}
+	s.raw[path] = true
+	delete(s.files, path)
+	if s.Inspect(path).Err == nil && fits() {
+		return
+	}
+	delete(s.raw, path)
+	s.files[path] = refused
+	s.Forget(path)
+}
+
+// options and known take a nil survey.
+func (s *Survey) options(r reading) imagefile.Options {
+	return imagefile.Options{Endian: r.endian, Raw: s != nil && s.raw[r.path]}
+}
+
+func (s *Survey) known(r reading) (fingerprint uint64, known bool) {
 	if s == nil {
 		return 0, false
 	}
-	fingerprint, known = s.fingerprints[path]
+	fingerprint, known = s.fingerprints[r]
 	return fingerprint, known
 }
