@@ -38,11 +38,13 @@ const (
 	MapBytes     = 8 << 20
 )
 
-// Programs and disk images that are compressed, or in BIEF.
+// Programs and disk images that are compressed, in BIEF, or written out as text.
 const (
 	UnpackedBytes   = 16 << 20 // of one layer, which is enough for a hard disk in Base64
 	ContainerLayers = 2
 	BIEFHeaders     = 1024
+	ListingFields   = 1 << 20 // without comments, which is enough for a dump with a byte on each line
+	ListingBytes    = 4 << 20 // without comments
 )
 
 // A configuration file.

@@ -1,14 +1,10 @@
-// Package program loads a program from a binary image, hex words or assembly
-// source.
+// Package program loads a program from a binary image, a listing of one as text, or assembly
+// source. docs/files.md says how they are told apart.
 package program
 
 import (
 	"errors"
 	"fmt"
-	"path/filepath"
-	"slices"
-	"strings"
-	"unicode"
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
@@ -35,11 +31,6 @@ type Options struct {
 
 	source bool
 }
-
-var (
-	sourceExtensions = []string{".dasm", ".dasm16", ".asm", ".s", ".10c", ".dcpu16", ".inc"}
-	binaryExtensions = []string{".bin", ".rom", ".img"}
-)
 
 // Load reads the program in a file.
 func Load(path string, options Options) (*asm.Program, error) {
@@ -71,38 +62,8 @@ func parse(name string, data []byte, options Options, include func(string) ([]by
 	if err != nil {
 		return nil, fmt.Errorf("dialect: %w", err)
 	}
-	extension := strings.ToLower(filepath.Ext(name))
-	source := options.source || slices.Contains(sourceExtensions, extension)
-
-	var p *asm.Program
-	switch content := text.Decode(data); {
-	case len(data) == 0:
-		err = errors.New("the file is empty")
-	case strings.HasPrefix(string(data), "ISICSNAP"):
-		err = errors.New("this is a snapshot: use run --from, or snapshot import")
-	case strings.HasPrefix(string(data), "ISICRECD"):
-		err = errors.New("this is a recording: use replay")
-	case slices.Contains([]string{".yaml", ".yml", ".toml", ".json"}, extension):
-		err = errors.New("this is not a program: a configuration goes after --config")
-	case !source && (extension == ".hex" || looksLikeHex(content)):
-		var words []uint16
-		words, err = parseHex(content)
-		p = fromWords(words, options)
-	case source, !slices.Contains(binaryExtensions, extension) && isText(content):
-		return fromSource(name, data, options, asm.Options{Dialect: dialect, ReadFile: include})
-	default:
-		p, err = fromImage(data, options)
-	}
-	if err == nil {
-		err = CheckLength(len(p.Words))
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", text.Printable(name), err)
-	}
-	for i, note := range p.Notes {
-		p.Notes[i] = text.Printable(name) + ": " + note
-	}
-	return p, nil
+	f := file{name: name, data: data, options: options, reading: asm.Options{Dialect: dialect, ReadFile: include}}
+	return f.load()
 }
 
 // CheckLength says why a program cannot have so many words, if it cannot.
@@ -114,20 +75,4 @@ func CheckLength(words int) error {
 		return fmt.Errorf("%d words is more than the 65,536 that memory holds", words)
 	}
 	return nil
-}
-
-// isText tells source from an image, which could be read as text too but would
-// hardly be lines of mostly ASCII.
-func isText(content string) bool {
-	ascii, all := 0, 0
-	for _, r := range content {
-		if unicode.IsControl(r) && !unicode.IsSpace(r) {
-			return false
-		}
-		all++
-		if r < unicode.MaxASCII {
-			ascii++
-		}
-	}
-	return 4*ascii > 3*all && strings.ContainsAny(content, " \t")
 }
