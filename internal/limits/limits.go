@@ -32,6 +32,9 @@ const (
 	SourceValueDepth = 1 << 17 // operators and constants that one value waits on
 	QuotedBytes      = 512     // of the source, in one message or one entry of a map
 
+	SourceSpellingSteps = 1 << 25 // pairs of letters compared, to suggest names for mistyped ones
+	SourceAncestors     = 3       // folders above the first source that are searched for an include
+
 	// A map may take MapBaseBytes, and MapGrowth more for each byte of source, up to MapBytes.
 	MapBaseBytes = 1 << 20
 	MapGrowth    = 16

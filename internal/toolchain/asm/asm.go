@@ -19,7 +19,7 @@ type Options struct {
 	More []string
 	// Include are further folders in which to look for included files.
 	Include []string
-	// ReadFile fetches included files. If it is nil, nothing can be included.
+	// ReadFile fetches included files, and those in More. If it is nil, nothing can be included.
 	ReadFile func(path string) ([]byte, error)
 }
 
@@ -50,8 +50,7 @@ type Line struct {
 // Assemble translates the file called name. Mistakes in the source come back as
 // Errors.
 func Assemble(name string, source []byte, options Options) (*Program, error) {
-	p := newParser(options.ReadFile)
-	p.parse(name, source)
+	p := parse(name, source, options)
 	if len(p.errors) > 0 {
 		return nil, p.errors
 	}

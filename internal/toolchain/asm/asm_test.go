@@ -88,17 +88,17 @@ func TestDialectsAreNeverGuessedInSilence(t *testing.T) {
 func TestMistakes(t *testing.T) {
 	t.Parallel()
 	for source, want := range map[string]string{
-		"SET A, [PC+1]":                      "a.dasm:1:",
-		"SET A, PUSH":                        "a.dasm:1:8: ",
-		"SET POP, A":                         "a.dasm:1:5: ",
-		".if $ / .endif":                     "not known this early",
-		"DAT 1 / DAT nowhere":                "a.dasm:2:5: \"nowhere\"",
-		"DAT 1/0":                            "zero",
-		"x1: DAT 1 / x1: DAT x1":             "\"x1\"",
-		".include self.inc":                  "self.inc",
-		".include missing":                   "missing",
-		".macro m() / m() / .endmacro / m()": "deep",
-		".reserve 65536 / DAT 1":             "65,536",
+		"SET A, [PC+1]":                               "a.dasm:1:",
+		"HWN A / SET A, PUSH":                         "a.dasm:2:8: ",
+		"HWN A / SET POP, A":                          "a.dasm:2:5: ",
+		".if $ / .endif":                              "not known this early",
+		"DAT 1 / DAT nowhere":                         "a.dasm:2:5: \"nowhere\"",
+		"DAT 1/0":                                     "zero",
+		"x1: DAT 1 / x1: DAT x1":                      "\"x1\"",
+		".include self.inc":                           "self.inc",
+		".include missing":                            "missing",
+		".macro m() / m() / .endmacro / m()":          "deep",
+		".reserve 65536 / DAT 1":                      "65,536",
 		".rep 60000 / .rep 60000 / .endrep / .endrep": "expands to more",
 		".def a1 b1 / .def b1 a1+1 / DAT a1":          "itself",
 	} {

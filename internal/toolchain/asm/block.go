@@ -1,10 +1,6 @@
 package asm
 
-import (
-	"strings"
-
-	"github.com/isicpud/isicpud/internal/limits"
-)
+import "github.com/isicpud/isicpud/internal/limits"
 
 // A block is the lines of one file, macro or repetition.
 type block struct {
@@ -18,37 +14,59 @@ func (b *block) nextLine() []token {
 	return line
 }
 
-// directiveName is the name of the directive that starts a line, without its prefix, or "".
-func directiveName(line []token) string {
-	if !line[0].hasDirectivePrefix() {
+// blockDirective is the directive that starts a line, or "". Where bare is false, it must have
+// a prefix: inside a block that was opened with one, a bare IF or END may be anything.
+func blockDirective(line []token, bare bool) string {
+	first := line[0]
+	if first.kind != name || line[1].is(":") { // the second is a label
 		return ""
 	}
-	if line[1].is(":") { // a local label
+	if !first.hasDirectivePrefix() && (!bare || isEquate(line[1]) || line[1].is(",")) {
 		return ""
 	}
-	return strings.ToLower(line[0].text[1:])
+	return directiveOf(first)
 }
 
-// takeBody takes the lines up to the directive that closes the one at start.
-func (b *block) takeBody(start position) [][]token {
+// takeBody takes the lines up to the directive that closes opener.
+func (b *block) takeBody(opener token) [][]token {
+	end := b.findEnd(!opener.hasDirectivePrefix())
+	if end < 0 {
+		end = b.findEnd(true)
+	}
+	if end < 0 {
+		abort(opener.position, "this block is never closed")
+	}
+	body := b.lines[:end]
+	b.lines = b.lines[end+1:]
+	return body
+}
+
+// findEnd returns the index of the line that closes the block that has just been opened, or -1.
+func (b *block) findEnd(bare bool) int {
 	depth := 1
 	for i, line := range b.lines {
-		switch directiveName(line) {
+		switch directive := blockDirective(line, bare); directive {
 		case "if", "ifdef", "ifndef", "macro", "rep":
-			if indexOfSymbol(line, "{") < 0 { // otherwise a brace closes it
+			closesItself := directive == "macro" && definesLineMacro(line[1:])
+			if indexOfSymbol(line, "{") < 0 && !closesItself { // otherwise a brace closes it
 				depth++
 			}
-		case "end", "endif", "endmacro", "endm", "endrep":
+		case "end", "endif", "endmacro", "endrep":
 			depth--
 		}
 		if depth == 0 {
-			body := b.lines[:i]
-			b.lines = b.lines[i+1:]
-			return body
+			return i
 		}
 	}
-	abort(start, "this block is never closed")
-	return nil
+	return -1
+}
+
+// endSource reads an END that closes nothing. It may name the entry point, which is always 0 here.
+func (b *block) endSource(directive token, c *cursor) {
+	if len(b.lines) > 0 {
+		fail(directive.position, "%s has no .if before it, and is not the last line", directive.text)
+	}
+	c.rest()
 }
 
 func (p *parser) parseBlock(lines [][]token) {
@@ -88,10 +106,24 @@ func (p *parser) parseNested(at position, what string, lines [][]token) {
 	p.blockDepth--
 }
 
-func (p *parser) repeat(b *block, c *cursor) {
-	at := p.start
-	body := b.takeBody(at)
+func (p *parser) repeat(b *block, c *cursor, opener token) {
+	body := b.takeBody(opener)
+	p.parseRepeated(p.evalBeforeLayout(c), body)
+}
+
+// repeatLine reads a count, and repeats the rest of the line.
+func (p *parser) repeatLine(c *cursor) {
 	count := p.evalBeforeLayout(c)
+	if c.done() {
+		unexpected(c.peek(), "a statement to repeat")
+	}
+	line := c.tokens
+	c.rest()
+	p.parseRepeated(count, [][]token{line})
+}
+
+func (p *parser) parseRepeated(count int64, body [][]token) {
+	at := p.start
 	for range count {
 		borrowed := p.borrowed
 		p.parseNested(at, ".rep", p.instantiate(at, body, nil))
@@ -102,7 +134,10 @@ func (p *parser) repeat(b *block, c *cursor) {
 // evalBeforeLayout reads an expression whose value is needed before there are addresses.
 func (p *parser) evalBeforeLayout(c *cursor) int64 {
 	at := c.peek().position
-	x := p.expr(c)
+	return p.valueBeforeLayout(at, p.expr(c))
+}
+
+func (p *parser) valueBeforeLayout(at position, x expr) int64 {
 	e := newEvaluator(&p.unit)
 	e.beforeLayout = true
 	return e.evaluate(at, x)

@@ -5,6 +5,7 @@ type condition struct {
 	at      position
 	active  bool // this branch is being assembled
 	decided bool // no later branch will be
+	bare    bool // it was written with no prefix
 }
 
 func (b *block) active() bool {
@@ -18,25 +19,46 @@ func (b *block) active() bool {
 // reports whether it was one.
 func (p *parser) conditional(b *block, c *cursor) bool {
 	first := c.peek()
-	switch directive := directiveName(c.tokens); directive {
+	switch directive := p.conditionalDirective(b, c); directive {
 	case "if", "ifdef", "ifndef":
-		b.conditions = append(b.conditions, condition{at: first.position, decided: !b.active()})
+		opened := condition{at: first.position, decided: !b.active(), bare: !first.hasDirectivePrefix()}
+		b.conditions = append(b.conditions, opened)
 		p.startBranch(b, c, directive)
 		return true
-	case "elif", "elseif", "else":
+	case "elif", "else":
 		b.requireCondition(first)
 		p.startBranch(b, c, directive)
 		return true
 	case "endif", "end":
+		if directive == "end" && len(b.conditions) == 0 {
+			return false
+		}
 		b.requireCondition(first)
 		b.conditions = b.conditions[:len(b.conditions)-1]
 		return true
 	case "macro", "rep":
-		if !b.active() {
-			b.takeMacroBody(c, first.position) // its .end must not close the condition
+		if !b.active() && !definesLineMacro(c.tokens[1:]) {
+			b.takeMacroBody(c, first) // its .end must not close the condition
 		}
 	}
 	return false
+}
+
+// conditionalDirective is the directive that starts the line, or "". A bare one counts if the
+// innermost condition is bare too, or if it opens a condition in a part that is being assembled.
+func (p *parser) conditionalDirective(b *block, c *cursor) string {
+	directive := blockDirective(c.tokens, true)
+	if directive == "" || c.peek().hasDirectivePrefix() {
+		return directive
+	}
+	inBare := len(b.conditions) > 0 && b.conditions[len(b.conditions)-1].bare
+	opens := directive == "if" || directive == "ifdef" || directive == "ifndef"
+	hasOperand := c.at(1).kind != endOfLine
+	fits := inBare || opens && hasOperand && b.active()
+	if !fits || !p.startsWithKeyword(c) {
+		return ""
+	}
+	return directive
 }
 
 func (b *block) requireCondition(directive token) {
@@ -50,13 +72,13 @@ func (p *parser) startBranch(b *block, c *cursor, directive string) {
 	c.next()
 	innermost := &b.conditions[len(b.conditions)-1]
 	innermost.active = false
-	if !innermost.decided && p.branchHolds(c, directive) {
+	if !innermost.decided && p.branchHolds(b, c, directive) {
 		innermost.active = true
 		innermost.decided = true
 	}
 }
 
-func (p *parser) branchHolds(c *cursor, directive string) bool {
+func (p *parser) branchHolds(b *block, c *cursor, directive string) bool {
 	switch directive {
 	case "else":
 		return true
@@ -65,5 +87,16 @@ func (p *parser) branchHolds(c *cursor, directive string) bool {
 	case "ifndef":
 		return !p.defined(c.name().text)
 	}
-	return p.evalBeforeLayout(c) != 0
+	at := c.peek().position
+	x := p.expr(c)
+	bare := b.conditions[len(b.conditions)-1].bare
+	if bare && !c.done() {
+		unexpected(c.next(), "the end of the condition")
+	}
+	if lines := b.messageLines(bare); lines > 0 && ignoreFailure(func() { p.valueBeforeLayout(at, x) }) {
+		p.chargeTokens(at, failureTokens)
+		p.deferMessages(b, lines, x)
+		return false
+	}
+	return p.valueBeforeLayout(at, x) != 0
 }

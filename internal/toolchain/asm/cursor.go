@@ -80,5 +80,6 @@ func indexOfSymbol(tokens []token, s string) int {
 }
 
 func unexpected(t token, wanted string) {
+	refuseForeignSymbol(t)
 	fail(t.position, "expected %s, found %s", wanted, t.describe())
 }

@@ -1,25 +1,5 @@
 package asm
 
-import (
-	"slices"
-	"strings"
-	"unicode/utf8"
-
-	"github.com/isicpud/isicpud/bus"
-)
-
-// The flags of 0xSCA's .ascii, in the order in which they apply.
-const (
-	flagZeroOctet   = "z" // a zero at the end, before packing
-	flagLengthOctet = "a" // the length at the start, before packing
-	flagPacked      = "k"
-	flagSwapped     = "s" // packed, with the first octet in the low half
-	flagZeroWord    = "x" // a zero at the end, after packing
-	flagLengthWord  = "p" // the length at the start, after packing
-
-	stringFlags = flagZeroOctet + flagLengthOctet + flagPacked + flagSwapped + flagZeroWord + flagLengthWord
-)
-
 func (p *parser) addData(values []expr) {
 	p.add(&statement{kind: dataStatement, at: p.start, values: values})
 }
@@ -36,86 +16,61 @@ func (p *parser) values(c *cursor) []expr {
 	var values []expr
 	commas := c.hasComma()
 	for !c.done() {
-		next := c.at(1)
-		operatorFollows := commas && next.kind == symbol && !next.is(",")
-		if c.peek().kind == quoted && !operatorFollows {
+		switch {
+		case p.startsPackedString(c):
+			c.next()
+			values = append(values, p.pack(p.appendString(nil, c.next()), false)...)
+		case c.peek().kind == quoted && !continuesString(c, commas):
 			values = p.appendString(values, c.next())
-		} else {
-			values = append(values, p.listItem(c, commas))
+		default:
+			values = p.appendItem(values, c, commas)
 		}
 		c.accept(",")
 	}
 	return values
 }
 
-func (p *parser) appendString(values []expr, t token) []expr {
-	characters := utf8.RuneCountInString(t.text)
-	if len(values)+characters > bus.MemoryBytes { // which is too many even when packed
-		abort(p.start, "%s", tooLong)
+// continuesString reports whether an operator joins the string at the cursor to what follows.
+// Where there are no commas, a + or - starts the next value.
+func continuesString(c *cursor, commas bool) bool {
+	next := c.at(1)
+	if commas {
+		return next.kind == symbol && !next.is(",")
 	}
-	p.keep(t.position, characters*valueBytes)
-	for _, r := range t.text {
-		values = append(values, constant(r))
+	return isOperator(next) && !next.is("+") && !next.is("-")
+}
+
+// A dataItem is the state of an expression in a list of data, which may hold one string.
+type dataItem struct {
+	takesString bool
+	text        token // the string, once it has been read
+}
+
+// appendItem appends an expression, or one for each character if it holds a string.
+func (p *parser) appendItem(values []expr, c *cursor, commas bool) []expr {
+	// In `"text" -1, 2`, a comma may be missing.
+	mayBeTwoItems := c.peek().kind == quoted && isSign(c.at(1), c.at(2))
+	p.item = dataItem{takesString: !mayBeTwoItems}
+	defer func() { p.item = dataItem{} }()
+	x := p.listItem(c, commas)
+	if p.item.text.kind != quoted {
+		return append(values, x)
+	}
+	p.makeRoom(len(values), p.item.text)
+	for _, r := range p.item.text.text {
+		values = append(values, &withCharacter{x: x, character: r})
 	}
 	return values
 }
 
-// pack puts two octets in each word, the first in the high half unless swapped.
-func (p *parser) pack(octets []expr, swapped bool) []expr {
-	p.keep(p.start, len(octets)*valueBytes)
-	var words []expr
-	for pair := range slices.Chunk(octets, 2) {
-		word := &packed{high: pair[0], low: constant(0)}
-		if len(pair) == 2 {
-			word.low = pair[1]
-		}
-		if swapped {
-			word.high, word.low = word.low, word.high
-		}
-		words = append(words, word)
-	}
-	return words
-}
-
-// ascii reads 0xSCA's [flags][<mask>]"string". flags are those that the directive implies.
-func (p *parser) ascii(c *cursor, flags string) {
-	if t := c.peek(); t.kind == name {
-		c.next()
-		flags += strings.ToLower(t.text)
-		if strings.Trim(flags, stringFlags) != "" {
-			fail(t.position, "the flags of a string are k, s, z, x, a and p")
+// wideData reads values of several words each, the lowest first.
+func (p *parser) wideData(c *cursor, words int) {
+	var values []expr
+	for _, x := range p.values(c) {
+		for i := range words {
+			shifted := p.operate(x, ">>", constant(16*i))
+			values = append(values, p.operate(shifted, "&", constant(0xffff)))
 		}
 	}
-	var mask expr = constant(0)
-	if c.accept("<") {
-		mask = p.binary(c, precedence["<<"], false) // so that ">" ends it
-		c.expect(">")
-	}
-	values := p.values(c)
-	p.keep(p.start, len(values)*nodeBytes)
-	for i, value := range values {
-		values[i] = &binary{op: token{kind: symbol, text: "|"}, x: value, y: mask}
-	}
-	p.addData(p.applyStringFlags(values, flags))
-}
-
-func (p *parser) applyStringFlags(values []expr, flags string) []expr {
-	var length expr = constant(len(values))
-	if strings.Contains(flags, flagZeroOctet) {
-		values = append(values, constant(0))
-	}
-	if strings.Contains(flags, flagLengthOctet) {
-		values = slices.Insert(values, 0, length)
-	}
-	swapped := strings.Contains(flags, flagSwapped)
-	if swapped || strings.Contains(flags, flagPacked) {
-		values = p.pack(values, swapped)
-	}
-	if strings.Contains(flags, flagZeroWord) {
-		values = append(values, constant(0))
-	}
-	if strings.Contains(flags, flagLengthWord) {
-		values = slices.Insert(values, 0, length)
-	}
-	return values
+	p.addData(values)
 }

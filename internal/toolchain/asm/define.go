@@ -7,50 +7,53 @@ import (
 
 func (p *parser) defined(name string) bool { return p.symbols.get(name) != nil }
 
-// defineLabel allows a name twice, as public programs need. Using it is an error
-// unless the place of use tells the two apart.
-func (p *parser) defineLabel(t token) {
-	qualified := t.text
+// isEquate reports whether a token makes a definition of the name before it.
+func isEquate(t token) bool {
+	return t.is("=") || t.kind == name && spelling(t) == "equ"
+}
+
+// startsInfixDefinition reports whether "name EQU" or "name =" comes next, and not an
+// instruction, a directive or data with an operand that is called equ.
+func (p *parser) startsInfixDefinition(c *cursor) bool {
+	first, second := c.peek(), c.at(1)
+	if first.kind != name || !isEquate(second) {
+		return false
+	}
+	word := strings.ToUpper(first.text)
+	isDirective := first.hasDirectivePrefix() && directiveOf(first) != "" || slices.Contains(reservedDirectives, spelling(first))
 	switch {
-	case isLocal(t.text):
-		qualified = qualify(p.scope, t.text)
-	case !strings.Contains(t.text, expansionMark):
-		p.scope = t.text
+	case isDirective, p.macros.get(first.text) != nil:
+		return false
+	case second.is("="):
+		return true
+	case mnemonics[word] != 0, aliases[word] != "", p.isReplaced(first):
+		return false
 	}
-
-	earlier := p.symbols.exact[qualified]
-	if earlier != nil {
-		if !earlier.isLabel() {
-			fail(t.position, "%q is already defined at %s", t.text, earlier.at)
-		}
-		if earlier.statementsBefore == p.statementCount {
-			return // both mark the same place
-		}
-		p.note(t.position, "warning: %q is also defined at %s", t.text, earlier.at)
-	}
-
-	// Each entry gets its own definition, since each may have another duplicate.
-	p.symbols.set(qualified, p.addLabel(t.position, qualified, earlier))
-	if t.text[0] == '_' {
-		global := p.addLabel(t.position, "", p.symbols.exact[t.text])
-		p.symbols.set(t.text, global)
-	}
-	inFile := fileLabel{file: t.file, label: t.text}
-	p.symbols.byFile[inFile] = p.addLabel(t.position, "", p.symbols.byFile[inFile])
+	return !p.expectsData() || p.assumeKeyword(second)
 }
 
-func (p *parser) addLabel(at position, name string, duplicate *definition) *definition {
-	p.keep(at, definitionBytes+2*len(name)) // the table has it in lower case too
-	d := &definition{name: name, at: at, statementsBefore: p.statementCount, duplicate: duplicate}
-	p.add(&statement{kind: labelStatement, at: at, label: d})
-	return d
+// equatesLabel reports whether what follows a label makes it a constant. In "here: .equ name 1",
+// the directive defines a name of its own.
+func (p *parser) equatesLabel(c *cursor) bool {
+	equate := c.peek()
+	switch {
+	case !isEquate(equate):
+		return false
+	case equate.is("="):
+		return true
+	case equate.hasDirectivePrefix():
+		return c.at(1).kind != name
+	}
+	return p.startsWithKeyword(c)
 }
 
-// define reads "name [,] [body]". A body that is an expression makes a
+// defineAs reads "[,] [body]" for the name t. A body that is an expression makes a
 // constant, which may be used before this line. Any other is substituted.
-func (p *parser) define(c *cursor) {
-	t := c.name()
-	c.accept(",")
+func (p *parser) defineAs(t token, c *cursor) {
+	p.afterData = false
+	if !c.accept(",") {
+		c.accept("=")
+	}
 	if earlier := p.symbols.exact[t.text]; earlier != nil && earlier.isLabel() {
 		fail(t.position, "%q is already defined at %s", t.text, earlier.at)
 	}
@@ -67,7 +70,10 @@ func (p *parser) define(c *cursor) {
 	if d.value == nil {
 		p.keep(t.position, len(body)*tokenBytes)
 		d.tokens = slices.Clone(body)
+		d.hasParameters = hasParameters(body)
 		p.hasSubstitutions = true
+	} else {
+		p.warnIfRegister(t)
 	}
 	p.symbols.set(t.text, d)
 }
@@ -76,6 +82,9 @@ func (p *parser) define(c *cursor) {
 // the cursor, so that the line can be read again.
 func (p *parser) tryConstant(c cursor) expr {
 	if c.peek().kind == quoted || slices.ContainsFunc(c.tokens, isOperandKeyword) {
+		return nil
+	}
+	if len(c.tokens) == 2 && p.startsWithO(&c) {
 		return nil
 	}
 	firstReference := len(p.references)
@@ -104,12 +113,25 @@ func (p *parser) substitute(c *cursor) {
 	if !p.hasSubstitutions {
 		return
 	}
+	p.refuseCalls(c.tokens)
 	c.tokens = p.replaceNames(c.tokens, func(t token) []token {
 		if d := p.symbols.get(t.text); d != nil {
 			return d.tokens
 		}
 		return nil
 	})
+}
+
+// refuseCalls fails at a use of "#define f(x) ...".
+func (p *parser) refuseCalls(tokens []token) {
+	for i, t := range tokens[:len(tokens)-1] {
+		if t.kind != name || !tokens[i+1].is("(") {
+			continue
+		}
+		if d := p.symbols.get(t.text); d != nil && d.hasParameters {
+			fail(t.position, "%s", needsOtherTool("#define "+t.text+"(...)", needsCPP))
+		}
+	}
 }
 
 // replaceNames copies tokens, with each name that has a body replaced by it.

@@ -109,7 +109,7 @@ func (u *unit) choose(candidates []candidate, given Dialect) (*Program, Errors) 
 		if other.dialect.Fill != chosen.dialect.Fill {
 			return nil, u.ambiguousFillError()
 		}
-		return nil, ambiguityError(u.firstOrigin(), OriginPads, OriginRelocates)
+		return u.chooseByOrigin(candidates, given)
 	}
 	if chosen.dialect.Fill != given.Fill {
 		chosen.program.noteInferred(u.firstAmbiguousFill(), chosen.dialect.Fill)
@@ -120,6 +120,16 @@ func (u *unit) choose(candidates []candidate, given Dialect) (*Program, Errors) 
 	return chosen.program, nil
 }
 
+// chooseByOrigin takes candidates that include both readings of .org.
+func (u *unit) chooseByOrigin(candidates []candidate, given Dialect) (*Program, Errors) {
+	likely := u.likelyOrigin()
+	if likely == "" {
+		return nil, ambiguityError(u.firstOrigin(), OriginPads, OriginRelocates)
+	}
+	isUnlikely := func(c candidate) bool { return c.dialect.Origin != likely }
+	return u.choose(slices.DeleteFunc(candidates, isUnlikely), given)
+}
+
 func (u *unit) firstAmbiguousFill() *statement {
 	for _, s := range u.statements {
 		if s.ambiguousOrder {
@@ -127,58 +137,6 @@ func (u *unit) firstAmbiguousFill() *statement {
 		}
 	}
 	return nil
-}
-
-func (u *unit) firstOrigin() *statement {
-	for _, s := range u.statements {
-		if s.kind == originStatement {
-			return s
-		}
-	}
-	return nil
-}
-
-// originReadings weighs what the program does with the labels on either side of
-// each .org. To move relocated code into place it needs the label before, for
-// where the code is, and subtracts the label after, for how long it is.
-func (u *unit) originReadings() []string {
-	readings := []string{OriginPads}
-	for i, s := range u.statements {
-		if s.kind != originStatement || !endsWithUsedLabel(u.statements[:i]) {
-			continue
-		}
-		if startsWithSubtractedLabel(u.statements[i+1:]) {
-			return []string{OriginRelocates}
-		}
-		readings = []string{OriginPads, OriginRelocates}
-	}
-	return readings
-}
-
-// endsWithUsedLabel looks at all the labels that follow the last other statement.
-func endsWithUsedLabel(statements []*statement) bool {
-	for _, s := range slices.Backward(statements) {
-		if s.kind != labelStatement {
-			break
-		}
-		if s.label.used {
-			return true
-		}
-	}
-	return false
-}
-
-// startsWithSubtractedLabel looks at all the labels that precede the first other statement.
-func startsWithSubtractedLabel(statements []*statement) bool {
-	for _, s := range statements {
-		if s.kind != labelStatement {
-			break
-		}
-		if s.label.subtracted {
-			return true
-		}
-	}
-	return false
 }
 
 func (u *unit) ambiguousFillError() Errors {

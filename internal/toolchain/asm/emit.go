@@ -3,7 +3,6 @@ package asm
 import (
 	"fmt"
 
-	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
@@ -13,7 +12,7 @@ func (l *layout) emit() *Program {
 	if len(l.errors) > 0 {
 		return nil
 	}
-	program := &Program{Symbols: map[string]uint16{}, Lines: []Line{}}
+	program := &Program{CPU: l.version, Symbols: map[string]uint16{}, Lines: []Line{}}
 	for i, s := range l.statements {
 		at := l.placements[i]
 		if s.kind == labelStatement && s.label.exported() {
@@ -34,6 +33,11 @@ func (l *layout) emit() *Program {
 			Line:    s.line.number,
 			Text:    s.line.text,
 		})
+	}
+	for _, a := range l.assertions {
+		if failed := l.errors.catch(func() { l.checkAssertion(a) }); failed {
+			l.chargeSteps(a.at, failureSteps)
+		}
 	}
 	program.Notes = l.notes
 	return program
@@ -58,17 +62,22 @@ func (l *layout) appendStatement(words []uint16, s *statement, at placement) []u
 }
 
 func (l *layout) appendInstruction(words []uint16, s *statement, at placement) []uint16 {
-	a := s.a
-	if a.mayBeShort && !at.long {
-		code, _ := isa.Short(l.evalWord(s, a.word))
-		a = operand{code: code}
+	in := s.instruction
+	if jump, isBranch := in.a.word.(*branch); isBranch {
+		l.evaluator.begin(s.at)
+		in.op, _ = jump.choose(l.evaluator)
 	}
-	words = append(words, uint16(isa.Encode(s.op, s.b.code, a.code)))
-	if a.word != nil {
-		words = append(words, l.evalWord(s, a.word))
+	if in.a.mayBeShort && !at.longA {
+		in.a = l.shorten(in.a, l.evalWord(s, in.a.word), false)
 	}
-	if s.b.word != nil {
-		words = append(words, l.evalWord(s, s.b.word))
+	if in.b.mayBeShort && !at.longB {
+		in.b = l.shorten(in.b, l.evalWord(s, in.b.word), true)
+	}
+	words = append(words, l.firstWord(in))
+	for _, x := range l.nextWords(in) {
+		if x != nil {
+			words = append(words, l.evalWord(s, x))
+		}
 	}
 	return words
 }

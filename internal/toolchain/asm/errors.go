@@ -22,6 +22,10 @@ type position struct {
 	column int32 // in characters, from 1
 }
 
+func startOf(file string) position {
+	return position{sourceLine: &sourceLine{file: file, number: 1}, column: 1}
+}
+
 func (p position) String() string { return fmt.Sprintf("%s:%d:%d", p.file, p.number, p.column) }
 
 func (p position) errorf(format string, args ...any) *Error {

@@ -16,6 +16,8 @@ type evaluator struct {
 
 	at    position // of the whole expression
 	depth int
+	// character is the one that a string in the expression stands for.
+	character rune
 }
 
 func newEvaluator(u *unit) *evaluator {
@@ -24,9 +26,13 @@ func newEvaluator(u *unit) *evaluator {
 
 // evaluate works out a whole expression.
 func (e *evaluator) evaluate(at position, x expr) int64 {
+	e.begin(at)
+	return e.operand(x)
+}
+
+func (e *evaluator) begin(at position) {
 	e.at = at
 	e.depth = 0
-	return e.operand(x)
 }
 
 // operand works out a part of an expression, within the bounds on time and on the stack.
@@ -98,6 +104,13 @@ func (p *packed) eval(e *evaluator) int64 {
 	low := e.operand(p.low) & 0xff
 	return high<<8 | low
 }
+
+func (c *withCharacter) eval(e *evaluator) int64 {
+	e.character = c.character
+	return e.operand(c.x)
+}
+
+func (eachCharacter) eval(e *evaluator) int64 { return int64(e.character) }
 
 func (b *binary) eval(e *evaluator) int64 {
 	x := e.operand(b.x)

@@ -24,6 +24,15 @@ type packed struct {
 	high, low expr
 }
 
+// An eachCharacter is the string in an item of data such as "text"|0xf000.
+type eachCharacter struct{}
+
+// A withCharacter is such an item, for one character of its string.
+type withCharacter struct {
+	x         expr
+	character rune
+}
+
 // A register stands only inside brackets, from where it is taken out again.
 type register struct {
 	token
@@ -64,8 +73,7 @@ func (p *parser) binary(c *cursor, minPrecedence int, stopAtSign bool) expr {
 		if op.kind != symbol || precedence[op.text] < minPrecedence {
 			return x
 		}
-		isSign := op.is("-") && op.spaced && !c.at(1).spaced
-		if stopAtSign && isSign {
+		if stopAtSign && isSign(op, c.at(1)) {
 			return x
 		}
 		c.next()
@@ -76,6 +84,17 @@ func (p *parser) binary(c *cursor, minPrecedence int, stopAtSign bool) expr {
 		p.keep(op.position, nodeBytes)
 		x = &binary{op: op, x: x, y: y}
 	}
+}
+
+// isSign tells the minus of "1 -2" from that of "1 - 2" and "1-2".
+func isSign(op, next token) bool { return op.is("-") && op.spaced && !next.spaced }
+
+func isOperator(t token) bool { return t.kind == symbol && precedence[t.text] > 0 }
+
+// operate builds an operation that the source implies.
+func (p *parser) operate(x expr, op string, y expr) expr {
+	p.keep(p.start, nodeBytes)
+	return &binary{op: token{position: p.start, kind: symbol, text: op}, x: x, y: y}
 }
 
 func (p *parser) unary(c *cursor) expr {
@@ -91,10 +110,15 @@ func (p *parser) unary(c *cursor) expr {
 		return constant(t.value)
 	case t.kind == quoted && len(t.text) == 1:
 		return constant(t.text[0])
+	case t.kind == quoted && p.item.takesString:
+		p.item = dataItem{text: t}
+		return eachCharacter{}
+	case t.is("$"), t.isKeyword("."):
+		return p.currentAddress()
 	case t.kind == name:
 		return p.nameExpr(c, t)
-	case t.is("$"):
-		return p.currentAddress()
+	case t.is("{") && !c.peek().is("{"):
+		return p.instructionLiteral(c)
 	case t.is("-"), t.is("+"), t.is("~"), t.is("!"):
 		return &unary{op: t.text, x: p.unary(c)}
 	case t.is("("):
@@ -112,10 +136,14 @@ func (p *parser) nameExpr(c *cursor, t token) expr {
 	if index, isRegister := registerIndex(t); isRegister {
 		return register{token: t, index: index}
 	}
-	if t.isKeyword("isdef") && c.accept("(") {
+	asksIfDefined := t.isKeyword("isdef") || t.isKeyword("defined") && c.peek().is("(") && p.assumeKeyword(t)
+	if asksIfDefined && c.accept("(") {
 		defined := p.defined(c.name().text)
 		c.expect(")")
 		return constant(boolToInt(defined))
+	}
+	if p.isPackingPrefix(t, c.peek()) {
+		return p.packedWord(c.next())
 	}
 	return p.newReference(t)
 }

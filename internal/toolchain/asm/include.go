@@ -11,25 +11,62 @@ import (
 
 func (p *parser) include(c *cursor) {
 	at := c.peek().position
-	path := includedPath(c)
-	p.chargeTokens(at, len(path)/bytesPerToken)
+	path := p.loadSource(at, includedName(c))
+	if !p.onlyOnce[path] {
+		p.parseIncluded(at, path)
+	}
+}
+
+// require includes a file unless that has been done. A name with no extension takes that of
+// the file that requires it.
+func (p *parser) require(c *cursor) {
+	at := c.peek().position
+	name := includedName(c)
+	if filepath.Ext(name) == "" {
+		name += filepath.Ext(at.file)
+	}
+	path := p.loadSource(at, name)
+	if p.onlyOnce[path] || slices.Contains(p.includeStack, path) {
+		return
+	}
+	if count := len(p.statements); count > 0 && p.statements[count-1].at.file == at.file {
+		p.note(at, "warning: %s goes here, though some assemblers put it before this whole file", path)
+	}
+	p.onlyOnce[path] = true
+	p.parseIncluded(at, path)
+}
+
+func (p *parser) parseIncluded(at position, path string) {
 	if slices.Contains(p.includeStack, path) {
 		chain := brief(strings.Join(p.includeStack, " -> "))
 		fail(at, "%s includes itself: %s -> %s", path, chain, path)
 	}
-	lines, known := p.lexedFiles[path]
-	if !known {
-		lines = p.lexFile(path, p.readIncluded(at, path))
-		p.lexedFiles[path] = lines
-	}
 	p.includeStack = append(p.includeStack, path)
-	p.parseNested(at, path, lines)
+	p.parseNested(at, path, p.lexedFiles[path])
 	p.includeStack = p.includeStack[:len(p.includeStack)-1]
+}
+
+// loadSource returns the path under which lexedFiles has the file.
+func (p *parser) loadSource(at position, name string) string {
+	return p.search(at, name, func(path string) error {
+		if _, known := p.lexedFiles[path]; known {
+			return nil
+		}
+		data, err := p.read(at, path)
+		if err == nil {
+			p.lexedFiles[path] = p.lexFile(path, data)
+		}
+		return err
+	})
 }
 
 func (p *parser) includeBytes(c *cursor) {
 	at := c.peek().position
-	data := p.readIncluded(at, includedPath(c))
+	var data []byte
+	p.search(at, includedName(c), func(path string) (err error) {
+		data, err = p.read(at, path)
+		return err
+	})
 	if len(data) > bus.MemoryBytes {
 		fail(at, "%s", tooLong)
 	}
@@ -40,15 +77,15 @@ func (p *parser) includeBytes(c *cursor) {
 	p.addData(p.pack(octets, false))
 }
 
-// includedPath reads a file name, which is relative to the file that has it.
-func includedPath(c *cursor) string {
+// includedName reads a file name.
+func includedName(c *cursor) string {
 	first := c.peek()
 	rest := c.restAsText()
 	if len(rest) > limits.SourcePathBytes {
 		abort(first.position, "a file name has at most %d bytes", limits.SourcePathBytes)
 	}
-	path := strings.Trim(rest, "<>")
-	if path == "" {
+	name := strings.Trim(rest, "<>")
+	if name == "" {
 		unexpected(first, "a file name")
 	}
 	if first.kind == quoted {
@@ -56,25 +93,17 @@ func includedPath(c *cursor) string {
 		written := first.sourceLine.text[first.offset:]
 		written = written[:min(len(written), limits.SourcePathBytes)]
 		if parts := strings.SplitN(written, `"`, 3); len(parts) > 2 {
-			path = parts[1]
+			name = parts[1]
 		}
 	}
-	path = filepath.FromSlash(strings.ReplaceAll(path, `\`, "/"))
-	if filepath.IsAbs(path) {
-		return path
-	}
-	return filepath.Join(filepath.Dir(first.file), path)
+	return filepath.FromSlash(strings.ReplaceAll(name, `\`, "/"))
 }
 
-// readIncluded ends parsing if it fails, since every name in the file would be an error.
-func (p *parser) readIncluded(at position, path string) []byte {
-	if p.readFile == nil {
+func (p *parser) read(at position, path string) ([]byte, error) {
+	if p.options.ReadFile == nil {
 		abort(at, "this source cannot include files")
 	}
-	data, err := p.readFile(path)
-	if err != nil {
-		abort(at, "%v", err)
-	}
+	data, err := p.options.ReadFile(filepath.ToSlash(path)) // the only form that an fs.FS takes
 	p.chargeTokens(at, readTokens+len(data)/bytesPerToken)
-	return data
+	return data, err
 }

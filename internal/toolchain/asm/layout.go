@@ -1,9 +1,6 @@
 package asm
 
-import (
-	"github.com/isicpud/isicpud/bus"
-	"github.com/isicpud/isicpud/devices/dcpu/isa"
-)
+import "github.com/isicpud/isicpud/bus"
 
 const tooLong = "the program is longer than 65,536 words"
 
@@ -30,17 +27,20 @@ type placement struct {
 	address int // where the words run
 	offset  int // where they are in the image
 	size    int
-	long    bool // the literal has not fitted in the first word
+	// A literal is long once it has not fitted in the first word.
+	longA, longB bool
 }
 
 // layOut starts with every literal short, and lengthens those that do not fit until
 // no address moves. Literals only ever grow, so that it cannot oscillate.
 func (u *unit) layOut(dialect Dialect) *layout {
 	l := &layout{unit: u, dialect: dialect, placements: make([]placement, len(u.statements))}
-	for _, s := range u.statements {
+	_, hasShortDestinations := u.shortLiteral(0, true)
+	for i, s := range u.statements {
 		if s.kind == labelStatement {
 			s.label.address = 0
 		}
+		l.placements[i].longB = s.b.mayBeShort && !hasShortDestinations
 	}
 	for pass := 0; ; pass++ {
 		moved := l.assignAddresses()
@@ -65,14 +65,17 @@ func (l *layout) assignAddresses() (firstMoved *statement) {
 	for i, s := range l.statements {
 		l.chargeSteps(s.at, 1)
 		previous := l.placements[i]
-		at := placement{address: address, offset: offset, size: s.minSize(), long: previous.long}
-		if at.long {
+		at := placement{address: address, offset: offset, size: s.minSize(), longA: previous.longA, longB: previous.longB}
+		if at.longA {
+			at.size++
+		}
+		if at.longB {
 			at.size++
 		}
 		switch s.kind {
 		case labelStatement:
 			s.label.address = address
-		case fillStatement, originStatement, alignStatement:
+		case fillStatement, originStatement, relocationStatement, alignStatement:
 			if failed := l.errors.catch(func() { l.placeDirective(s, &at) }); failed {
 				l.chargeSteps(s.at, failureSteps)
 			}
@@ -103,6 +106,8 @@ func (l *layout) placeDirective(s *statement, at *placement) {
 		}
 	case alignStatement:
 		at.size = (n - at.address%n) % n
+	case relocationStatement:
+		at.address = n
 	case originStatement:
 		if l.dialect.Origin == OriginRelocates {
 			at.address = n
@@ -148,24 +153,34 @@ func (l *layout) fillOperands(s *statement) (count, value expr) {
 func (l *layout) lengthenLiterals(pessimistic bool) (grown bool) {
 	l.evaluator = newEvaluator(l.unit)
 	for i, s := range l.statements {
-		if !s.a.mayBeShort || l.placements[i].long {
-			continue
+		at := &l.placements[i]
+		if !at.longA && l.mustGrow(s, s.a, pessimistic) {
+			at.longA = true
+			grown = true
 		}
-		_, isConstant := s.a.word.(constant)
-		assumeLong := pessimistic && !isConstant
-		if assumeLong || !l.fitsShort(s) {
-			l.placements[i].long = true
+		if !at.longB && l.mustGrow(s, s.b, pessimistic) {
+			at.longB = true
 			grown = true
 		}
 	}
 	return grown
 }
 
+// mustGrow takes an operand that has not grown yet.
+func (l *layout) mustGrow(s *statement, o operand, pessimistic bool) bool {
+	if !o.mayBeShort {
+		return false
+	}
+	_, isConstant := o.word.(constant)
+	assumeLong := pessimistic && !isConstant
+	return assumeLong || !l.fitsShort(s, o)
+}
+
 // fitsShort is false of a literal that has an error, which emit reports.
-func (l *layout) fitsShort(s *statement) (fits bool) {
+func (l *layout) fitsShort(s *statement, o operand) (fits bool) {
 	failed := ignoreFailure(func() {
-		value := l.evaluator.evaluate(s.at, s.a.word)
-		_, fits = isa.Short(uint16(value))
+		value := l.evaluator.evaluate(s.at, o.word)
+		_, fits = l.shortLiteral(uint16(value), false)
 	})
 	if failed {
 		l.chargeSteps(s.at, failureSteps)

@@ -13,27 +13,56 @@ type macro struct {
 	name       string
 	parameters []string
 	body       [][]token
+	oneLine    bool
 }
 
-func (p *parser) defineMacro(b *block, c *cursor) {
+func (p *parser) defineMacro(b *block, c *cursor, opener token) {
+	if definesLineMacro(c.tokens) {
+		p.defineLineMacro(c)
+		return
+	}
 	at := p.start
 	header := *c
 	// The body is taken first, so that a mistake in the header does not leave it to be parsed.
-	body := b.takeMacroBody(c, at)
+	body := b.takeMacroBody(c, opener)
 	p.keep(at, definitionBytes+sizeOfLines(body)+len(header.tokens)*tokenBytes)
-	m := &macro{name: header.name().text, body: slices.Clone(body)} // so as not to hold the lines around it
-	for _, parameter := range readArguments(&header) {
-		if len(parameter) != 1 || parameter[0].kind != name {
+	m := &macro{name: header.name().text}
+	for _, parameters := range readArguments(&header, header.accept("(")) {
+		if len(parameters) == 0 || slices.ContainsFunc(parameters, func(t token) bool { return t.kind != name }) {
 			fail(at, "each parameter of a macro must be one name")
 		}
-		m.parameters = append(m.parameters, parameter[0].text)
+		for _, parameter := range parameters { // GNU's need no commas
+			m.parameters = append(m.parameters, parameter.text)
+		}
+	}
+	for _, line := range body {
+		m.body = append(m.body, dropParameterMarks(line))
 	}
 	p.macros.set(m.name, m)
 }
 
+// dropParameterMarks leaves out the backslash that GNU's macros have before a parameter.
+func dropParameterMarks(line []token) []token {
+	if indexOfSymbol(line, `\`) < 0 {
+		return line
+	}
+	var kept []token
+	for i, t := range line {
+		isMark := t.is(`\`) && line[i+1].kind == name && !line[i+1].spaced
+		if isMark {
+			continue
+		}
+		if i > 0 && line[i-1].is(`\`) {
+			t.spaced = t.spaced || line[i-1].spaced
+		}
+		kept = append(kept, t)
+	}
+	return kept
+}
+
 // takeMacroBody takes the rest of the line and the body, whether that is in braces
 // or runs to an end directive.
-func (b *block) takeMacroBody(c *cursor, at position) [][]token {
+func (b *block) takeMacroBody(c *cursor, opener token) [][]token {
 	line := c.tokens
 	c.rest()
 	braceOnNextLine := len(b.lines) > 0 && b.lines[0][0].is("{")
@@ -42,11 +71,12 @@ func (b *block) takeMacroBody(c *cursor, at position) [][]token {
 	}
 	opening := indexOfSymbol(line, "{")
 	if opening < 0 {
-		return b.takeBody(at)
+		return b.takeBody(opener)
 	}
-	body := b.takeBracedBody(line[opening+1:], at)
-	return slices.DeleteFunc(body, isEmptyLine)
+	return dropEmptyLines(b.takeBracedBody(line[opening+1:], opener.position))
 }
+
+func dropEmptyLines(lines [][]token) [][]token { return slices.DeleteFunc(lines, isEmptyLine) }
 
 func isEmptyLine(line []token) bool { return len(line) == 1 }
 
@@ -75,10 +105,9 @@ func (b *block) takeBracedBody(line []token, at position) [][]token {
 	}
 }
 
-// readArguments reads a list that is in parentheses, or else runs to the end of the
-// line or to a brace.
-func readArguments(c *cursor) [][]token {
-	parenthesized := c.accept("(")
+// readArguments reads a list whose opening parenthesis has been taken, or else one that runs to
+// the end of the line or to a brace.
+func readArguments(c *cursor, parenthesized bool) [][]token {
 	var list [][]token
 	var argument []token
 	depth := 0
@@ -114,7 +143,21 @@ func acceptEndOfArguments(c *cursor, parenthesized bool, depth int) bool {
 func (p *parser) expandMacro(m *macro, c *cursor) {
 	at := c.next().position
 	p.borrow(at, len(c.tokens)*argumentBytes)
-	given := readArguments(c)
+	var lines [][]token
+	if m.oneLine {
+		lines = p.instantiateLine(at, m, readArguments(c, false))
+	} else {
+		lines = p.instantiate(at, m.body, m.bind(at, readArguments(c, c.accept("("))))
+	}
+	if p.macroCall == nil {
+		p.macroCall = at.sourceLine
+		defer func() { p.macroCall = nil }()
+	}
+	p.parseNested(at, "macro "+m.name, lines)
+}
+
+// bind gives each parameter its argument.
+func (m *macro) bind(at position, given [][]token) map[string][]token {
 	if len(given) != len(m.parameters) {
 		fail(at, "macro %s takes %d arguments, not %d", m.name, len(m.parameters), len(given))
 	}
@@ -125,11 +168,7 @@ func (p *parser) expandMacro(m *macro, c *cursor) {
 		}
 		arguments[parameter] = given[i]
 	}
-	if p.macroCall == nil {
-		p.macroCall = at.sourceLine
-		defer func() { p.macroCall = nil }()
-	}
-	p.parseNested(at, "macro "+m.name, p.instantiate(at, m.body, arguments))
+	return arguments
 }
 
 // instantiate copies a body with its parameters replaced, matching letter case,
@@ -139,7 +178,7 @@ func (p *parser) instantiate(at position, body [][]token, arguments map[string][
 	p.expansions++
 	renamed := map[string][]token{}
 	for _, line := range body {
-		if label, found := leadingLabel(line); found && label.kind == name {
+		if label, found := leadingLabel(line); found {
 			unique := label
 			unique.text += expansionMark + strconv.Itoa(p.expansions)
 			p.keep(at, len(unique.text))
@@ -158,15 +197,4 @@ func (p *parser) instantiate(at position, body [][]token, arguments map[string][
 		lines[i] = p.replaceNames(line, replacement)
 	}
 	return lines
-}
-
-// leadingLabel finds the ":label" or "label:" that starts a line.
-func leadingLabel(line []token) (label token, found bool) {
-	switch {
-	case line[0].is(":"):
-		return line[1], true
-	case line[1].is(":"):
-		return line[0], true
-	}
-	return token{}, false
 }

@@ -11,6 +11,15 @@ type operand struct {
 	code       isa.Operand
 	word       expr // the next word, if code takes one
 	mayBeShort bool // the literal may go in the first word
+	push       bool // Stack was written as PUSH, which matters to version 1.1
+}
+
+// minSize is the fewest next words that the operand can take.
+func (o operand) minSize() int {
+	if o.word == nil || o.mayBeShort {
+		return 0
+	}
+	return 1
 }
 
 // operandKeywords are the operands that are written as a name.
@@ -64,11 +73,18 @@ func (p *parser) operand(c *cursor, destination bool) operand {
 		c.next()
 		switch code {
 		case isa.Stack:
-			return stackOperand(first, first.isKeyword("PUSH"), destination)
+			return p.stackOperand(first, first.isKeyword("PUSH"), destination)
 		case isa.Pick:
+			p.needs17(first.position, "PICK")
 			return operand{code: code, word: p.listItem(c, commas)}
+		case isa.EX:
+			keepFirst(&p.clues.namesEX, first.position, "EX")
 		}
 		return operand{code: code}
+	}
+	if p.startsWithO(c) {
+		keepFirst(&p.clues.namesO, c.next().position, "O")
+		return operand{code: isa.EX}
 	}
 	if c.accept("[") {
 		o := p.memoryOperand(c, destination)
@@ -79,17 +95,29 @@ func (p *parser) operand(c *cursor, destination bool) operand {
 		c.next()
 		return operand{code: isa.Literal, word: p.unary(c)}
 	}
-	return operand{code: isa.Literal, word: p.listItem(c, commas), mayBeShort: !destination}
+	return p.literal(p.listItem(c, commas))
 }
 
-func stackOperand(t token, push, destination bool) operand {
+func (p *parser) literal(value expr) operand {
+	return operand{code: isa.Literal, word: value, mayBeShort: !p.longLiterals}
+}
+
+// startsWithO reports whether the overflow register comes next, under its name in version 1.1.
+func (p *parser) startsWithO(c *cursor) bool {
+	if !c.peek().isKeyword("O") {
+		return false
+	}
+	return p.isGiven11() || !isOperator(c.at(1)) && p.assumeKeyword(c.peek())
+}
+
+func (p *parser) stackOperand(t token, push, destination bool) operand {
 	if push && !destination {
-		fail(t.position, "PUSH cannot be a source")
+		p.needs11(t.position, "PUSH", "source")
 	}
 	if !push && destination {
-		fail(t.position, "POP cannot be a destination")
+		p.needs11(t.position, "POP", "destination")
 	}
-	return operand{code: isa.Stack}
+	return operand{code: isa.Stack, push: push}
 }
 
 // memoryOperand parses what is between brackets.
@@ -98,22 +126,27 @@ func (p *parser) memoryOperand(c *cursor, destination bool) operand {
 	isPush := first.is("-") && c.at(1).is("-") && c.at(2).isKeyword("SP")
 	if isPush {
 		c.accept("-", "-")
-		return stackOperand(c.next(), true, destination)
+		return p.stackOperand(c.next(), true, destination)
 	}
 	isPop := first.isKeyword("SP") && c.at(1).is("+") && c.at(2).is("+") && c.at(3).is("]")
 	if isPop {
 		c.next()
 		c.accept("+", "+")
-		return stackOperand(first, false, destination)
+		return p.stackOperand(first, false, destination)
 	}
 
-	base, offset := splitRegister(p.expr(c))
+	address := p.expr(c)
+	if c.accept(",") {
+		address = p.operate(address, "+", p.expr(c))
+	}
+	base, offset := splitRegister(address)
 	switch {
 	case base == nil:
 		return operand{code: isa.Absolute, word: offset}
 	case base.index == bus.SP && offset == nil:
 		return operand{code: isa.Peek}
 	case base.index == bus.SP:
+		p.needs17(base.position, "[SP+n]")
 		return operand{code: isa.Pick, word: offset}
 	case base.index > bus.J:
 		fail(base.position, "memory cannot be addressed through %s", bus.RegisterNames[base.index])

@@ -2,23 +2,22 @@ package asm
 
 import (
 	"fmt"
-	"slices"
-	"strings"
 
 	"github.com/isicpud/isicpud/bus"
-	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/internal/limits"
-	"github.com/isicpud/isicpud/internal/text"
 )
 
 type parser struct {
 	unit
 	budget
-	errors Errors
-	notes  []string
+	options Options
+	errors  Errors
+	notes   []string
+	noted   map[string]bool // the topics of noteOnce
 
-	readFile     func(string) ([]byte, error)
+	firstSource  string
 	lexedFiles   map[string][][]token // included so far
+	onlyOnce     map[string]bool      // files that are not to be included again
 	includeStack []string
 
 	macros           nameTable[*macro]
@@ -26,11 +25,22 @@ type parser struct {
 	expansions       int         // of macros and repetitions so far
 	hasSubstitutions bool        // some name has been defined as text
 
+	keywords      keywordLog
+	clues         versionClues
+	numberedSoFar map[int64]int // labels with each number
+	dotLabels     []token       // that have no colon
+
+	sections       map[string]*section
+	currentSection *section
+	commonSizes    map[string]int64
+
 	scope          string   // the last label that is not local
 	start          position // of the statement being parsed
 	statementCount int      // so far, not counting labels
 	afterData      bool     // the next line may carry on a DAT
 	trailingComma  bool     // that DAT asks for more
+	item           dataItem // being parsed
+	longLiterals   bool     // after .longform
 
 	// What the limits apply to.
 	blockDepth  int
@@ -39,16 +49,73 @@ type parser struct {
 	sourceBytes int
 }
 
-func newParser(readFile func(string) ([]byte, error)) *parser {
-	p := &parser{readFile: readFile, lexedFiles: map[string][][]token{}}
+func newParser(options Options) *parser {
+	p := &parser{
+		options:       options,
+		noted:         map[string]bool{},
+		lexedFiles:    map[string][][]token{},
+		onlyOnce:      map[string]bool{},
+		keywords:      keywordLog{assumed: map[string]bool{}},
+		numberedSoFar: map[int64]int{},
+		sections:      map[string]*section{},
+		commonSizes:   map[string]int64{},
+	}
 	p.symbols.byFile = map[fileLabel]*definition{}
+	p.symbols.numbered = map[numberedLabel]*definition{}
 	return p
 }
 
-func (p *parser) parse(file string, source []byte) {
-	p.includeStack = []string{file}
+// parse reads the source a second time if it defines a name that was taken for a keyword. Both
+// times draw on one budget of time.
+func parse(file string, source []byte, options Options) *parser {
+	p := newParser(options)
+	complete := p.parseSources(file, source)
+	if shadowed := p.shadowedKeywords(); complete && len(shadowed) > 0 {
+		again := newParser(options)
+		again.keywords.shadowed = shadowed
+		again.tokens = p.tokens
+		again.steps = p.steps
+		p = again
+		complete = p.parseSources(file, source)
+	}
+	if complete {
+		p.finish()
+	}
+	return p
+}
+
+// parseSources reports whether it got to the end without abandoning the source.
+func (p *parser) parseSources(first string, source []byte) (complete bool) {
+	p.firstSource = first
 	p.errors.catchAbort(func() {
-		p.parseBlock(p.lexFile(file, source))
+		p.parseSource(first, source)
+		for _, file := range p.options.More {
+			data, err := p.read(startOf(file), file)
+			if err != nil {
+				abort(startOf(file), "%v", err)
+			}
+			p.parseSource(file, data)
+		}
+		complete = true
+	})
+	return complete
+}
+
+func (p *parser) parseSource(file string, source []byte) {
+	p.includeStack = []string{file}
+	p.start = startOf(file)
+	p.enterSection(textSection)
+	p.parseBlock(p.lexFile(file, source))
+}
+
+// finish does what needs the whole source.
+func (p *parser) finish() {
+	p.errors.catchAbort(func() {
+		p.checkDotLabels()
+		p.settleVersion()
+		p.gatherSections()
+		p.trimLastOrigin()
+		p.predefine()
 		p.resolveReferences()
 	})
 }
@@ -70,30 +137,6 @@ func (p *parser) resolveReferences() {
 	}
 }
 
-// lexFile leaves out the lines that are empty.
-func (p *parser) lexFile(file string, data []byte) [][]token {
-	if note := text.EncodingNote(file, data); note != "" && len(p.notes) < limits.SourceErrors {
-		p.notes = append(p.notes, note)
-	}
-	source := text.Decode(data)
-	p.sourceBytes += len(source)
-	p.keep(position{sourceLine: &sourceLine{file: file, number: 1}, column: 1}, len(source))
-
-	var lines [][]token
-	number := 0
-	for written := range strings.SplitSeq(source, "\n") {
-		number++
-		tokens := lex(&sourceLine{file: file, number: number, text: written})
-		if isEmptyLine(tokens) {
-			continue
-		}
-		p.chargeTokens(tokens[0].position, weigh(tokens))
-		p.keep(tokens[0].position, lineBytes+cap(tokens)*tokenBytes)
-		lines = append(lines, tokens)
-	}
-	return lines
-}
-
 func (p *parser) note(at position, format string, args ...any) {
 	if len(p.notes) >= limits.SourceErrors {
 		return
@@ -102,8 +145,18 @@ func (p *parser) note(at position, format string, args ...any) {
 	p.notes = append(p.notes, note)
 }
 
+// noteOnce reports a choice the first time that it is made. There are few topics, so warnings
+// do not crowd these notes out.
+func (p *parser) noteOnce(topic string, at position, format string, args ...any) {
+	if !p.noted[topic] {
+		p.noted[topic] = true
+		p.notes = append(p.notes, at.String()+": "+fmt.Sprintf(format, args...))
+	}
+}
+
 func (p *parser) add(s *statement) {
 	p.keep(s.at, statementBytes)
+	s.section = p.currentSection
 	s.line = s.at.sourceLine
 	if p.macroCall != nil {
 		s.line = p.macroCall
@@ -121,19 +174,22 @@ func (p *parser) add(s *statement) {
 // parseLine parses any labels and statements. Some directives read on into b.
 func (p *parser) parseLine(b *block, c *cursor) {
 	substituted := false
-	for !c.done() {
+	for startsLine := true; !c.done(); startsLine = false {
 		first := c.peek()
 		p.start = first.position
 		p.chargeTokens(p.start, len(c.tokens)/tokensPerScan)
+		if label, found := acceptLabel(c); found {
+			p.label(label, c)
+			continue
+		}
 		switch {
-		case first.is(":"):
+		case p.startsInfixDefinition(c):
 			c.next()
-			p.defineLabel(c.name())
-		case first.kind == name && c.at(1).is(":") && !c.at(1).spaced:
-			p.defineLabel(c.next())
 			c.next()
-		case first.hasDirectivePrefix():
-			p.afterData = false
+			p.defineAs(first, c)
+		case startsLine && isDotLabel(c.tokens):
+			p.defineDotLabel(c.next())
+		case first.hasDirectivePrefix(), p.startsBareDirective(c):
 			p.directive(b, c)
 		case !substituted:
 			p.substitute(c)
@@ -142,85 +198,4 @@ func (p *parser) parseLine(b *block, c *cursor) {
 			p.statement(b, c)
 		}
 	}
-}
-
-// aliases are mnemonics that stand for the start of an instruction.
-var aliases = map[string]string{
-	"RET": "SET PC, POP",
-	"JMP": "SET PC,",
-	"NOP": "SET A, A",
-}
-
-// bareDirectives need no prefix.
-var bareDirectives = []string{"dat", "dw", "resw", "res", "reserve"}
-
-var mnemonics = makeMnemonics()
-
-func makeMnemonics() map[string]isa.Op {
-	ops := map[string]isa.Op{}
-	for op := range isa.Op(isa.NumOps) {
-		if op.Defined() {
-			ops[op.String()] = op
-		}
-	}
-	return ops
-}
-
-// statement parses what is not a label and has no directive's prefix.
-func (p *parser) statement(b *block, c *cursor) {
-	afterData := p.afterData
-	p.afterData = false
-	first := c.peek()
-	if first.kind != name {
-		if !afterData {
-			unexpected(c.next(), "an instruction")
-		}
-		p.data(c)
-		return
-	}
-
-	word := strings.ToUpper(first.text)
-	op, isOp := mnemonics[word]
-	m := p.macros.get(first.text)
-	if m != nil && isOp && m.name != first.text {
-		m = nil // a macro hides a mnemonic only in its own letter case
-	}
-	inList := p.trailingComma || c.at(1).is(",")
-	switch {
-	case m != nil:
-		p.expandMacro(m, c)
-	case isOp:
-		c.next()
-		p.instruction(op, c)
-	case aliases[word] != "":
-		p.expandAlias(c, aliases[word])
-	case slices.Contains(bareDirectives, strings.ToLower(word)):
-		p.directive(b, c)
-	case afterData && inList:
-		p.data(c)
-	default:
-		fail(first.position, "%q is not an instruction or a macro", first.text)
-	}
-}
-
-// expandAlias replaces the next token, and leaves the line to be parsed again.
-func (p *parser) expandAlias(c *cursor, source string) {
-	alias := cursor{tokens: lex(&sourceLine{text: source})}
-	expanded := p.appendReplacement(nil, c.next(), alias.rest())
-	c.tokens = slices.Concat(expanded, c.tokens)
-}
-
-func (p *parser) instruction(op isa.Op, c *cursor) {
-	s := &statement{kind: instructionStatement, at: p.start, op: op}
-	if !op.Special() {
-		s.b = p.operand(c, true)
-	}
-	c.accept(",")
-	operandOptional := op == isa.RFI || op == isa.BRK || op == isa.HLT
-	if operandOptional && c.done() {
-		s.a = operand{code: isa.Literal, word: constant(0), mayBeShort: true}
-	} else {
-		s.a = p.operand(c, false)
-	}
-	p.add(s)
 }

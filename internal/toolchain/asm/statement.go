@@ -7,6 +7,8 @@ type unit struct {
 	statements []*statement
 	symbols    symbolTable
 	references []*reference
+	assertions []assertion
+	version    isa.Version
 	steps      int // spent on values and addresses so far
 }
 
@@ -18,6 +20,7 @@ const (
 	dataStatement
 	fillStatement
 	originStatement
+	relocationStatement // an origin whose reading is known
 	alignStatement
 )
 
@@ -26,23 +29,22 @@ type statement struct {
 	at   position
 	line *sourceLine // for a macro's statements, the line that called it
 
-	label  *definition
-	op     isa.Op
-	a, b   operand
+	section *section
+
+	label *definition
+	instruction
 	values []expr
 	// ambiguousOrder is true of a fill whose operands depend on the dialect.
 	ambiguousOrder bool
+	// mayEndImage is true of an origin that need not pad if it comes last.
+	mayEndImage bool
 }
 
 // minSize is the fewest words that the statement can take.
 func (s *statement) minSize() int {
 	switch s.kind {
 	case instructionStatement:
-		words := isa.Encode(s.op, s.b.code, s.a.code).Words()
-		if s.a.mayBeShort {
-			words--
-		}
-		return words
+		return 1 + s.a.minSize() + s.b.minSize()
 	case dataStatement:
 		return len(s.values)
 	}

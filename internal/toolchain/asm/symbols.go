@@ -1,6 +1,10 @@
 package asm
 
-import "strings"
+import (
+	"maps"
+	"strings"
+	"unicode"
+)
 
 // A definition is a label, a constant, or text to be substituted.
 type definition struct {
@@ -10,6 +14,8 @@ type definition struct {
 	address int     // of a label
 	value   expr    // of a constant
 	tokens  []token // of a substitution
+	// hasParameters is true of a substitution that was meant for the C preprocessor.
+	hasParameters bool
 
 	statementsBefore int         // of a label; other labels do not count
 	duplicate        *definition // an earlier label of the same name, elsewhere
@@ -64,7 +70,9 @@ func (n *nameTable[T]) spellings(name string) []string {
 
 type symbolTable struct {
 	nameTable[*definition]
-	byFile map[fileLabel]*definition
+	byFile   map[fileLabel]*definition
+	numbered map[numberedLabel]*definition
+	speller
 }
 
 // A fileLabel is a label as one file spells it.
@@ -79,6 +87,7 @@ type reference struct {
 	token
 	scope      string
 	target     *definition
+	numbered   *numberedLabel // of "1b" or "1f"
 	subtracted bool
 	inConstant bool // an error only if the constant is used
 }
@@ -91,6 +100,9 @@ func qualify(scope, label string) string { return scope + "." + strings.TrimPref
 
 // find looks in the reference's scope, then in its file, then everywhere.
 func (s *symbolTable) find(r *reference) *definition {
+	if r.numbered != nil {
+		return s.numbered[*r.numbered]
+	}
 	if isLocal(r.text) {
 		if d := s.get(qualify(r.scope, r.text)); d != nil {
 			return d
@@ -110,12 +122,7 @@ func (s *symbolTable) resolve(r *reference) *definition {
 	d := r.target
 	switch {
 	case d == nil:
-		if spellings := s.spellings(r.text); len(spellings) > 1 {
-			const mostShown = 8
-			shown := spellings[:min(len(spellings), mostShown)]
-			fail(r.position, "%q could be any of %s", r.text, strings.Join(shown, ", "))
-		}
-		fail(r.position, "%q is not defined", r.text)
+		s.failUndefined(r)
 	case d.duplicate != nil:
 		fail(r.position, "%q is defined twice: at %s and at %s", r.text, d.duplicate.at, d.at)
 	case d.tokens != nil:
@@ -124,10 +131,40 @@ func (s *symbolTable) resolve(r *reference) *definition {
 	return d
 }
 
+func (s *symbolTable) failUndefined(r *reference) {
+	if r.numbered != nil {
+		fail(r.position, "%q needs a label %d: on that side of it", r.text, r.numbered.number)
+	}
+	if spellings := s.spellings(r.text); len(spellings) > 1 {
+		const mostShown = 8
+		shown := spellings[:min(len(spellings), mostShown)]
+		fail(r.position, "%q could be any of %s", r.text, strings.Join(shown, ", "))
+	}
+	if unicode.IsDigit(rune(r.text[0])) {
+		fail(r.position, "%q is not a number", r.text)
+	}
+	refuseForeignSymbol(r.token)
+	fail(r.position, "%q is not defined%s", r.text, didYouMean(s.nearestSymbol(r)))
+}
+
+// nearestSymbol spells a local label as its own scope does.
+func (s *symbolTable) nearestSymbol(r *reference) string {
+	if r.text[0] != '.' {
+		return s.nearest(r.text, maps.Keys(s.exact))
+	}
+	return s.nearest(r.text, func(yield func(string) bool) {
+		for name := range s.exact {
+			if !yield(strings.TrimPrefix(name, r.scope)) {
+				return
+			}
+		}
+	})
+}
+
 // newReference binds a name to the constant that it stands for now, so that a later
 // definition does not change it.
 func (p *parser) newReference(t token) *reference {
-	r := &reference{token: t, scope: p.scope}
+	r := &reference{token: t, scope: p.scope, numbered: p.numberedTarget(t)}
 	if d := p.symbols.exact[t.text]; d != nil && d.value != nil {
 		r.target = d
 	}
