@@ -117,7 +117,13 @@ func (c *Config) readFile(path string) error {
 func (c *Config) paths() []*string {
 	paths := []*string{&c.Media, &c.Data, &c.TLS.Cert, &c.TLS.Key, &c.Cluster.Credentials, &c.Cluster.TLS.CA, &c.Cluster.TLS.Cert, &c.Cluster.TLS.Key}
 	for i := range c.Machines {
-		paths = append(paths, &c.Machines[i].ROM, &c.Machines[i].Disk, &c.Machines[i].HardDisk)
+		m := &c.Machines[i]
+		paths = append(paths, &m.ROM, &m.Disk, &m.HardDisk)
+		for _, list := range [][]string{m.Sources, m.Include} {
+			for j := range list {
+				paths = append(paths, &list[j])
+			}
+		}
 	}
 	for i := range c.Devices {
 		paths = append(paths, &c.Devices[i].Folder)
@@ -136,7 +142,7 @@ func decode(settings map[string]any, c *Config, first mapstructure.DecodeHookFun
 	var metadata mapstructure.Metadata
 	decoder, err := mapstructure.NewDecoder(&mapstructure.DecoderConfig{
 		Result: c, Metadata: &metadata, ZeroFields: true,
-		DecodeHook: mapstructure.ComposeDecodeHookFunc(first, natsURLs, durations, wholeNumbers),
+		DecodeHook: mapstructure.ComposeDecodeHookFunc(first, natsURLs, durations, wholeNumbers, cpuVersions),
 	})
 	if err != nil {
 		return []error{err}
@@ -245,4 +251,12 @@ func wholeNumbers(_, to reflect.Type, value any) (any, error) {
 		}
 	}
 	return nil, fmt.Errorf("%#v is not a whole number from 0 to %.0f", value, highest)
+}
+
+// cpuVersions lets a version be written without quotes, which makes it a number.
+func cpuVersions(_, to reflect.Type, value any) (any, error) {
+	if to == reflect.TypeFor[CPUVersion]() && value != nil {
+		return fmt.Sprint(value), nil
+	}
+	return value, nil
 }

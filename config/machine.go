@@ -9,6 +9,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/devices/hic"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/names"
@@ -33,7 +34,14 @@ type Machine struct {
 	Debug    bool     `mapstructure:"debug"`
 
 	DiskEndian string `mapstructure:"disk_endian"` // of both images, or "" for their own
+
+	CPU     CPUVersion `mapstructure:"cpu"`
+	Sources []string   `mapstructure:"sources"` // assembled after ROM, as if joined to it
+	Include []string   `mapstructure:"include"` // folders in which to look for included files
 }
+
+// A CPUVersion is "1.7" or "1.1", or "" to infer it from the program.
+type CPUVersion string
 
 // A Link is a serial cable between the first cards of two machines.
 type Link struct {
@@ -98,6 +106,7 @@ func (m *Machine) check(c checker) {
 	c.require("rom", m.ROM != "", "a machine needs a program")
 	c.oneOf("endian", m.Endian, program.Big, program.Little)
 	c.oneOf("disk_endian", m.DiskEndian, program.Big, program.Little)
+	c.oneOf("cpu", string(m.CPU), isa.V17.String(), isa.V11.String())
 	c.oneOf("ids", m.IDs, "original", "tc")
 	_, err := asm.ParseDialect(m.Dialect)
 	c.check("dialect", err)

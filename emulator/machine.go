@@ -1,6 +1,7 @@
 package emulator
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/devices/dcpu"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/storage/replay"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
@@ -45,6 +47,10 @@ func New(p *Program, options Options) (*Machine, error) {
 	if err := program.CheckLength(len(p.Words)); err != nil {
 		return nil, err
 	}
+	version, err := isa.ParseVersion(cmp.Or(p.CPU, isa.V17.String()))
+	if err != nil {
+		return nil, fmt.Errorf("the program's CPU: %w", err)
+	}
 	custom, err := customClasses(options.Custom)
 	if err != nil {
 		return nil, err
@@ -53,7 +59,7 @@ func New(p *Program, options Options) (*Machine, error) {
 		return nil, err
 	}
 	m, err := open(options, custom, func(r *objects.Registry) (uint32, error) {
-		return r.Build(options.blueprint(p, custom))
+		return r.Build(options.blueprint(p, version, custom))
 	})
 	if err != nil {
 		return nil, err

@@ -6,6 +6,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/internal/durable"
 	"github.com/isicpud/isicpud/objects"
 )
@@ -17,8 +18,8 @@ import (
 // and Warn.
 type Options struct {
 	// Devices are the built-in devices, in the order of their hardware indexes: "lem", "keyboard",
-	// "clock", "floppy", "harddisk", "imva", "edc", "speaker", "joystick" or "serial". nil gives the
-	// usual four, and a hard drive if HardDisk is set. An empty list gives none.
+	// "clock", "floppy", "harddisk", "imva", "edc", "speaker", "joystick", "serial", "sped", "spc" or
+	// "hmd". nil gives the usual four, and a hard drive if HardDisk is set. An empty list gives none.
 	Devices []string
 	// Custom are your own devices, which take the indexes after those. The boot ROM comes last.
 	// Each machine needs devices of its own.
@@ -37,7 +38,8 @@ type Options struct {
 	DiskEndian string
 	// TC gives the display, the keyboard and the clock the hardware ids of TC-Specs.
 	TC bool
-	// Legacy maps the screen at 0x8000 and puts keys at 0x9000, as early programs expect.
+	// Legacy maps the screen at 0x8000 and puts keys at 0x9000, as early programs expect. A program
+	// that plainly wants that gets it without asking.
 	Legacy bool
 	// Lenient makes an undefined opcode a no-op, and not a fault.
 	Lenient bool
@@ -55,12 +57,13 @@ type Options struct {
 	Warn func(cause error)
 }
 
-func (o *Options) blueprint(p *Program, custom []devices.Class) objects.Blueprint {
+func (o *Options) blueprint(p *Program, version isa.Version, custom []devices.Class) objects.Blueprint {
 	plan := objects.Blueprint{
 		Name:     o.Name,
 		Rate:     cmp.Or(o.Rate, bus.DefaultHz),
 		ROM:      p.Words,
 		Map:      p.sourceMap,
+		CPU:      version,
 		Devices:  o.builtInDevices(),
 		Disk:     objects.Image{Path: durable.Absolute(o.Disk), Endian: o.DiskEndian},
 		HardDisk: objects.Image{Path: durable.Absolute(o.HardDisk), Endian: o.DiskEndian},

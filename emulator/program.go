@@ -19,6 +19,8 @@ type Program struct {
 	Symbols map[string]uint16
 	// Notes are warnings, and the choices that were made where a file could be read in two ways.
 	Notes []string
+	// CPU is the version of the DCPU-16 that the words are for: "1.1", or else "1.7" or "".
+	CPU string
 
 	sourceMap []byte // goes in snapshots, for debuggers
 }
@@ -35,6 +37,12 @@ type LoadOptions struct {
 	Endian string
 	// Dialect says how source means .fill and .org, as the --dialect flag does.
 	Dialect string
+	// CPU is the version of the DCPU-16: "1.7" or "1.1".
+	CPU string
+	// Sources are further files, which are assembled as if they were joined to the first.
+	Sources []string
+	// Include are further folders in which to look for included files.
+	Include []string
 	// ReadFile, if set, gives the file and those that it includes, in place of the host's files.
 	// The ReadFile method of an embed.FS will do.
 	ReadFile func(path string) ([]byte, error)
@@ -54,6 +62,9 @@ func Load(path string, options LoadOptions) (*Program, error) {
 	return newProgram(program.Load(path, program.Options{
 		Endian:   options.Endian,
 		Dialect:  options.Dialect,
+		CPU:      options.CPU,
+		More:     options.Sources,
+		Include:  options.Include,
 		ReadFile: options.ReadFile,
 	}))
 }
@@ -69,5 +80,5 @@ func newProgram(p *asm.Program, err error) (*Program, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Program{Words: p.Words, Symbols: p.Symbols, Notes: p.Notes, sourceMap: p.Map()}, nil
+	return &Program{Words: p.Words, Symbols: p.Symbols, Notes: p.Notes, CPU: p.CPU.String(), sourceMap: p.Map()}, nil
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
 	"github.com/isicpud/isicpud/internal/storage/diskimage"
@@ -29,6 +30,7 @@ type Blueprint struct {
 	Legacy         bool
 	Lenient        bool
 	Debug          bool
+	CPU            isa.Version
 }
 
 // An Image is the file of a disk, if Path is set.
@@ -63,6 +65,9 @@ func (p *Blueprint) definition() reconcile.Definition {
 		text += image.internal().Endian
 	}
 	text += fmt.Sprintf(" %t %t %t %t", p.TC, p.Legacy, p.Lenient, p.Debug)
+	if p.CPU != isa.V17 {
+		text += " " + p.CPU.String()
+	}
 	for _, c := range p.Cables {
 		text += fmt.Sprintf(" %d %q %d", c.Port, c.To, c.ToPort)
 	}
@@ -93,6 +98,9 @@ func (p *Blueprint) cpuParams() imxp.Params {
 	}
 	if p.Lenient {
 		params[tagCPULenient] = nil
+	}
+	if p.CPU == isa.V11 {
+		params[tagCPUVersion11] = nil
 	}
 	return params
 }

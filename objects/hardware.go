@@ -8,6 +8,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/serial"
@@ -90,8 +91,12 @@ func (u *unplacedImages) take(hardDrive bool) diskimage.Image {
 // programHash and hardwareHash are stored, so neither may change.
 func programHash(rom []uint16) uint64 { return xxhash.Sum64(bus.Bytes(rom)) }
 
-func hardwareHash(classes []imxp.ClassID, legacy, debug bool) uint64 {
-	return xxhash.Sum64String(fmt.Sprintf("%d %t %t", classes, legacy, debug))
+func hardwareHash(classes []imxp.ClassID, legacy, debug bool, cpu isa.Version) uint64 {
+	text := fmt.Sprintf("%d %t %t", classes, legacy, debug)
+	if cpu != isa.V17 {
+		text += " " + cpu.String()
+	}
+	return xxhash.Sum64String(text)
 }
 
 // describe finds out all that would keep a configured machine from being built, but for its disks.
@@ -100,7 +105,7 @@ func (r *Registry) describe(p *Blueprint) reconcile.Wanted {
 	w := reconcile.Wanted{Name: p.Name, Definition: p.definition(), Drives: h.drives}
 	w.Entry = snapshot.Entry{
 		Program:  programHash(p.ROM),
-		Hardware: hardwareHash(h.classes, p.Legacy, p.Debug),
+		Hardware: hardwareHash(h.classes, p.Legacy, p.Debug, p.CPU),
 		Rate:     p.Rate,
 		Lenient:  p.Lenient,
 		Images:   h.images,

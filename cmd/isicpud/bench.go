@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/devices/keyboard"
 	"github.com/isicpud/isicpud/internal/daemon/plan"
@@ -117,5 +118,7 @@ func (o *benchOptions) loadProgram(cmd *cobra.Command, path string) error {
 	blueprint, notes, err := plan.Load(&p.Machine)
 	printNotes(cmd, notes)
 	p.Words = blueprint.ROM
+	p.Devices = blueprint.Devices
+	p.CPU = config.CPUVersion(blueprint.CPU.String())
 	return err
 }

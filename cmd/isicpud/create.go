@@ -3,12 +3,14 @@ package main
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/isicpud/isicpud/client"
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/plan"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
@@ -18,13 +20,13 @@ func newCreate() *cobra.Command {
 	var entry config.Machine
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use:   "create PROGRAM",
+		Use:   "create PROGRAM [SOURCE...]",
 		Short: "Make a machine on a server from a local program, and start it",
 		Long: `Make a machine on a server from a local program, start it, and print its name.
 
 Its disks are copied to the server.`,
 		Example:           "  isicpud create life.dasm\n  isicpud create admiral.bin --name mine --disk work.img --rate 1000000",
-		Args:              arguments(1, 1),
+		Args:              arguments(1, anyNumber),
 		ValidArgsFunction: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault),
 	}
 	cmd.Flags().StringVar(&entry.Name, "name", "", "the machine's `name` (default: the program's)")
@@ -32,7 +34,7 @@ Its disks are copied to the server.`,
 	cmd.Flags().BoolVarP(&entry.Debug, "debug", "D", false, "wait before the first instruction, and pause at BRK")
 	machineFlags(cmd.Flags(), &entry)
 	return withClient(cmd, func(cmd *cobra.Command, c *client.Client, args []string) error {
-		entry.ROM = args[0]
+		setProgram(&entry, args)
 		m, err := createMachine(cmd, c, &entry)
 		switch {
 		case err != nil:
@@ -49,11 +51,12 @@ func createMachine(cmd *cobra.Command, c *client.Client, entry *config.Machine) 
 	if err := entry.Validate(); err != nil {
 		return m, usageError{asFlagError(err)}
 	}
-	p, err := program.Load(entry.ROM, program.Options{Endian: entry.Endian, Dialect: entry.Dialect})
+	p, err := program.Load(entry.ROM, plan.ProgramOptions(entry))
 	if err != nil {
 		return m, usageError{err}
 	}
-	printNotes(cmd, p.Notes)
+	devices, notes := plan.Devices(entry, p.Words)
+	printNotes(cmd, slices.Concat(p.Notes, notes))
 	images := map[string]diskImage{} // by drive
 	for drive, path := range map[string]string{"": entry.Disk, "harddisk": entry.HardDisk} {
 		if path != "" {
@@ -70,8 +73,8 @@ func createMachine(cmd *cobra.Command, c *client.Client, entry *config.Machine) 
 	}
 	m, err = c.CreateMachine(ctx, imxp.MachineSpec{
 		Map:  sourceMap,
-		Name: entry.BaseName(), Program: program.Image(p.Words, program.Big), File: "program.bin", Endian: program.Big,
-		Rate: &entry.Rate, Devices: entry.AllDevices(), IDs: entry.IDs, Legacy: entry.Legacy, Lenient: entry.Lenient, Debug: entry.Debug,
+		Name: entry.BaseName(), Program: program.Image(p.Words, program.Big), File: "program.bin", Endian: program.Big, CPU: p.CPU.String(),
+		Rate: &entry.Rate, Devices: devices, IDs: entry.IDs, Legacy: entry.Legacy, Lenient: entry.Lenient, Debug: entry.Debug,
 	})
 	if err != nil || len(images) == 0 {
 		return m, suggestName(err)

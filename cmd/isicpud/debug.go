@@ -13,6 +13,7 @@ import (
 
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/plan"
 	"github.com/isicpud/isicpud/internal/frontend/local"
 	"github.com/isicpud/isicpud/internal/frontend/prompt"
 	"github.com/isicpud/isicpud/internal/text"
@@ -28,7 +29,7 @@ type debugOptions struct {
 func newDebug() *cobra.Command {
 	var o debugOptions
 	cmd := &cobra.Command{
-		Use:   "debug MACHINE|PROGRAM",
+		Use:   "debug MACHINE|PROGRAM [SOURCE...]",
 		Short: "Debug a server's machine or a local program, forwards and backwards",
 		Long: `Debug a server's machine or a local program, forwards and backwards.
 
@@ -36,8 +37,9 @@ The commands are much as gdb's: type help for them. A script, or input that is
 not a terminal, is carried out up to the first command that fails. On leaving, a
 server's machine runs on.`,
 		Example: "  isicpud debug demo\n  isicpud debug game.dasm -e 'break main' -e continue -e bt\n  isicpud debug game.bin --map game.map --script find.txt",
-		Args:    arguments(1, 1),
+		Args:    arguments(1, anyNumber),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			setProgram(&o.machine, args)
 			return text.PrintableError(blame(o.run(cmd, args[0])))
 		},
 	}
@@ -53,13 +55,17 @@ server's machine runs on.`,
 // reach takes a name for a program's if there is such a file, unless a server is named.
 func (o *debugOptions) reach(cmd *cobra.Command, name string) (*local.Target, error) {
 	if info, err := os.Stat(name); o.server == "" && (err == nil && !info.IsDir() || filepath.Base(name) != name) {
-		o.machine.ROM = name
 		target, err := local.Start(cmd.Context(), o.machine)
 		if err != nil {
 			return nil, usageError{asFlagError(err)}
 		}
+		_, notes, _ := plan.Load(&o.machine) // it has just been loaded without a mistake
+		printNotes(cmd, notes)
 		printDiskNotes(cmd, o.machine.Disk, o.machine.HardDisk)
 		return target, nil
+	}
+	if len(o.machine.Sources) > 0 {
+		return nil, usagef("further sources are for a local program, and there is no file %s", name)
 	}
 	if flag := changedMachineFlag(cmd.Flags()); flag != "" {
 		return nil, usagef("--%s is for a local program, and there is no file %s", flag, name)

@@ -75,7 +75,7 @@ name ends in .idi. No server is needed.`,
 		Args:    arguments(2, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			from, to := args[0], args[1]
-			if err := spare(from, to); err != nil {
+			if err := spare([]string{from}, to); err != nil {
 				return err
 			}
 			image, err := readDiskImage(cmd, from, endian)

@@ -12,12 +12,14 @@ import (
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
-// spare refuses outputs that would overwrite the input.
-func spare(input string, outputs ...string) error {
-	source, _ := os.Stat(input) // a missing file is the same as no other
-	for _, path := range outputs {
-		if output, _ := os.Stat(path); os.SameFile(source, output) {
-			return fmt.Errorf("%s is the source, and would be overwritten", path)
+// spare refuses outputs that would overwrite an input.
+func spare(inputs []string, outputs ...string) error {
+	for _, input := range inputs {
+		source, _ := os.Stat(input) // a missing file is the same as no other
+		for _, path := range outputs {
+			if output, _ := os.Stat(path); os.SameFile(source, output) {
+				return fmt.Errorf("%s is the source, and would be overwritten", path)
+			}
 		}
 	}
 	return nil

@@ -21,18 +21,36 @@ func dialectFlag(flags *pflag.FlagSet, dialect *string) {
 	flags.StringVar(dialect, "dialect", "", "`readings` of .fill and .org in source (default: inferred)")
 }
 
+func cpuFlag(flags *pflag.FlagSet, version *config.CPUVersion) {
+	flags.StringVar((*string)(version), "cpu", "", "`version` of the DCPU-16: 1.7 or 1.1 (default: inferred)")
+}
+
+func includeFlag(flags *pflag.FlagSet, folders *[]string) {
+	flags.StringArrayVarP(folders, "include", "I", nil, "a further `folder` in which to look for included files")
+}
+
+// setProgram takes a program, and any further sources to assemble with it.
+func setProgram(m *config.Machine, files []string) {
+	if len(files) > 0 {
+		m.ROM = files[0]
+		m.Sources = files[1:]
+	}
+}
+
 // machineFlags are the keys of a machine entry, as flags.
 func machineFlags(flags *pflag.FlagSet, m *config.Machine) {
 	*m = config.DefaultMachine()
 	endianFlag(flags, &m.Endian)
 	dialectFlag(flags, &m.Dialect)
+	includeFlag(flags, &m.Include)
+	cpuFlag(flags, &m.CPU)
 	flags.Uint32Var(&m.Rate, "rate", m.Rate, "clock rate in `Hz`")
 	flags.StringVar(&m.Disk, "disk", "", "image `file` for the first drive")
 	flags.StringVar(&m.HardDisk, "harddisk", "", "image `file` for a hard drive")
 	diskEndianFlag(flags, &m.DiskEndian)
-	flags.StringSliceVar(&m.Devices, "devices", nil, "`list` of devices in hardware order (default lem,keyboard,clock,floppy; also imva, edc, speaker, joystick, serial, harddisk)")
+	flags.StringSliceVar(&m.Devices, "devices", nil, "`list` of devices in hardware order (default lem,keyboard,clock,floppy; also imva, edc, speaker, joystick, serial, harddisk, sped, spc, hmd)")
 	flags.StringVar(&m.IDs, "ids", "original", "hardware `ids` of the LEM, keyboard and clock: original or tc")
-	flags.BoolVar(&m.Legacy, "legacy", false, "map the screen at 0x8000 and put keys at 0x9000, as early programs expect")
+	flags.BoolVar(&m.Legacy, "legacy", false, "map the screen at 0x8000 and put keys at 0x9000, as early programs expect (default: inferred)")
 	flags.BoolVar(&m.Lenient, "lenient", false, "treat undefined opcodes as no-ops, not faults")
 }
 

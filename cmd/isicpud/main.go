@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"os/signal"
 	"runtime/debug"
@@ -98,6 +99,9 @@ func report(w io.Writer, err error) {
 }
 
 // arguments is a cobra.PositionalArgs that names what it wants.
+// anyNumber is the most arguments of a command that takes several sources.
+const anyNumber = math.MaxInt
+
 func arguments(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if len(args) < least || len(args) > most {

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -13,6 +14,7 @@ import (
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/emulator"
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/daemon/plan"
 	"github.com/isicpud/isicpud/internal/frontend/screen"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
 )
@@ -33,7 +35,7 @@ func newRun() *cobra.Command { return newRunUpTo(0) }
 func newRunUpTo(ceiling uint64) *cobra.Command {
 	o := runOptions{ceiling: ceiling}
 	cmd := &cobra.Command{
-		Use:   "run PROGRAM|--from SNAPSHOT",
+		Use:   "run PROGRAM [SOURCE...]|--from SNAPSHOT",
 		Short: "Run one machine headless, as fast as it goes",
 		Long: `Run one machine headless, as fast as it goes, and print its screen.
 
@@ -43,12 +45,15 @@ loops and only input could change that, as at a prompt. A program that keeps
 reading the clock, or has clock interrupts on, runs until Ctrl-C. --rate sets how
 many cycles make a second for the devices; it does not slow the run down.
 
+If the screen stays blank or the program faults, a note says what it seemed to
+want, and which flag gives that.
+
 The exit status is 0; or 1 for a fault, or an --until that was never seen; or 2
 for bad usage or input.`,
 		Example: `  isicpud run hello.dasm
   isicpud run admiral.bin --type $'print 6*7\n' --until 42 --cycles 50000000
   isicpud run life.bin --cycles 1000000 --screenshot life.png --json`,
-		Args: arguments(0, 1),
+		Args: cobra.ArbitraryArgs,
 		RunE: o.run,
 	}
 	flags := cmd.Flags()
@@ -120,8 +125,8 @@ func (o *runOptions) build(cmd *cobra.Command, args []string) (*emulator.Machine
 		return nil, err
 	}
 	switch {
-	case o.from == "" && len(args) == 1:
-		return o.load(cmd, args[0], options)
+	case o.from == "" && len(args) > 0:
+		return o.load(cmd, args, options)
 	case o.from != "" && len(args) == 0:
 		return o.restore(cmd, options)
 	}
@@ -137,24 +142,31 @@ func (o *runOptions) restore(cmd *cobra.Command, options emulator.Options) (*emu
 	})
 }
 
-func (o *runOptions) load(cmd *cobra.Command, path string, options emulator.Options) (*emulator.Machine, error) {
-	if err := spare(path, o.screenshot, o.dumpMemory, o.snapshot, o.record); err != nil {
+func (o *runOptions) load(cmd *cobra.Command, files []string, options emulator.Options) (*emulator.Machine, error) {
+	if err := spare(files, o.screenshot, o.dumpMemory, o.snapshot, o.record); err != nil {
 		return nil, err
 	}
 	entry := &o.machine
-	entry.ROM = path
+	setProgram(entry, files)
 	if err := entry.Validate(); err != nil {
 		return nil, asFlagError(err)
 	}
-	p, err := emulator.Load(path, emulator.LoadOptions{Endian: entry.Endian, Dialect: entry.Dialect})
+	p, err := emulator.Load(entry.ROM, emulator.LoadOptions{
+		Endian:  entry.Endian,
+		Dialect: entry.Dialect,
+		CPU:     string(entry.CPU),
+		Sources: entry.Sources,
+		Include: entry.Include,
+	})
 	if err != nil {
 		return nil, err
 	}
-	printNotes(cmd, p.Notes)
+	devices, notes := plan.Devices(entry, p.Words)
+	printNotes(cmd, slices.Concat(p.Notes, notes))
 	printDiskNotes(cmd, entry.Disk, entry.HardDisk)
 
 	options.Name = entry.BaseName()
-	options.Devices = entry.Devices
+	options.Devices = devices
 	options.Rate = entry.Rate
 	options.Unthrottled = entry.Rate == 0
 	options.Disk = entry.Disk
@@ -178,6 +190,11 @@ func (o *runOptions) saveRecording(cmd *cobra.Command, m *emulator.Machine) erro
 }
 
 func (o *runOptions) print(cmd *cobra.Command, result emulator.Result) error {
+	defer func() { // after the screen, which they are about
+		for _, note := range result.Notes {
+			cmd.PrintErrln("isicpud: note:", note)
+		}
+	}()
 	if o.json {
 		return printJSON(cmd, result)
 	}

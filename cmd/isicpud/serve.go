@@ -54,7 +54,7 @@ type serveOptions struct {
 func newServe() *cobra.Command {
 	var o serveOptions
 	cmd := &cobra.Command{
-		Use:   "isicpud [PROGRAM]",
+		Use:   "isicpud [PROGRAM [SOURCE...]]",
 		Short: "Emulate DCPU-16 computers, and serve them over IMXP",
 		Long: `Emulate DCPU-16 computers, and serve them over IMXP.
 
@@ -98,7 +98,7 @@ func programOrCommand(cmd *cobra.Command, args []string) error {
 			return fmt.Errorf("%q is neither a command nor a file; see isicpud --help", args[0])
 		}
 	}
-	return arguments(0, 1)(cmd, args)
+	return nil
 }
 
 func (o *serveOptions) load(cmd *cobra.Command, args []string) (config.Config, error) {
@@ -109,7 +109,8 @@ func (o *serveOptions) load(cmd *cobra.Command, args []string) (config.Config, e
 		}
 	}
 	c, err := config.Load(*o.configPath, overrides)
-	o.machine.ROM = strings.Join(args, "")
+	o.machine.ROM = "" // as -B may have set it before a reload
+	setProgram(&o.machine, args)
 	if err == nil {
 		err = o.original.apply(&c, &o.machine, cmd.Flags())
 	}

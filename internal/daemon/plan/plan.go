@@ -6,10 +6,13 @@ import (
 	"fmt"
 	"os/exec"
 	"path/filepath"
+	"slices"
 
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/internal/durable"
+	"github.com/isicpud/isicpud/internal/emulation/advice"
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
+	"github.com/isicpud/isicpud/internal/text"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 	"github.com/isicpud/isicpud/internal/toolchain/demo"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
@@ -19,8 +22,29 @@ import (
 // A Machine is a blueprint, with whatever is known to be wrong with its entry.
 type Machine = reconcile.Configured[objects.Blueprint]
 
-// Blueprint is an entry's machine, given its program.
-func Blueprint(entry *config.Machine, p *asm.Program) objects.Blueprint {
+// ProgramOptions say how to read an entry's program.
+func ProgramOptions(entry *config.Machine) program.Options {
+	return program.Options{
+		Endian:  entry.Endian,
+		Dialect: entry.Dialect,
+		CPU:     string(entry.CPU),
+		More:    entry.Sources,
+		Include: entry.Include,
+	}
+}
+
+// Devices are those that an entry lists, or else the usual ones and any that its program cannot do without.
+func Devices(entry *config.Machine, words []uint16) (devices, notes []string) {
+	devices = entry.AllDevices()
+	if entry.Devices == nil && advice.NeedsSPED(words) {
+		return append(devices, "sped"), []string{text.Printable(entry.ROM) + ": inferred the device sped, which the program looks for"}
+	}
+	return devices, nil
+}
+
+// Blueprint is an entry's machine, given its program, and any notes on the two.
+func Blueprint(entry *config.Machine, p *asm.Program) (objects.Blueprint, []string) {
+	devices, notes := Devices(entry, p.Words)
 	image := func(path string) objects.Image {
 		if path == "" {
 			return objects.Image{}
@@ -28,19 +52,20 @@ func Blueprint(entry *config.Machine, p *asm.Program) objects.Blueprint {
 		return objects.Image{Path: durable.Absolute(path), Shared: entry.Count > 1, Endian: entry.DiskEndian}
 	}
 	return objects.Blueprint{
-		Name: entry.BaseName(), Rate: entry.Rate, ROM: p.Words, Map: p.Map(), Devices: entry.AllDevices(),
+		Name: entry.BaseName(), Rate: entry.Rate, ROM: p.Words, Map: p.Map(), Devices: devices, CPU: p.CPU,
 		Disk: image(entry.Disk), HardDisk: image(entry.HardDisk),
 		TC: entry.IDs == "tc", Legacy: entry.Legacy, Lenient: entry.Lenient, Debug: entry.Debug,
-	}
+	}, slices.Concat(p.Notes, notes)
 }
 
 // Load reads an entry's program, and returns its machine and any notes on it.
 func Load(entry *config.Machine) (objects.Blueprint, []string, error) {
-	p, err := program.Load(entry.ROM, program.Options{Endian: entry.Endian, Dialect: entry.Dialect})
+	p, err := program.Load(entry.ROM, ProgramOptions(entry))
 	if err != nil {
 		return objects.Blueprint{}, nil, err
 	}
-	return Blueprint(entry, p), p.Notes, nil
+	blueprint, notes := Blueprint(entry, p)
+	return blueprint, notes, nil
 }
 
 // All is every machine of a configuration, or else the demo. One entry's fault is no error.
@@ -52,7 +77,8 @@ func All(c *config.Config) (machines []Machine, notes []string, err error) {
 		}
 		entry := config.DefaultMachine()
 		entry.Name = demo.Name
-		return []Machine{{Blueprint: Blueprint(&entry, p)}}, nil, nil
+		blueprint, _ := Blueprint(&entry, p)
+		return []Machine{{Blueprint: blueprint}}, nil, nil
 	}
 	cables := map[string][]objects.Cable{}
 	for _, link := range c.Links {
@@ -82,7 +108,8 @@ func machineOf(entry *config.Machine, index int) (Machine, []string) {
 	if err == nil {
 		return Machine{Blueprint: blueprint}, notes
 	}
-	m := Machine{Blueprint: Blueprint(entry, new(asm.Program))}
+	blueprint, _ = Blueprint(entry, new(asm.Program))
+	m := Machine{Blueprint: blueprint}
 	m.Program = &config.KeyError{Key: fmt.Sprintf("machines[%d]", index), Err: err}
 	return m, nil
 }

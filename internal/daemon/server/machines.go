@@ -35,7 +35,7 @@ func (p *peer) createMachine(r request) error {
 		return imxp.Errorf(imxp.ErrInvalid, "%v", err)
 	}
 
-	blueprint := plan.Blueprint(&entry, assembled)
+	blueprint, notes := plan.Blueprint(&entry, assembled)
 	blueprint.Name = spec.Name
 	blueprint.Owner = grant.Name
 	if spec.Map != nil {
@@ -49,7 +49,7 @@ func (p *peer) createMachine(r request) error {
 	if err != nil {
 		return err
 	}
-	return r.Respond(imxp.MachineList, listingOf(m, assembled.Notes).Payload)
+	return r.Respond(imxp.MachineList, listingOf(m, notes).Payload)
 }
 
 // entryOf checks a client's machine as the configuration's are checked.
@@ -63,6 +63,7 @@ func entryOf(spec imxp.MachineSpec) (config.Machine, error) {
 	entry.Devices = spec.Devices
 	entry.Endian = spec.Endian
 	entry.Dialect = spec.Dialect
+	entry.CPU = config.CPUVersion(spec.CPU)
 	entry.IDs = spec.IDs
 	entry.Legacy = spec.Legacy
 	entry.Lenient = spec.Lenient
@@ -79,7 +80,7 @@ func entryOf(spec imxp.MachineSpec) (config.Machine, error) {
 func (s *Server) parseProgram(entry *config.Machine, data []byte) (*asm.Program, error) {
 	s.assemblerMu.Lock()
 	defer s.assemblerMu.Unlock()
-	return program.Parse(entry.ROM, data, program.Options{Endian: entry.Endian, Dialect: entry.Dialect})
+	return program.Parse(entry.ROM, data, plan.ProgramOptions(entry))
 }
 
 func (p *peer) build(blueprint objects.Blueprint) (uint32, error) {

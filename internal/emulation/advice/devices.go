@@ -95,24 +95,18 @@ func (e *examination) missingSystem() []string {
 	return noteIf(unanswered, "the program calls INT and sets no handler, so it seems to need firmware or an operating system: run that, with this program on its --disk")
 }
 
-// Display names a display to add to the usual devices, or gives "". It is for a program that
-// looks for such a display, and so would show nothing without it, since it has no use for a LEM.
-func Display(version isa.Version, program []uint16) (alias, note string) {
-	c := read(version, program, program, 0)
-	var lem mention
-	for _, m := range models() {
-		if m.Alias == "lem" {
-			lem = max(lem, c.mentions(m.Identity.ID))
-		}
+// NeedsSPED reports whether a program looks for a SPED-3 and has no use for a LEM, so that it would
+// show nothing on the usual devices.
+func NeedsSPED(program []uint16) bool {
+	id := usualModel("sped").Identity.ID
+	if !slices.Contains(program, uint16(id)) && !slices.Contains(program, uint16(id>>16)) {
+		return false // as for nearly all programs, at no cost
 	}
-	if lem == inCode || lem == byHalf || slices.ContainsFunc(c.commands, command.mapsScreen) {
-		return "", ""
+	c := read(isa.V17, program, program, 0)
+	sped := c.mentions(id)
+	lem := c.mentions(usualModel("lem").Identity.ID)
+	if sped == unmentioned || slices.ContainsFunc(c.commands, command.mapsScreen) {
+		return false
 	}
-	for _, m := range models() {
-		how := c.mentions(m.Identity.ID)
-		if m.display && m.Alias != "lem" && how != unmentioned && (lem == unmentioned || how == inCode) {
-			return m.Alias, fmt.Sprintf("inferred the device %s, which the program looks for", m.Alias)
-		}
-	}
-	return "", ""
+	return lem == unmentioned || lem == inData && sped == inCode
 }

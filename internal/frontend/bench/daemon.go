@@ -29,6 +29,7 @@ type fleet struct {
 	Rate  int    `json:"rate"`
 
 	Endian   string   `json:"endian,omitempty"`
+	CPU      string   `json:"cpu,omitempty"`
 	Disk     string   `json:"disk,omitempty"`
 	HardDisk string   `json:"harddisk,omitempty"`
 	Devices  []string `json:"devices,omitzero"`

@@ -56,6 +56,11 @@ func (a *adapter) launch(ctx context.Context, arguments json.RawMessage) (any, e
 		}
 		entry.Name, entry.Count = "", 1 // the name is that of the editor's configuration
 		entry.ROM, entry.Disk, entry.HardDisk = a.path(a.settings.Program), a.path(entry.Disk), a.path(entry.HardDisk)
+		for _, paths := range [][]string{entry.Sources, entry.Include} {
+			for i, path := range paths {
+				paths[i] = a.path(path)
+			}
+		}
 		return local.Start(ctx, entry)
 	})
 }

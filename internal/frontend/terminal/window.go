@@ -93,7 +93,7 @@ func (w *window) drawDisplay(l client.Look, room image.Rectangle) int {
 		return w.drawLines(picture, room)
 	}
 	fits := picture.Rect.Dx() <= room.Dx() && picture.Rect.Dy() <= 2*room.Dy()
-	if monitor, isLEM := l.Display.(*lem.LEM); isLEM && (monitor.CustomFont() && fits) == w.swapped {
+	if monitor, isLEM := l.Display.(*lem.LEM); isLEM && ((monitor.CustomFont() || monitor.EarlyFont(l.Memory)) && fits) == w.swapped {
 		return w.drawCells(l, monitor, room, at)
 	}
 	if rows := l.Display.Text(l.Memory); rows != nil && !fits && !w.swapped {

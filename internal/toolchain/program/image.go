@@ -21,7 +21,7 @@ func fromImage(data []byte, options Options) (*asm.Program, error) {
 	orderFor := func(version isa.Version) string {
 		return cmp.Or(options.Endian, detectEndian(version, data), Big)
 	}
-	p := choose(options.CPU, func(version isa.Version) []uint16 { return Words(data, orderFor(version)) })
+	p := choose(options.version(), func(version isa.Version) []uint16 { return Words(data, orderFor(version)) })
 	if options.Endian == "" {
 		p.Notes = slices.Insert(p.Notes, 0, "read as "+orderFor(p.CPU)+"-endian")
 	}
@@ -30,7 +30,16 @@ func fromImage(data []byte, options Options) (*asm.Program, error) {
 
 // fromWords is fromImage for words whose byte order is settled.
 func fromWords(words []uint16, options Options) *asm.Program {
-	return choose(options.CPU, func(isa.Version) []uint16 { return words })
+	return choose(options.version(), func(isa.Version) []uint16 { return words })
+}
+
+// version is nil if it is to be inferred. parse has checked it.
+func (o Options) version() *isa.Version {
+	version, err := isa.ParseVersion(o.CPU)
+	if err != nil {
+		return nil
+	}
+	return &version
 }
 
 // choose takes the version that is given. Otherwise it takes 1.7, unless only 1.1 fits.

@@ -22,8 +22,7 @@ const (
 type Options struct {
 	Endian  string // Big, Little, or "" to detect it
 	Dialect string // see asm.ParseDialect
-	// CPU is the instruction set, or nil to infer it.
-	CPU *isa.Version
+	CPU     string // "1.7", "1.1", or "" to infer it
 	// More and Include are as in asm.Options.
 	More, Include []string
 	// ReadFile, if set, stands in for the host's files in Load.
@@ -61,6 +60,9 @@ func parse(name string, data []byte, options Options, include func(string) ([]by
 	dialect, err := asm.ParseDialect(options.Dialect)
 	if err != nil {
 		return nil, fmt.Errorf("dialect: %w", err)
+	}
+	if _, err := isa.ParseVersion(options.CPU); err != nil && options.CPU != "" {
+		return nil, fmt.Errorf("cpu: %w", err)
 	}
 	f := file{name: name, data: data, options: options, reading: asm.Options{Dialect: dialect, ReadFile: include}}
 	return f.load()

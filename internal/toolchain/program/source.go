@@ -10,7 +10,7 @@ import (
 )
 
 func fromSource(name string, data []byte, options Options, reading asm.Options) (*asm.Program, error) {
-	reading.CPU = options.CPU
+	reading.CPU = options.version()
 	reading.More = options.More
 	reading.Include = options.Include
 	p, err := asm.Assemble(name, data, reading)
@@ -21,7 +21,7 @@ func fromSource(name string, data []byte, options Options, reading asm.Options) 
 		return nil, fmt.Errorf("%s: %w", text.Printable(name), err)
 	}
 	onlyData := !slices.ContainsFunc(p.Lines, func(line asm.Line) bool { return line.Code })
-	if onlyData && options.CPU == nil && fromWords(p.Words, options).CPU == isa.V11 { // it is an image, written with DAT
+	if onlyData && options.CPU == "" && fromWords(p.Words, options).CPU == isa.V11 { // it is an image, written with DAT
 		p.CPU = isa.V11
 		p.Notes = append(p.Notes, text.Printable(name)+": "+noteOfV11)
 	}

@@ -6,7 +6,7 @@ import { attempt, empty, fileButton, fill, h, renewable, toast } from "./dom.js"
 import { editor } from "./editor.js";
 import { linkTo } from "./format.js";
 import { Errno, Refusal, session } from "./session.js";
-import { follow, status } from "./status.js";
+import { follow, notes, status } from "./status.js";
 import { terminal } from "./terminal.js";
 /** @import { Listing, Machine } from "./types.js" */
 
@@ -33,7 +33,9 @@ text:   DAT "Hello, world!", 0
 let made;
 /** A file that waits for the view. @type {File | undefined} */
 let dropped;
-const choices = { name: "scratch", rate: "100000", devices: DEVICES.slice(0, 4), legacy: false };
+const USUAL_DEVICES = DEVICES.slice(0, 4);
+/** With no list of devices, the server adds any that the program cannot do without. */
+const choices = { name: "scratch", rate: "100000", devices: /** @type {string[] | undefined} */ (undefined), legacy: false, cpu: "" };
 
 /** @param {File} file */
 export const drop = (file) => dropped = file;
@@ -58,12 +60,15 @@ async function create(file, bytes, debug) {
 }
 
 function options() {
+  /** @param {string} kind */
+  const chosen = (kind) => (choices.devices ?? USUAL_DEVICES).includes(kind);
   /** @param {string} text @param {boolean} checked @param {(checked: boolean) => void} set */
   const box = (text, checked, set) => h("label", { class: "box" }, h("input", { type: "checkbox", checked, change: (event) => set(event.target.checked) }), text);
   return h("details", {}, h("summary", {}, "Rate and devices"), h("div", { class: "row options" },
     h("label", { class: "box" }, h("input", { type: "number", min: 0, max: 0xffffffff, value: choices.rate, input: (event) => choices.rate = event.target.value }), "Hz (0 is as fast as it goes)"),
-    ...DEVICES.map((kind) => box(NAMES[kind], choices.devices.includes(kind), (on) =>
-      choices.devices = DEVICES.filter((each) => each === kind ? on : choices.devices.includes(each)))),
+    ...DEVICES.map((kind) => box(NAMES[kind], chosen(kind), (on) =>
+      choices.devices = DEVICES.filter((each) => each === kind ? on : chosen(each)))),
+    box("DCPU-16 1.1, where that is not inferred", choices.cpu === "1.1", (on) => choices.cpu = on ? "1.1" : ""),
     box("Screen at 0x8000 and keys at 0x9000, for early programs", choices.legacy, (on) => choices.legacy = on)));
 }
 
@@ -84,20 +89,25 @@ export function createView(main, signal) {
   /** @param {Machine} machine */
   function preview(machine) {
     const state = status();
+    const advice = notes();
     let running = false;
     follow(machine.name || String(machine.id), renew(), {
       build: (now, signal) => fill(result, terminal(now, () => running, signal).element,
-        h("div", { class: "row spread" }, state.element, h("a", { href: linkTo(now) }, "Open this machine"))),
-      update: (now) => (state.update(now), running = now.state === "running"),
+        h("div", { class: "row spread" }, state.element, h("a", { href: linkTo(now) }, "Open this machine")), advice.element),
+      update(now) {
+        state.update(now);
+        advice.update(now);
+        running = now.state === "running";
+      },
       missing: invite,
     });
   }
 
   /** @param {boolean} debug @param {string} [file] */
   async function run(debug, file = "source.dasm") {
-    const { machines: [machine], errors, notes } = await create(file, new TextEncoder().encode(source.field.value), debug);
+    const { machines: [machine], errors, notes: remarks } = await create(file, new TextEncoder().encode(source.field.value), debug);
     source.mark(errors ?? []);
-    if (notes?.length) toast(notes.join(" "));
+    if (remarks?.length) toast(remarks.join(" "));
     if (!machine) return;
     made = machine;
     if (debug) location.hash = `${linkTo(machine)}/debug`;

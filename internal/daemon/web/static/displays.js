@@ -1,5 +1,6 @@
 // Draws each display from its state and memory, pixel for pixel as its Go package does.
 
+import { EARLY_MODEL, earlyCell, earlyLook } from "./early.js";
 import { sped } from "./sped.js";
 
 /** @typedef {Uint16Array} Words */
@@ -31,17 +32,21 @@ const lem = {
   width: 140, height: 108,
   on: ([screen]) => screen > 0,
   text: ([screen], memory) => grid(12, 32, (cell) => builtIn.lem.runes[screen ? memory[screen + cell & 0xffff] & 0x7f : 0]),
-  draw(pixels, [screen, font, palette, border], memory, ms) {
+  draw(pixels, [screen, font, palette, border, model], memory, ms) {
+    const early = model === EARLY_MODEL;
+    const defaults = early ? earlyLook(memory, builtIn.lem.font) : { font: builtIn.lem.font, border: 0 };
     const inks = builtIn.lem.palette.map((word, i) => palette ? memory[palette + i & 0xffff] : word)
       .map((word) => rgb((word >> 8 & 15) * 17, (word >> 4 & 15) * 17, (word & 15) * 17));
-    pixels.fill(inks[border & 15]);
+    pixels.fill(inks[(border || defaults.border) & 15]);
     for (let cell = 0; cell < 12 * 32; cell++) {
-      const word = screen ? memory[screen + cell & 0xffff] : 0, paper = inks[word >> 8 & 15];
+      const stored = screen ? memory[screen + cell & 0xffff] : 0;
+      const word = early ? earlyCell(stored) : stored;
+      const paper = inks[word >> 8 & 15];
       const ink = word & 0x80 && dark(ms) ? paper : inks[word >> 12];
       const corner = (6 + (cell >> 5) * 8) * lem.width + 6 + (cell & 31) * 4;
       for (let x = 0; x < 4; x++) {
         const index = 2 * (word & 0x7f) + (x >> 1);
-        const column = (font ? memory[font + index & 0xffff] : builtIn.lem.font[index]) >> (x & 1 ? 0 : 8);
+        const column = (font ? memory[font + index & 0xffff] : defaults.font[index]) >> (x & 1 ? 0 : 8);
         for (let y = 0; y < 8; y++) pixels[corner + y * lem.width + x] = column >> y & 1 ? ink : paper;
       }
     }

@@ -7,7 +7,7 @@ import { empty, fill, h, sentence, setText } from "./dom.js";
 import { linkTo, nameOf } from "./format.js";
 import { session } from "./session.js";
 import { snapshotsPanel } from "./snapshots.js";
-import { follow, status } from "./status.js";
+import { follow, notes, status } from "./status.js";
 import { terminal } from "./terminal.js";
 /** @import { Machine } from "./types.js" */
 
@@ -17,6 +17,7 @@ export function machineView(main, signal, name, debugging) {
   let latest;
   const state = status(), fault = h("p", { class: "notice bad", role: "status" }), disabled = !session.may("operator");
   const cause = h("p", { class: "notice bad", role: "status" });
+  const advice = notes();
   /** @param {number} code */
   const power = async (code) => {
     await session.act(code, uint32s(latest.id));
@@ -42,12 +43,14 @@ export function machineView(main, signal, name, debugging) {
           h("a", { href: `${link}/debug`, "aria-current": debugging && "page" }, "Debug")),
         cause,
         !debugging && fault,
+        advice.element,
         debugging ? debugView(machine, user.element, signal) : h("div", { class: "columns" }, user.element,
           h("div", { class: "stack" }, devicesPanel(machine, () => refresh()), snapshotsPanel(machine, () => refresh()))));
       if (idle && !debugging) user.focus();
     },
     update(machine) {
       state.update(latest = machine);
+      advice.update(machine);
       setText(start, machine.state === "stopped" ? "Start" : "Reset");
       stop.disabled = disabled || machine.state === "stopped";
       const [problem] = (machine.cause ?? "").split("\n"); // any more lines quote source, which needs a terminal's font

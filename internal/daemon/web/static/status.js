@@ -13,7 +13,20 @@ export function status() {
     /** @param {Machine} machine */
     update(machine) {
       setText(state, state.dataset.state = machine.state);
-      setText(rate, [machine.state === "running" && hertz(machine.actual_rate), machine.node].filter(Boolean).join(" · "));
+      setText(rate, [machine.state === "running" && hertz(machine.actual_rate), machine.cpu && `DCPU-16 ${machine.cpu}`, machine.node].filter(Boolean).join(" · "));
+    },
+  };
+}
+
+/** What the server says of a blank screen or a fault. */
+export function notes() {
+  const element = h("p", { class: "notice", role: "status" });
+  return {
+    element,
+    /** @param {Machine} machine */
+    update(machine) {
+      const sentences = (machine.notes ?? []).map((note) => `${note[0].toUpperCase()}${note.slice(1)}.`);
+      setText(element, sentences.join(" "));
     },
   };
 }
@@ -31,7 +44,7 @@ export function follow(name, signal, { build, update, missing }) {
   let layout = "";
   const refresh = async () => {
     try {
-      const { machines: [machine] } = await session.ask(Code.listMachines, { machine: name });
+      const { machines: [machine] } = await session.ask(Code.listMachines, { machine: name, explain: true });
       if (signal.aborted) return;
       if (layout !== (layout = layoutOf(machine))) build(machine, renew());
       update(machine);

@@ -4,7 +4,7 @@
 /** @typedef {{id: number, kind: string, up?: number, point: number}} Part */
 /**
  * @typedef {{id: number, uuid: string, name: string, node?: string, state: string, fault?: string, cause?: string,
- *   rate: number, actual_rate: number, cycles: number, parts: Part[], kept?: Part[]}} Machine
+ *   rate: number, actual_rate: number, cycles: number, parts: Part[], kept?: Part[], cpu?: string, notes?: string[]}} Machine
  */
 /** @typedef {{line: number, column: number, cause: string}} SourceError */
 /** @typedef {{machines: Machine[], total: number, loose?: Part[], errors?: SourceError[], notes?: string[]}} Listing */
