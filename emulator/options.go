@@ -21,8 +21,8 @@ type Options struct {
 	// "clock", "floppy", "harddisk", "imva", "edc", "speaker", "joystick", "serial", "sped", "spc" or
 	// "hmd". nil gives the usual four, and a hard drive if HardDisk is set. An empty list gives none.
 	Devices []string
-	// Custom are your own devices, which take the indexes after those. The boot ROM comes last.
-	// Each machine needs devices of its own.
+	// Custom are your own devices, which take the indexes after those. The boot ROM comes last,
+	// unless Devices has "rom". Each machine needs devices of its own.
 	Custom []bus.Device
 
 	// Rate is how many cycles make a second for the devices, or 0 for bus.DefaultHz. It does not

@@ -109,6 +109,38 @@ func TestCodecAndRenderersAgreeWithGo(t *testing.T) {
 	}
 }
 
+func TestTheEarlyScreenIsDrawnAsInGo(t *testing.T) {
+	t.Parallel()
+	s := st.Start(t, st.Config(t))
+	session := s.Client()
+	for name, source := range map[string]string{
+		"glyphs": "SET [0x8182], 0xffff \n SET [0x8280], 4 \n SET [0x8000], 0xf001 \n SET [0x8001], 'Z' \n SUB PC, 1",
+		"spills": "l: SET [0x8000+I], 0x1e5a \n ADD I, 1 \n IFL I, 0x281 \n SET PC, l \n SUB PC, 1",
+	} {
+		m := st.Create(t, session, name, source)
+		b := open(t, s.Addresses.Console+"/#/machine/"+name)
+		b.sees("main", "we inferred the early machine")
+		look := must(session.Screenshot(st.Context(t), m))
+		b.until(toBase64+`(document.querySelector("canvas").getContext("2d").getImageData(0, 0, 140, 108).data) === %s`, look.Display.Draw(look.Memory, 0).Pix)
+		b.shot("early-" + name)
+	}
+}
+
+func TestABlankScreenSaysWhy(t *testing.T) {
+	t.Parallel()
+	b := open(t, st.Start(t, st.Config(t)).Addresses.Console+"/#/create")
+	b.paste(".editor textarea", "SET A, 0 \n SET B, 0x1000 \n HWI 1 \n HLT")
+	b.press("Run")
+	b.sees(".notice", "takes device 1 for a LEM1802 display")
+	b.shot("blank")
+	b.paste(".editor textarea", "SET PUSH, 1 \n SET POP, 2")
+	b.press("Run")
+	b.sees(".status", "DCPU-16 1.1")
+	b.press("Open this machine")
+	b.sees("main", "ran off the end of its code")
+	b.shot("fault")
+}
+
 func TestCreateFromSourceThenBreakAndStepBack(t *testing.T) {
 	t.Parallel()
 	s := st.Start(t, st.Config(t))

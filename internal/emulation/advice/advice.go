@@ -52,29 +52,34 @@ func inferredEarly(display *lem.LEM) bool { return display.Early() && !display.L
 // An examination is a machine and the code that it can reach.
 type examination struct {
 	m        *machine.Machine
-	code     code
+	code     *code
 	hardware hardware
 }
 
 func examine(m *machine.Machine) *examination {
-	registers := &m.CPU.Reg
-	starts := []uint16{0, registers[bus.PC], registers[bus.IA]} // the last two may be in code from a disk
-	return &examination{
-		m:        m,
-		code:     read(m.CPU.Version, m.Bus.Memory[:], m.Booted(), starts...),
-		hardware: hardwareOf(m),
-	}
+	// The ROM has the program as it was before anything went wrong. Memory may have more, from a disk.
+	c := readProgram(m.CPU.Version, m.Program())
+	c.read(m.CPU.Version, m.Bus.Memory[:], m.CPU.Reg[bus.PC], m.CPU.Reg[bus.IA])
+	return &examination{m: m, code: c, hardware: hardwareOf(m)}
 }
 
 // wants are what the program seems to lack.
 func (e *examination) wants() []string {
-	return slices.Concat(e.missingDevices(anyDevice), e.unknownDevices(), e.assumedOrder(), e.missingDisk(), e.missingSystem())
+	return slices.Concat(
+		e.missingDevices(anyDevice),
+		e.unknownDevices(),
+		e.assumedScreen(),
+		e.assumedSPED(),
+		e.overlookedScreen(),
+		e.missingDisk(),
+		e.missingSystem(),
+	)
 }
 
 // misdirected are the wants that can fill a screen with nonsense, since what was meant for one
 // display goes to another device.
 func (e *examination) misdirected() []string {
-	return slices.Concat(e.missingDevices(soughtDisplay), e.assumedOrder())
+	return slices.Concat(e.missingDevices(soughtDisplay), e.assumedScreen())
 }
 
 func (e *examination) current() flow.Instruction {

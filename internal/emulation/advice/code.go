@@ -23,13 +23,20 @@ type code struct {
 
 // A command is an HWI to an index that is written in the code.
 type command struct {
-	index int
-	a     uint16
-	b     uint16 // 0 if it is not known
+	index  int
+	a      uint16
+	b      uint16 // 0 if it is not known
+	setsXY bool
 }
 
-func read(version isa.Version, memory, image []uint16, starts ...uint16) code {
-	c := code{image: image, literals: map[uint16]bool{}, compared: map[uint16]bool{}}
+func readProgram(version isa.Version, image []uint16) *code {
+	c := &code{image: image, literals: map[uint16]bool{}, compared: map[uint16]bool{}}
+	c.read(version, image, 0)
+	return c
+}
+
+// read adds what can be reached from some addresses.
+func (c *code) read(version isa.Version, memory []uint16, starts ...uint16) {
 	var known flow.Constants
 	var query query
 	count := 0
@@ -55,7 +62,6 @@ func read(version isa.Version, memory, image []uint16, starts ...uint16) code {
 			break
 		}
 	}
-	return c
 }
 
 func (c *code) noteCommand(in flow.Instruction, known *flow.Constants) {
@@ -67,6 +73,9 @@ func (c *code) noteCommand(in flow.Instruction, known *flow.Constants) {
 	if b, knowsB := known.Register(bus.B); knowsB {
 		given.b = b
 	}
+	_, knowsX := known.Register(bus.X)
+	_, knowsY := known.Register(bus.Y)
+	given.setsXY = knowsX && knowsY
 	c.commands = append(c.commands, given)
 }
 

@@ -102,7 +102,7 @@ func NeedsSPED(program []uint16) bool {
 	if !slices.Contains(program, uint16(id)) && !slices.Contains(program, uint16(id>>16)) {
 		return false // as for nearly all programs, at no cost
 	}
-	c := read(isa.V17, program, program, 0)
+	c := readProgram(isa.V17, program)
 	sped := c.mentions(id)
 	lem := c.mentions(usualModel("lem").Identity.ID)
 	if sped == unmentioned || slices.ContainsFunc(c.commands, command.mapsScreen) {

@@ -51,6 +51,8 @@ func (e *examination) explainFault() []string {
 		return nil // a device has failed, and the fault says how
 	case e.m.CPU.Version == isa.V17 && in.First&0x3ff == haltAndCatchFire:
 		return []string{"that is HCF, with which the program stops the machine on purpose"}
+	case in.First == 0 && in.Address == 0 && end > 0 && e.code.image[0] == 0:
+		return []string{"the program has no code at address 0, so it seems to need a boot loader: run that, with this program on its --disk"}
 	case in.First == 0 && end > 0 && int(in.Address) >= end && int(in.Address) < end+flow.LongestInstruction:
 		return []string{"the program ran off the end of its code: end it with SUB PC, 1, or give --lenient to run on"}
 	case in.First == 0 && int(in.Address) >= end:

@@ -68,6 +68,16 @@ func (h hardware) index(alias string) int {
 	return slices.IndexFunc(h, func(m model) bool { return m.Alias == alias })
 }
 
+const noDevice = "no device"
+
+// alias is "" for a device that is not built in.
+func (h hardware) alias(index int) string {
+	if index >= len(h) {
+		return noDevice
+	}
+	return h[index].Alias
+}
+
 // flag asks for just these devices.
 func (h hardware) flag() string {
 	names := make([]string, len(h))

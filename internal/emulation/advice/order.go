@@ -4,62 +4,77 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
 // Commands that tell devices apart, as values of A.
 const (
-	mapScreenOrSetClock = 0
-	nextKey             = 1
-	clockInterrupts     = 2
-	keyInterrupts       = 3
+	mapScreenOrSetClock  = 0
+	nextKeyOrMapVertices = 1
+	clockInterrupts      = 2
+	keyInterrupts        = 3
 )
 
 // mapsScreen is also true of a command that starts a clock.
 func (c command) mapsScreen() bool { return c.a == mapScreenOrSetClock && c.b != 0 }
 
-// assumedOrder is for a program that maps its screen at an index where there is no display.
-func (e *examination) assumedOrder() []string {
-	screen, found := e.assumedScreen()
-	if !found {
-		return nil
-	}
-	there := "no device"
-	if screen < len(e.hardware) {
-		there = "the " + e.hardware[screen].name()
-	}
-	const note = "the program takes device %d for a LEM display without asking, but this machine has %s there: try %s"
-	return []string{fmt.Sprintf(note, screen, there, e.reorder(screen).flag())}
-}
+func (c command) mapsVertices() bool { return c.a == nextKeyOrMapVertices && c.setsXY }
 
-// assumedScreen takes the command with the highest B for that which maps the screen, since a
-// clock's divider is small.
-func (e *examination) assumedScreen() (index int, wrong bool) {
-	var highest command
+// assumedScreen is for a program that maps its screen at an index where there is no display.
+func (e *examination) assumedScreen() []string {
+	var highest command // since a clock's divider is small
 	for _, c := range e.code.commands {
-		if c.mapsScreen() && c.b > highest.b && c.index < limits.AttachPoints {
+		if c.mapsScreen() && c.b > highest.b {
 			highest = c
 		}
 	}
-	if highest.b == 0 {
-		return 0, false
-	}
-	if highest.index >= len(e.hardware) {
-		return highest.index, true
-	}
 	const slowestUsualClock = 600
-	switch device := e.hardware[highest.index]; device.Alias {
-	case "keyboard", "floppy", "rom":
-		return highest.index, true
+	switch e.hardware.alias(highest.index) {
+	case noDevice, "keyboard", "floppy", "rom":
+		return e.assumed(highest.b != 0, "lem", highest.index)
 	case "clock":
-		return highest.index, highest.b > slowestUsualClock
+		return e.assumed(highest.b > slowestUsualClock, "lem", highest.index)
 	}
-	return 0, false // it is a display, or takes such a command too
+	return nil // it is a display, or takes such a command too
 }
 
-// reorder puts the LEM at an index, and the clock and the keyboard where the commands suggest.
-func (e *examination) reorder(screen int) hardware {
-	placed := map[int]string{screen: "lem"}
+// assumedSPED is for a program that maps vertices at an index where there is no SPED-3.
+func (e *examination) assumedSPED() []string {
+	i := slices.IndexFunc(e.code.commands, command.mapsVertices)
+	if i < 0 {
+		return nil
+	}
+	index := e.code.commands[i].index
+	return e.assumed(slices.Contains([]string{noDevice, "lem", "clock", "rom"}, e.hardware.alias(index)), "sped", index)
+}
+
+// overlookedScreen is for a program that searched for the LEM, drew, and left it off. Many take
+// index 0 to mean that they have found nothing, or never ask about it.
+func (e *examination) overlookedScreen() []string {
+	if e.hardware.alias(0) != "lem" || e.code.mentions(e.hardware[0].Identity.ID) == unmentioned || !e.drewEarly() {
+		return nil
+	}
+	display, isDisplay := e.m.Bus.Device(0).(bus.Display)
+	note := "the program searched for a display and did not turn it on, so it may overlook device 0: try "
+	return noteIf(isDisplay && !display.On(), note+e.hardware.with(map[int]string{1: "lem"}).flag())
+}
+
+func (e *examination) assumed(wrongly bool, alias string, index int) []string {
+	if !wrongly || index >= limits.AttachPoints {
+		return nil
+	}
+	const note = "the program takes device %d for a %s without asking, but this machine has %s there: try %s"
+	there := e.hardware.alias(index)
+	if there != noDevice {
+		there = "its " + there
+	}
+	return []string{fmt.Sprintf(note, index, usualModel(alias).Description, there, e.reorder(alias, index).flag())}
+}
+
+// reorder puts a display at an index, and the clock and the keyboard where the commands suggest.
+func (e *examination) reorder(display string, index int) hardware {
+	placed := map[int]string{index: display}
 	place := func(alias string, fits func(command) bool) {
 		for _, c := range e.code.commands {
 			if fits(c) && placed[c.index] == "" && c.index < limits.AttachPoints {
@@ -68,27 +83,34 @@ func (e *examination) reorder(screen int) hardware {
 			}
 		}
 	}
-	place("clock", func(c command) bool { return c.mapsScreen() || c.a == clockInterrupts })
-	place("keyboard", func(c command) bool { return c.a == nextKey || c.a == keyInterrupts })
+	if display == "lem" {
+		place("clock", func(c command) bool { return c.mapsScreen() || c.a == clockInterrupts })
+		place("keyboard", func(c command) bool { return c.a == nextKeyOrMapVertices || c.a == keyInterrupts })
+	}
+	return e.hardware.with(placed)
+}
 
-	rest := slices.Clone(e.hardware)
-	models := map[int]model{}
+// with puts some aliases at their indexes, and the other devices in the gaps and after them.
+func (h hardware) with(placed map[int]string) hardware {
+	rest := slices.Clone(h)
+	pending := map[int]model{}
 	for index, alias := range placed {
-		models[index] = usualModel(alias)
+		pending[index] = usualModel(alias)
 		if i := rest.index(alias); i >= 0 {
-			models[index] = rest[i]
+			pending[index] = rest[i]
 			rest = slices.Delete(rest, i, i+1)
 		}
 	}
 
 	var order hardware
-	for len(models) > 0 {
-		m, isPlaced := models[len(order)]
-		delete(models, len(order))
+	for len(pending) > 0 {
+		m, isPlaced := pending[len(order)]
+		delete(pending, len(order))
 		switch {
 		case isPlaced:
 		case len(rest) > 0:
-			m, rest = rest[0], rest[1:]
+			m = rest[0]
+			rest = rest[1:]
 		default:
 			m = usualModel("speaker") // which only fills the gap
 		}

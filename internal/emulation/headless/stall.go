@@ -1,6 +1,7 @@
 package headless
 
 import (
+	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/toolchain/flow"
 )
@@ -18,14 +19,17 @@ type stall struct {
 }
 
 func newStall(m *machine.Machine, keys int) stall {
-	early := keys > 0 && len(m.Booted()) > 0 && !flow.HabitsOf(m.CPU.Version, m.Booted()).Hardware
-	return stall{possible: early}
+	if keys == 0 {
+		return stall{}
+	}
+	program := m.Program()
+	return stall{possible: len(program) > 0 && !flow.HabitsOf(m.CPU.Version, program).Hardware}
 }
 
 // found takes a sample each second of the machine's time.
 func (s *stall) found(m *machine.Machine, keysLeft int) bool {
 	const enough = 3 // a key may be offered in the first second, and taken in the last
-	if s.possible && m.Bus.Cycles >= s.due {
+	if s.possible && m.CPU.Reg[bus.IA] == 0 && m.Bus.Cycles >= s.due {
 		s.samples++
 		if keysLeft == 0 || keysLeft != s.keys || m.CPU.Waited() == s.waited {
 			s.samples = 0

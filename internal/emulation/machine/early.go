@@ -4,16 +4,28 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/keyboard"
 	"github.com/isicpud/isicpud/devices/lem"
+	"github.com/isicpud/isicpud/devices/rom"
 	"github.com/isicpud/isicpud/internal/toolchain/flow"
 )
 
-// Booted is the part of memory that the ROM filled at reset, as it is now.
-func (m *Machine) Booted() []uint16 {
-	words := 0
-	for _, rom := range Devices[bus.Storage](m) {
-		words = max(words, rom.Size()/2)
+// bootROM is the last, since each is copied over those before it. It is nil if there is none.
+func (m *Machine) bootROM() *rom.ROM {
+	roms := Devices[*rom.ROM](m)
+	if len(roms) == 0 {
+		return nil
 	}
-	return m.Bus.Memory[:min(words, bus.MemoryWords)]
+	return roms[len(roms)-1]
+}
+
+// Program is a copy of the words that the machine boots.
+func (m *Machine) Program() []uint16 {
+	boot := m.bootROM()
+	if boot == nil {
+		return nil
+	}
+	words := make([]uint16, boot.Size()/2)
+	_, _ = boot.ReadAt(bus.Bytes(words), 0) // it is all in memory
+	return words
 }
 
 // inferEarly follows a reset. It gives the program the screen and the keyboard of the early
@@ -22,10 +34,11 @@ func (m *Machine) Booted() []uint16 {
 // It is no setting, and so needs no place in the configuration, the store or the protocol.
 func (m *Machine) inferEarly() {
 	displays := Devices[*lem.LEM](m)
-	program := m.Booted()
-	if len(displays) == 0 || len(program) == 0 || program[0] == 0 {
+	boot := m.bootROM()
+	if len(displays) == 0 || boot == nil || m.Bus.Memory[0] == 0 {
 		return
 	}
+	program := m.Bus.Memory[:min(boot.Size()/2, bus.MemoryWords)]
 	habits := flow.HabitsOf(m.CPU.Version, program)
 	switch {
 	case !habits.Hardware:

@@ -26,29 +26,41 @@ func detectEndian(version isa.Version, data []byte) string {
 type Fit struct {
 	Score int
 
-	undefined bool // the code can come to an undefined opcode
-	runsOff   bool // or to the end of the words
-	jumps     bool // it has a jump, a call or a return, as nearly every program does
+	faults  bool // the code can come to an undefined opcode
+	runsOff bool // or to the end of the words
+	stops   bool // it has a BRK or a HLT
+	jumps   bool // it has a jump, a call or a return, as nearly every program does
 }
+
+// clearLead is more than one stray word of data can add to a score.
+const clearLead = 6
+
+// broken reports whether the code seems to have no proper end.
+func (f Fit) broken() bool { return !f.stops && (f.faults || f.runsOff || !f.jumps) }
+
+func (f Fit) lead(other Fit) int { return min(f.Score, f.Score-other.Score) }
+
+// hasFlowUnlike reports whether only this reading is a whole program with a flow of control.
+func (f Fit) hasFlowUnlike(other Fit) bool { return f.jumps && !f.broken() && !other.jumps }
 
 // Beats reports whether a reading fits and another does not. Most words are some instruction, so
 // that takes more than a higher score.
 func (f Fit) Beats(other Fit) bool {
-	const (
-		margin         = 3
-		marginStraight = 6 // which one stray word of data cannot make
-	)
-	lead := min(f.Score, f.Score-other.Score)
-	if f.jumps {
-		return (other.undefined || other.runsOff) && lead >= margin
+	ahead := f.lead(other) >= clearLead
+	switch {
+	case other.stops: // it may well end there, before the data that follows
+		return ahead && other.faults && f.hasFlowUnlike(other)
+	case !other.broken():
+		return false
+	case f.hasFlowUnlike(other):
+		return ahead || f.Score > 0 && (other.faults || other.runsOff)
 	}
-	return other.undefined && !f.undefined && lead >= marginStraight
+	return ahead && (f.jumps || other.faults && !f.faults)
 }
 
 // Rivals reports whether a reading is worth a try, once another has failed.
 func (f Fit) Rivals(other Fit) bool {
-	const margin = 4 // which is more than one stray word of data makes
-	return f.Beats(other) || other.undefined && min(f.Score, f.Score-other.Score) >= margin
+	return f.Beats(other) || f.lead(other) >= clearLead && (other.faults || f.hasFlowUnlike(other))
 }
 
 // Assess follows the flow of control from address 0, so that data does not count, and scores
@@ -60,9 +72,9 @@ func Assess(version isa.Version, words []uint16) Fit {
 	for in := range flow.Reach(version, words, 0) {
 		fit.Score += likelihood(in)
 		last := int(in.Address)+in.Words >= len(words)
-		stops := !in.FallsThrough() || in.Op == isa.BRK || in.Op == isa.HLT
-		fit.runsOff = fit.runsOff || last && !stops
-		fit.undefined = fit.undefined || !in.Op.Defined()
+		fit.runsOff = fit.runsOff || last && in.FallsThrough()
+		fit.stops = fit.stops || in.Op == isa.BRK || in.Op == isa.HLT
+		fit.faults = fit.faults || !in.Op.Defined()
 		fit.jumps = fit.jumps || in.Op == isa.JSR || in.Writes(isa.PC)
 		count++
 		if count == enough {

@@ -111,6 +111,9 @@ func (f *file) finish(p *asm.Program, err error) (*asm.Program, error) {
 	if err == nil {
 		err = CheckLength(len(p.Words))
 	}
+	if err == nil && len(f.options.More) > 0 {
+		err = fmt.Errorf("this is not assembly source, so %s cannot be joined to it", text.Printable(f.options.More[0]))
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", text.Printable(f.name), err)
 	}
