@@ -175,8 +175,13 @@ func TestDisksSoundAndJoystick(t *testing.T) {
 	b.eval("sound = {}")
 	b.until("sound[1] === 0")
 
-	b.eval(`{ const input = document.querySelector("[type=file]"), transfer = new DataTransfer();
-		transfer.items.add(new File(["abc"], "work.img")); input.files = transfer.files; input.dispatchEvent(new Event("change")) }`)
+	insert := func(image string) {
+		b.eval(`{ const input = document.querySelector("[type=file]"), transfer = new DataTransfer();
+			transfer.items.add(new File(["` + image + `"], "work.img")); input.files = transfer.files; input.dispatchEvent(new Event("change")) }`)
+	}
+	insert("BIEF/0.1")
+	b.sees("#toast", "seems to be a BIEF file")
+	insert("abc")
 	b.press("Eject")
 	b.press("Put back")
 	b.sees(".tray", "Download")

@@ -3,6 +3,7 @@
 import { Code, uint32s } from "./codec.js";
 import { download, fileButton, fill, h, panel } from "./dom.js";
 import { hertz, nameOf } from "./format.js";
+import { requireRaw } from "./images.js";
 import { session } from "./session.js";
 /** @import { Machine, Part } from "./types.js" */
 
@@ -27,6 +28,7 @@ const swapped = (bytes) => new Uint8Array(bytes.length + bytes.length % 2).map((
 async function insertNew(drive, file) {
   if (file && file.size > CAPACITY[drive.kind]) throw new Error(`${file.name} is too large: this drive takes ${CAPACITY[drive.kind] >> 10} KiB.`);
   const raw = new Uint8Array(await file?.arrayBuffer() ?? new ArrayBuffer(0)), image = file?.name.endsWith(".idi") ? raw : swapped(raw);
+  if (file) requireRaw(file.name, raw);
   const id = await session.act(Code.create, uint32s(DISK_CLASS), drive.kind === "harddisk" ? HARD : new Uint8Array());
   try {
     for (let at = 0; at < image.length; at += CHUNK) await session.call(Code.writeDisk, uint32s(id, at), image.subarray(at, at + CHUNK));
