@@ -46,7 +46,7 @@ const (
 	UnpackedBytes   = 16 << 20 // of one layer, which is enough for a hard disk in Base64
 	ContainerLayers = 2
 	BIEFHeaders     = 1024
-	ListingFields   = 1 << 20 // without comments, which is enough for a dump with a byte on each line
+	ListingFields   = 1 << 19 // without comments: four for each byte of memory
 	ListingBytes    = 4 << 20 // without comments
 )
 

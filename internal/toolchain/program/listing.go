@@ -134,7 +134,7 @@ func fromListing(read listing, options Options) (*asm.Program, error) {
 	var p *asm.Program
 	if read.data == nil {
 		p = fromWords(read.words, options)
-		if options.Endian == Little || DetectEndian(Image(read.words, Big)) == Little {
+		if options.Endian == Little || detectEndian(p.CPU, Image(read.words, Big)) == Little {
 			p.Notes = append(p.Notes, "words are read as they are written, and not with their bytes swapped")
 		}
 	} else {
