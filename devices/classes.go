@@ -70,6 +70,11 @@ type Table []Class
 // Builtin returns the classes that are always available.
 func Builtin() Table { return slices.Clone(classes) }
 
+// has reports whether a class, such as a user's own, goes by a name.
+func (t Table) has(name string) bool {
+	return slices.ContainsFunc(t, func(c Class) bool { return c.Name == name || c.Alias == name })
+}
+
 // ByID finds a class.
 func (t Table) ByID(id uint32) (Class, bool) {
 	for _, c := range t {
@@ -80,9 +85,17 @@ func (t Table) ByID(id uint32) (Class, bool) {
 	return Class{}, false
 }
 
+// BootROM stands in a list of devices for the ROM that holds the program, which otherwise comes
+// after the list. The alias "rom" is a further one, which is blank.
+const BootROM = "boot"
+
 // ByName finds a class by its name or alias. An alias gives the first class that has it,
 // or with tc the one with the id from TC-Specs.
 func (t Table) ByName(name string, tc bool) (Class, error) {
+	if rom, known := t.ByID(ROM); known && name == BootROM && !t.has(name) {
+		rom.Alias = BootROM
+		return rom, nil
+	}
 	var found Class
 	var aliases []string
 	for _, c := range t {

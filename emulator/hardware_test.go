@@ -26,9 +26,10 @@ func TestAListCanPlaceTheROM(t *testing.T) {
 		want    []uint16
 	}{
 		{[]string{"lem", "clock"}, []uint16{lem, clock, rom}},
-		{[]string{"lem", "clock", "rom"}, []uint16{lem, clock, rom}},
-		{[]string{"rom", "lem", "clock"}, []uint16{rom, lem, clock}},
-		{[]string{"rom", "lem", "rom", "clock"}, []uint16{rom, lem, rom, clock}},
+		{[]string{"lem", "clock", "boot"}, []uint16{lem, clock, rom}},
+		{[]string{"boot", "lem", "clock"}, []uint16{rom, lem, clock}},
+		{[]string{"rom", "lem", "clock"}, []uint16{rom, lem, clock, rom}},
+		{[]string{"rom", "lem", "boot", "clock"}, []uint16{rom, lem, rom, clock}},
 	} {
 		var ids []uint16
 		options := emulator.Options{Devices: c.devices, Log: func(id uint16) { ids = append(ids, id) }}

@@ -22,7 +22,7 @@ type Options struct {
 	// "hmd". nil gives the usual four, and a hard drive if HardDisk is set. An empty list gives none.
 	Devices []string
 	// Custom are your own devices, which take the indexes after those. The boot ROM comes last,
-	// unless Devices has "rom". Each machine needs devices of its own.
+	// unless Devices has "boot". Each machine needs devices of its own.
 	Custom []bus.Device
 
 	// Rate is how many cycles make a second for the devices, or 0 for bus.DefaultHz. It does not

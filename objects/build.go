@@ -10,7 +10,7 @@ import (
 )
 
 // Build makes a machine and starts it, and returns the id of its bus. The ROM is the
-// last device, unless the blueprint's devices name it.
+// last device, unless the blueprint's devices give it a place.
 func (r *Registry) Build(plan Blueprint) (id uint32, err error) {
 	defer r.beginChange().commitCreation(&id, &err)
 	r.mu.Lock()

@@ -54,7 +54,7 @@ func (p *Blueprint) hardware(table devices.Table) (hardware, error) {
 // follows the list. Of several it is the last, since each is copied over those before it at reset.
 func bootROMIndex(classes []devices.Class) int {
 	for index, class := range slices.Backward(classes) {
-		if class.ID == devices.ROM {
+		if class.ID == devices.ROM && class.Alias == devices.BootROM {
 			return index
 		}
 	}

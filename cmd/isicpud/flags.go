@@ -48,7 +48,7 @@ func machineFlags(flags *pflag.FlagSet, m *config.Machine) {
 	flags.StringVar(&m.Disk, "disk", "", "image `file` for the first drive")
 	flags.StringVar(&m.HardDisk, "harddisk", "", "image `file` for a hard drive")
 	diskEndianFlag(flags, &m.DiskEndian)
-	flags.StringSliceVar(&m.Devices, "devices", nil, "`list` of devices in hardware order (default lem,keyboard,clock,floppy; also imva, edc, speaker, joystick, serial, harddisk, sped, spc, hmd, rom)")
+	flags.StringSliceVar(&m.Devices, "devices", nil, "`list` of devices in hardware order (default lem,keyboard,clock,floppy; also imva, edc, speaker, joystick, serial, harddisk, sped, spc, hmd, and boot for the ROM)")
 	flags.StringVar(&m.IDs, "ids", "original", "hardware `ids` of the LEM, keyboard and clock: original or tc")
 	flags.BoolVar(&m.Legacy, "legacy", false, "map the screen at 0x8000 and put keys at 0x9000, as early programs expect (default: inferred)")
 	flags.BoolVar(&m.Lenient, "lenient", false, "treat undefined opcodes as no-ops, not faults")

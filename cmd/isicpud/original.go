@@ -75,7 +75,7 @@ func (o *originalFlags) apply(c *config.Config, m *config.Machine, given *pflag.
 // originalDevices are those of the machine that isiCPU builds. Its LEM and keyboard have TC's ids,
 // and its clock does not.
 func originalDevices(withHardDrive bool) []string {
-	devices := []string{"tcm_nya_lem", "txc_gen_clock", "speaker", "tcm_gen_keyboard", "serial", "rom", "floppy", "imva"}
+	devices := []string{"tcm_nya_lem", "txc_gen_clock", "speaker", "tcm_gen_keyboard", "serial", "boot", "floppy", "imva"}
 	if withHardDrive {
 		return append(devices, "harddisk")
 	}

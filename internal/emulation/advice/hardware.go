@@ -58,8 +58,15 @@ func hardwareOf(m *machine.Machine) hardware {
 			h[index] = models()[i]
 		}
 	}
-	if last := len(h) - 1; last >= 0 && h[last].Class.ID == devices.ROM {
-		h = h[:last] // where it goes without being listed
+	for index, m := range slices.Backward(h) {
+		switch {
+		case m.Class.ID != devices.ROM:
+		case index == len(h)-1:
+			return h[:index] // where the program's goes without being listed
+		default:
+			h[index].Alias = devices.BootROM
+			return h
+		}
 	}
 	return h
 }

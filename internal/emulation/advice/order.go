@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/isicpud/isicpud/bus"
+	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
@@ -31,7 +32,7 @@ func (e *examination) assumedScreen() []string {
 	}
 	const slowestUsualClock = 600
 	switch e.hardware.alias(highest.index) {
-	case noDevice, "keyboard", "floppy", "rom":
+	case noDevice, "keyboard", "floppy", devices.BootROM:
 		return e.assumed(highest.b != 0, "lem", highest.index)
 	case "clock":
 		return e.assumed(highest.b > slowestUsualClock, "lem", highest.index)
@@ -46,7 +47,7 @@ func (e *examination) assumedSPED() []string {
 		return nil
 	}
 	index := e.code.commands[i].index
-	return e.assumed(slices.Contains([]string{noDevice, "lem", "clock", "rom"}, e.hardware.alias(index)), "sped", index)
+	return e.assumed(slices.Contains([]string{noDevice, "lem", "clock", devices.BootROM}, e.hardware.alias(index)), "sped", index)
 }
 
 // overlookedScreen is for a program that searched for the LEM, drew, and left it off. Many take

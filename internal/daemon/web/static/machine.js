@@ -43,9 +43,8 @@ export function machineView(main, signal, name, debugging) {
           h("a", { href: `${link}/debug`, "aria-current": debugging && "page" }, "Debug")),
         cause,
         !debugging && fault,
-        advice.element,
         debugging ? debugView(machine, user.element, signal) : h("div", { class: "columns" }, user.element,
-          h("div", { class: "stack" }, devicesPanel(machine, () => refresh()), snapshotsPanel(machine, () => refresh()))));
+          h("div", { class: "stack" }, advice.element, devicesPanel(machine, () => refresh()), snapshotsPanel(machine, () => refresh()))));
       if (idle && !debugging) user.focus();
     },
     update(machine) {
