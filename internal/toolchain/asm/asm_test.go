@@ -20,6 +20,7 @@ import (
 
 var files = map[string]string{
 	"lib/two words.inc": `#include "inner.inc"`, "lib/inner.inc": "DAT 7", "self.inc": ".include self.inc", "blob": "abc", "empty": "",
+	"lib/outer.inc": ".include empty",
 }
 
 // assemble takes " / " for the end of a line.
@@ -163,6 +164,8 @@ func TestWorkloadsAssembleAndDisassemble(t *testing.T) {
 func FuzzAssemble(f *testing.F) {
 	f.Add("l: SET [A+1], l / .macro m(a) / DAT a, \"s\" / .endmacro / m(1<<2) / .fill 0, 3 / .org 9")
 	f.Add("#define N 2 / .ifdef N / .rep N / IFE PICK 1, 'a' / .endrep / .endif / .ascii k<1>\"ab\" / .include lib/inner.inc")
+	f.Add("def N 2 / K EQU p'ab' / 1: b 1f / ::x / .y / 1: DAT ~\"ab\", \"cd\"|N, {ADD B, .y}, / word / .data / .comm v, 2 // c")
+	f.Add(".macro m=:l_%0 PUSH %1 %n POP O / m k, [B,1] /* c */ / if $ > 1 / echo x / endif / require lib/inner / .origin 9")
 	f.Fuzz(func(t *testing.T, source string) {
 		p, err := assemble(source, "")
 		if err != nil {

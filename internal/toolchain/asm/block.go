@@ -6,6 +6,8 @@ import "github.com/isicpud/isicpud/internal/limits"
 type block struct {
 	lines      [][]token // yet to be read
 	conditions []condition
+	// hasBareEnds is true once a block with a prefix has been closed without one.
+	hasBareEnds bool
 }
 
 func (b *block) nextLine() []token {
@@ -29,8 +31,9 @@ func blockDirective(line []token, bare bool) string {
 
 // takeBody takes the lines up to the directive that closes opener.
 func (b *block) takeBody(opener token) [][]token {
-	end := b.findEnd(!opener.hasDirectivePrefix())
+	end := b.findEnd(b.hasBareEnds || !opener.hasDirectivePrefix())
 	if end < 0 {
+		b.hasBareEnds = true
 		end = b.findEnd(true)
 	}
 	if end < 0 {

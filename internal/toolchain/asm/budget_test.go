@@ -14,19 +14,25 @@ func TestCostlySourceIsRefused(t *testing.T) {
 	const longLine = "this line has more than 262144 tokens"
 	repeat := strings.Repeat
 	for name, trial := range map[string]struct{ source, want string }{
-		"a long expression":  {"DAT " + repeat("1+", 140_000) + "1", longLine},
-		"doubled arguments":  {".macro m(v) / m(v v) / .endmacro / m(1)", longLine},
-		"passed arguments":   {".macro m(v) / m(v) / .endmacro / m(" + repeat("1 ", 20_000) + ")", tooMuchMemory},
-		"repeated labels":    {".rep 700000 / " + repeat("l", 200) + ": / .endrep", tooMuchMemory},
-		"repeated strings":   {".rep 9999 / .fill '" + repeat("s", 100_000) + "' / .endrep", tooMuchMemory},
-		"a long string":      {"DAT '" + repeat("s", 140_000) + "'", "65,536 words"},
-		"a long name":        {repeat("n", 257) + ": DAT 1", "a name has at most 256 bytes"},
-		"a long path":        {".include " + repeat("p/", 3000), "a file name has at most 4096 bytes"},
-		"a long token":       {".rep 9999 / .doc '" + repeat("s", 100_000) + "' / .endrep", tooManyTokens},
-		"one crowded line":   {repeat("SET A B ", 8000), tooManyTokens},
-		"repeated reads":     {".rep 99999 / .incbin empty / .endrep", tooManyTokens},
-		"a deep value":       {".def n 0 / .rep 14000 / .def n n" + repeat("+1", 9) + " / .endrep / DAT n", "a chain of more than 131072"},
-		"repeated bad sizes": {".rep 270000 / .align 0 / .endrep", "more than 67108864 steps"},
+		"a long expression":      {"DAT " + repeat("1+", 140_000) + "1", longLine},
+		"doubled arguments":      {".macro m(v) / m(v v) / .endmacro / m(1)", longLine},
+		"passed arguments":       {".macro m(v) / m(v) / .endmacro / m(" + repeat("1 ", 20_000) + ")", tooMuchMemory},
+		"repeated labels":        {".rep 700000 / " + repeat("l", 200) + ": / .endrep", tooMuchMemory},
+		"repeated strings":       {".rep 9999 / .fill '" + repeat("s", 100_000) + "' / .endrep", tooMuchMemory},
+		"a long string":          {"DAT '" + repeat("s", 140_000) + "'", "65,536 words"},
+		"a long name":            {repeat("n", 257) + ": DAT 1", "a name has at most 256 bytes"},
+		"a long path":            {".include " + repeat("p/", 3000), "a file name has at most 4096 bytes"},
+		"a long token":           {".rep 9999 / .doc '" + repeat("s", 100_000) + "' / .endrep", tooManyTokens},
+		"one crowded line":       {repeat("SET A B ", 8000), tooManyTokens},
+		"repeated reads":         {".rep 99999 / .incbin empty / .endrep", tooManyTokens},
+		"a deep value":           {".def n 0 / .rep 14000 / .def n n" + repeat("+1", 9) + " / .endrep / DAT n", "a chain of more than 131072"},
+		"doubled line macro":     {".macro m=m %0 %0 / m 1", longLine},
+		"joined words":           {".macro m=DAT " + repeat("%0", 100_000) + " / m 0", tooMuchMemory},
+		"a repeated line":        {"times 9999 times 9999 .doc", tooManyTokens},
+		"repeated searches":      {".rep 99999 / .include lib/outer.inc / .endrep", tooManyTokens},
+		"repeated assertions":    {".rep 999999 / .if later / .echo / .endif / .endrep / later:", tooMuchMemory},
+		"a long coloured string": {"DAT '" + repeat("s", 60_000) + "'" + repeat("|1", 2000), "more than 67108864 steps"},
+		"repeated bad sizes":     {".rep 270000 / .align 0 / .endrep", "more than 67108864 steps"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := assemble(trial.source, "")

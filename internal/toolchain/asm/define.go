@@ -47,6 +47,14 @@ func (p *parser) equatesLabel(c *cursor) bool {
 	return p.startsWithKeyword(c)
 }
 
+func (p *parser) define(directive token, c *cursor) {
+	t := c.name()
+	if c.done() && directive.isKeyword("def") { // in one dialect, that opens a function
+		fail(directive.position, "def needs a value: write a function as a label, and end it with SET PC, POP")
+	}
+	p.defineAs(t, c)
+}
+
 // defineAs reads "[,] [body]" for the name t. A body that is an expression makes a
 // constant, which may be used before this line. Any other is substituted.
 func (p *parser) defineAs(t token, c *cursor) {

@@ -67,7 +67,7 @@ func (u *unit) link(given Dialect) (*Program, Errors) {
 
 	// Only relocation can go backwards, so it may fit where padding did not.
 	assumedPadding := given.Origin == "" && slices.Equal(origins, []string{OriginPads})
-	if assumedPadding {
+	if assumedPadding && !u.mustPad() {
 		program, relocationErrs := u.link(Dialect{Fill: given.Fill, Origin: OriginRelocates})
 		if relocationErrs == nil {
 			program.noteInferred(u.firstOrigin(), OriginRelocates)

@@ -122,7 +122,7 @@ func (p *parser) directive(b *block, c *cursor) {
 	t := c.next()
 	switch directive := directiveOf(t); directive {
 	case "define":
-		p.defineAs(c.name(), c)
+		p.define(t, c)
 	case "undef":
 		p.undefine(c)
 	case "macro":
@@ -201,6 +201,7 @@ func (p *parser) layoutDirective(t token, directive string, c *cursor) {
 	case "align", "p2align":
 		p.align(directive, c)
 	default:
+		refuseForeignSymbol(t)
 		fail(t.position, "%s", p.unknownDirective(t))
 	}
 }

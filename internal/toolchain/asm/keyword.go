@@ -1,6 +1,10 @@
 package asm
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/isicpud/isicpud/internal/limits"
+)
 
 // Some words have a meaning in one dialect and are ordinary names in the others: O, the p of a packed
 // string, a bare WORD. The source's own definition always wins, even one that comes later.
@@ -9,20 +13,60 @@ import "strings"
 type keywordLog struct {
 	assumed  map[string]bool // in lower case
 	shadowed map[string]bool // known from an earlier parse to be defined
+	refused  bool            // all of them are names
+}
+
+// parse reads the source again if it turns out to define a word that was taken for a keyword.
+// Such a mistake may also hide the definition, so the last attempt takes none for a keyword.
+func parse(file string, source []byte, options Options) *parser {
+	p := newParser(options)
+	p.parse(file, source)
+	if len(p.keywords.assumed) == 0 {
+		return p
+	}
+	if shadowed := p.shadowedKeywords(); len(shadowed) > 0 {
+		p = p.restart()
+		p.keywords.shadowed = shadowed
+		p.parse(file, source)
+	}
+	errs := p.errors
+	if len(errs) == 0 {
+		return p
+	}
+	p = p.restart()
+	p.keywords.refused = true
+	p.parse(file, source)
+	if len(p.errors) > 0 {
+		p.errors = errs
+	}
+	return p
+}
+
+// restart returns a new parser that has only the time that this one has left.
+func (p *parser) restart() *parser {
+	fresh := newParser(p.options)
+	fresh.tokens = p.tokens
+	fresh.steps = p.steps
+	fresh.symbols.speller = p.symbols.speller
+	return fresh
 }
 
 // assumeKeyword reports whether t can be read as a keyword, where a symbol would fit too.
 func (p *parser) assumeKeyword(t token) bool {
 	word := strings.ToLower(t.text)
-	if p.keywords.shadowed[word] || len(p.symbols.spellings(word)) > 0 {
+	if p.keywords.refused || p.keywords.shadowed[word] || len(p.symbols.spellings(word)) > 0 {
 		return false
 	}
 	p.keywords.assumed[word] = true
 	return true
 }
 
-// shadowedKeywords are those that the source went on to define.
+// shadowedKeywords are those that the source went on to define. There are none once the tokens
+// have run out, since another parse would only move that error.
 func (p *parser) shadowedKeywords() map[string]bool {
+	if p.tokens > limits.SourceTokens {
+		return nil
+	}
 	shadowed := map[string]bool{}
 	for word := range p.keywords.assumed {
 		if len(p.symbols.spellings(word)) > 0 {

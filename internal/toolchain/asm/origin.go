@@ -20,6 +20,9 @@ func (u *unit) firstOrigin() *statement {
 // where the code is, and subtracts the label after, for how long it is.
 func (u *unit) originReadings() []string {
 	readings := []string{OriginPads}
+	if u.mustPad() {
+		return readings
+	}
 	for i, s := range u.statements {
 		if s.kind != originStatement || !endsWithUsedLabel(u.statements[:i]) {
 			continue
@@ -71,17 +74,30 @@ func (u *unit) likelyOrigin() string {
 	return ""
 }
 
-// reservesSpace is true of ".org label + size".
-func reservesSpace(s *statement) bool {
+// reservedFrom returns the label of ".org label + size", or nil for any other statement.
+func reservedFrom(s *statement) *reference {
 	if s.kind != originStatement {
-		return false
+		return nil
 	}
 	sum, isBinary := s.values[0].(*binary)
 	if !isBinary || !sum.op.is("+") {
-		return false
+		return nil
 	}
 	base, isReference := sum.x.(*reference)
-	return isReference && base.target != nil && base.target.isLabel()
+	if !isReference || base.target == nil || !base.target.isLabel() {
+		return nil
+	}
+	return base
+}
+
+func reservesSpace(s *statement) bool { return reservedFrom(s) != nil }
+
+// mustPad reports whether the program has "1: .org 1b + size", which has no purpose but to pad.
+func (u *unit) mustPad() bool {
+	return slices.ContainsFunc(u.statements, func(s *statement) bool {
+		base := reservedFrom(s)
+		return base != nil && base.numbered != nil
+	})
 }
 
 // copiesToFirstOrigin reports whether the code before the first .org is a loader: it copies through

@@ -65,27 +65,7 @@ func newParser(options Options) *parser {
 	return p
 }
 
-// parse reads the source a second time if it defines a name that was taken for a keyword. Both
-// times draw on one budget of time.
-func parse(file string, source []byte, options Options) *parser {
-	p := newParser(options)
-	complete := p.parseSources(file, source)
-	if shadowed := p.shadowedKeywords(); complete && len(shadowed) > 0 {
-		again := newParser(options)
-		again.keywords.shadowed = shadowed
-		again.tokens = p.tokens
-		again.steps = p.steps
-		p = again
-		complete = p.parseSources(file, source)
-	}
-	if complete {
-		p.finish()
-	}
-	return p
-}
-
-// parseSources reports whether it got to the end without abandoning the source.
-func (p *parser) parseSources(first string, source []byte) (complete bool) {
+func (p *parser) parse(first string, source []byte) {
 	p.firstSource = first
 	p.errors.catchAbort(func() {
 		p.parseSource(first, source)
@@ -96,28 +76,26 @@ func (p *parser) parseSources(first string, source []byte) (complete bool) {
 			}
 			p.parseSource(file, data)
 		}
-		complete = true
+		p.finish()
 	})
-	return complete
 }
 
 func (p *parser) parseSource(file string, source []byte) {
 	p.includeStack = []string{file}
 	p.start = startOf(file)
+	p.scope = ""
 	p.enterSection(textSection)
 	p.parseBlock(p.lexFile(file, source))
 }
 
 // finish does what needs the whole source.
 func (p *parser) finish() {
-	p.errors.catchAbort(func() {
-		p.checkDotLabels()
-		p.settleVersion()
-		p.gatherSections()
-		p.trimLastOrigin()
-		p.predefine()
-		p.resolveReferences()
-	})
+	p.checkDotLabels()
+	p.settleVersion()
+	p.gatherSections()
+	p.trimLastOrigin()
+	p.predefine()
+	p.resolveReferences()
 }
 
 func (p *parser) resolveReferences() {

@@ -13,7 +13,7 @@ import (
 
 // A speller finds the names that mistyped ones may stand for, until that has cost too much.
 type speller struct {
-	steps int
+	spent int // steps
 }
 
 // nearest returns the candidate that is most like a name, or "" if none is close.
@@ -24,15 +24,15 @@ func (s *speller) nearest(name string, candidates iter.Seq[string]) string {
 	best := ""
 	bestScore := 2*mostEdits + 1
 	for candidate := range candidates {
-		comparable := max(len(candidate)-len(name), len(name)-len(candidate)) <= mostEdits
-		s.steps += visitSteps
-		if comparable {
-			s.steps += len(name) * len(candidate)
+		isCloseInLength := max(len(candidate)-len(name), len(name)-len(candidate)) <= mostEdits
+		s.spent += visitSteps
+		if isCloseInLength {
+			s.spent += len(name) * len(candidate)
 		}
-		if s.steps > limits.SourceSpellingSteps {
+		if s.spent > limits.SourceSpellingSteps {
 			return ""
 		}
-		if !comparable || strings.Contains(candidate, expansionMark) {
+		if !isCloseInLength || strings.Contains(candidate, expansionMark) {
 			continue
 		}
 		score := unlikeness(name, strings.ToLower(candidate))
