@@ -113,7 +113,7 @@ func (p *parser) unary(c *cursor) expr {
 	case t.kind == quoted && p.item.takesString:
 		p.item = dataItem{text: t}
 		return eachCharacter{}
-	case t.is("$"), t.isKeyword("."):
+	case t.is("$"), t.isKeyword(".") && p.assumeKeyword(t):
 		return p.currentAddress()
 	case t.kind == name:
 		return p.nameExpr(c, t)

@@ -142,6 +142,8 @@ func TestTheSourceKeepsItsOwnNames(t *testing.T) {
 		"here: .equ K 5 / DAT here, K":                                        "0 5",
 		`DAT ~"a" / DAT "ab" +1 / .ascii p"ab"`:                               "ff9e 61 62 1 2 61 62",
 		".def VIDEO 1 / DAT VIDEO, heap, HEAP / :heap DAT 0":                  "1 3 3 0",
+		"f: DAT . / .: DAT 0":                                                 "1 0",
+		"DAT 1, / endm org / endm, / org(endm) / :org :endm":                  "1 6 6 6 6 6",
 		":one:two DAT one, two":                                               "0 0",
 	})
 }

@@ -14,6 +14,8 @@ type keywordLog struct {
 	assumed  map[string]bool // in lower case
 	shadowed map[string]bool // known from an earlier parse to be defined
 	refused  bool            // all of them are names
+	// dotIsLabel is true if a label is called ".", which the symbol table has under its scope.
+	dotIsLabel bool
 }
 
 // parse reads the source again if it turns out to define a word that was taken for a keyword.
@@ -24,9 +26,8 @@ func parse(file string, source []byte, options Options) *parser {
 	if len(p.keywords.assumed) == 0 {
 		return p
 	}
-	if shadowed := p.shadowedKeywords(); len(shadowed) > 0 {
+	for p.shadowDefinedKeywords() {
 		p = p.restart()
-		p.keywords.shadowed = shadowed
 		p.parse(file, source)
 	}
 	errs := p.errors
@@ -45,7 +46,8 @@ func parse(file string, source []byte, options Options) *parser {
 // restart returns a new parser that has only the time that this one has left.
 func (p *parser) restart() *parser {
 	fresh := newParser(p.options)
-	fresh.tokens = p.tokens
+	fresh.keywords.shadowed = p.keywords.shadowed
+	fresh.tokens = p.tokens + p.sourceBytes/bytesPerToken // comments are read again too
 	fresh.steps = p.steps
 	fresh.symbols.speller = p.symbols.speller
 	return fresh
@@ -54,26 +56,27 @@ func (p *parser) restart() *parser {
 // assumeKeyword reports whether t can be read as a keyword, where a symbol would fit too.
 func (p *parser) assumeKeyword(t token) bool {
 	word := strings.ToLower(t.text)
-	if p.keywords.refused || p.keywords.shadowed[word] || len(p.symbols.spellings(word)) > 0 {
+	if p.keywords.refused || p.keywords.shadowed[word] || p.hasSymbol(word) {
 		return false
 	}
 	p.keywords.assumed[word] = true
 	return true
 }
 
-// shadowedKeywords are those that the source went on to define. There are none once the tokens
-// have run out, since another parse would only move that error.
-func (p *parser) shadowedKeywords() map[string]bool {
-	if p.tokens > limits.SourceTokens {
-		return nil
-	}
-	shadowed := map[string]bool{}
+func (p *parser) hasSymbol(word string) bool {
+	return len(p.symbols.spellings(word)) > 0 || word == "." && p.keywords.dotIsLabel
+}
+
+// shadowDefinedKeywords records those that the source went on to define, and reports whether to
+// parse again. Once the tokens have run out, that would only move the error.
+func (p *parser) shadowDefinedKeywords() (found bool) {
 	for word := range p.keywords.assumed {
-		if len(p.symbols.spellings(word)) > 0 {
-			shadowed[word] = true
+		if p.hasSymbol(word) {
+			p.keywords.shadowed[word] = true
+			found = true
 		}
 	}
-	return shadowed
+	return found && p.tokens <= limits.SourceTokens
 }
 
 // startsWithKeyword reports whether the word that starts a statement is free to be a keyword:

@@ -74,6 +74,9 @@ func (p *parser) defineLabel(t token) {
 		p.scope = t.text
 	}
 	p.warnIfRegister(t)
+	if t.text == "." {
+		p.keywords.dotIsLabel = true
+	}
 
 	earlier := p.symbols.exact[qualified]
 	if earlier != nil {

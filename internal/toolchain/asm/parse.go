@@ -55,7 +55,7 @@ func newParser(options Options) *parser {
 		noted:         map[string]bool{},
 		lexedFiles:    map[string][][]token{},
 		onlyOnce:      map[string]bool{},
-		keywords:      keywordLog{assumed: map[string]bool{}},
+		keywords:      keywordLog{assumed: map[string]bool{}, shadowed: map[string]bool{}},
 		numberedSoFar: map[int64]int{},
 		sections:      map[string]*section{},
 		commonSizes:   map[string]int64{},
