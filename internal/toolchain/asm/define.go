@@ -37,7 +37,7 @@ func (p *parser) startsInfixDefinition(c *cursor) bool {
 func (p *parser) equatesLabel(c *cursor) bool {
 	equate := c.peek()
 	switch {
-	case !isEquate(equate):
+	case !isEquate(equate), c.at(1).is(":"): // the second is another label
 		return false
 	case equate.is("="):
 		return true

@@ -144,6 +144,7 @@ func TestTheSourceKeepsItsOwnNames(t *testing.T) {
 		".def VIDEO 1 / DAT VIDEO, heap, HEAP / :heap DAT 0":                  "1 3 3 0",
 		"f: DAT . / .: DAT 0":                                                 "1 0",
 		"DAT 1, / endm org / endm, / org(endm) / :org :endm":                  "1 6 6 6 6 6",
+		"one: equ: DAT one, equ":                                              "0 0",
 		":one:two DAT one, two":                                               "0 0",
 	})
 }
