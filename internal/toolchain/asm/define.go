@@ -37,7 +37,7 @@ func (p *parser) startsInfixDefinition(c *cursor) bool {
 func (p *parser) equatesLabel(c *cursor) bool {
 	equate := c.peek()
 	switch {
-	case !isEquate(equate):
+	case !isEquate(equate), c.at(1).is(":"): // the second is another label
 		return false
 	case equate.is("="):
 		return true
@@ -45,6 +45,14 @@ func (p *parser) equatesLabel(c *cursor) bool {
 		return c.at(1).kind != name
 	}
 	return p.startsWithKeyword(c)
+}
+
+func (p *parser) define(directive token, c *cursor) {
+	t := c.name()
+	if c.done() && directive.isKeyword("def") { // in one dialect, that opens a function
+		fail(directive.position, "def needs a value: write a function as a label, and end it with SET PC, POP")
+	}
+	p.defineAs(t, c)
 }
 
 // defineAs reads "[,] [body]" for the name t. A body that is an expression makes a
