@@ -47,6 +47,7 @@ func TestTheFlagInANoteGivesTheProgramWhatItWants(t *testing.T) {
 			"--devices clock,keyboard,floppy,speaker,speaker,lem",
 			"SET A, 0 \n SET B, 1 \n HWI 0 \n SET B, letter \n HWI 5 \n SET A, 1 \n HWI 1 \n BRK" + letter,
 		},
+		{"--devices clock,lem,keyboard,floppy", "IAS h \n SET A, 2 \n SET B, 1 \n HWI 0 \n h: LOG 1 \n BRK"},
 		{
 			"--devices lem,keyboard,sped,clock,floppy",
 			"SET A, 1 \n SET X, line \n SET Y, 2 \n HWI 2 \n BRK \n line: DAT 0, 0x0600, 0xffff, 0x06ff",

@@ -16,6 +16,7 @@ import (
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/daemon/plan"
 	"github.com/isicpud/isicpud/internal/frontend/screen"
+	"github.com/isicpud/isicpud/internal/frontend/unit"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
 )
 
@@ -190,11 +191,7 @@ func (o *runOptions) saveRecording(cmd *cobra.Command, m *emulator.Machine) erro
 }
 
 func (o *runOptions) print(cmd *cobra.Command, result emulator.Result) error {
-	defer func() { // after the screen, which they are about
-		for _, note := range result.Notes {
-			cmd.PrintErrln("isicpud: note:", note)
-		}
-	}()
+	defer o.printRunNotes(cmd, result.Notes) // after the screen, which they are about
 	if o.json {
 		return printJSON(cmd, result)
 	}
@@ -208,6 +205,15 @@ func (o *runOptions) print(cmd *cobra.Command, result emulator.Result) error {
 		cmd.PrintErrf("isicpud: stopped after %d cycles: %s\n", result.Cycles, o.explainWait(result))
 	}
 	return nil
+}
+
+func (o *runOptions) printRunNotes(cmd *cobra.Command, notes []string) {
+	if _, inUnit := cmd.OutOrStdout().(*unit.Output); inUnit && o.json {
+		return // the JSON has them, and no person is watching
+	}
+	for _, note := range notes {
+		cmd.PrintErrln("isicpud: note:", note)
+	}
 }
 
 func printJSON(cmd *cobra.Command, value any) error {

@@ -69,6 +69,7 @@ func (e *examination) wants() []string {
 		e.missingDevices(anyDevice),
 		e.unknownDevices(),
 		e.assumedScreen(),
+		e.assumedClock(),
 		e.assumedSPED(),
 		e.overlookedScreen(),
 		e.missingDisk(),
@@ -79,7 +80,7 @@ func (e *examination) wants() []string {
 // misdirected are the wants that can fill a screen with nonsense, since what was meant for one
 // display goes to another device.
 func (e *examination) misdirected() []string {
-	return slices.Concat(e.missingDevices(soughtDisplay), e.assumedScreen())
+	return slices.Concat(e.missingDevices(soughtDisplay), e.assumedScreen(), e.assumedClock())
 }
 
 func (e *examination) current() flow.Instruction {

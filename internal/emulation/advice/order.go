@@ -6,6 +6,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
@@ -38,6 +39,18 @@ func (e *examination) assumedScreen() []string {
 		return e.assumed(highest.b > slowestUsualClock, "lem", highest.index)
 	}
 	return nil // it is a display, or takes such a command too
+}
+
+// assumedClock is for a program that sets a handler and starts the LEM's interrupts, which only
+// a clock has.
+func (e *examination) assumedClock() []string {
+	c := e.code
+	onlyLEM := !slices.ContainsFunc(c.commands, func(given command) bool { return e.hardware.alias(given.index) != "lem" })
+	i := slices.IndexFunc(c.commands, func(given command) bool { return given.a == clockInterrupts && given.b != 0 })
+	if i < 0 {
+		return nil
+	}
+	return e.assumed(onlyLEM && c.ops[isa.IAS] && !c.ops[isa.HWQ] && !c.ops[isa.INT], "clock", c.commands[i].index)
 }
 
 // assumedSPED is for a program that maps vertices at an index where there is no SPED-3.
@@ -73,9 +86,10 @@ func (e *examination) assumed(wrongly bool, alias string, index int) []string {
 	return []string{fmt.Sprintf(note, index, usualModel(alias).Description, there, e.reorder(alias, index).flag())}
 }
 
-// reorder puts a display at an index, and the clock and the keyboard where the commands suggest.
-func (e *examination) reorder(display string, index int) hardware {
-	placed := map[int]string{index: display}
+// reorder puts a device at an index. With a LEM, it puts the clock and the keyboard where the
+// commands suggest.
+func (e *examination) reorder(device string, index int) hardware {
+	placed := map[int]string{index: device}
 	place := func(alias string, fits func(command) bool) {
 		for _, c := range e.code.commands {
 			if fits(c) && placed[c.index] == "" && c.index < limits.AttachPoints {
@@ -84,7 +98,7 @@ func (e *examination) reorder(display string, index int) hardware {
 			}
 		}
 	}
-	if display == "lem" {
+	if device == "lem" {
 		place("clock", func(c command) bool { return c.mapsScreen() || c.a == clockInterrupts })
 		place("keyboard", func(c command) bool { return c.a == nextKeyOrMapVertices || c.a == keyInterrupts })
 	}
