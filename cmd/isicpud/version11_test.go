@@ -54,7 +54,7 @@ func TestAnImageOfVersion11IsKnownInEitherOrder(t *testing.T) {
 
 		isicpud(t, "run", image, "--cpu", "1.7", "--endian", order).fails(t, exitFailure, "try --cpu 1.1")
 
-		again := isicpud(t, "asm", source(t, isicpud(t, "disasm", image).ok(t)), "--cpu", "1.1", "--endian", order, "-o", "-")
+		again := isicpud(t, "asm", source(t, isicpud(t, "disasm", image).ok(t)), "--endian", order, "-o", "-")
 		require.Equal(t, string(read(t, image)), again.ok(t))
 	}
 	isicpud(t, "run", source(t, doubling), "--cpu", "1.2").fails(t, exitUsage, "--cpu")

@@ -24,8 +24,16 @@ func plain(display bus.Display, memory *bus.Memory) bool {
 		return plainCells(text, memory) // which is much quicker than drawing it
 	}
 	const pixelBytes = 4
-	pixels := display.Draw(memory, 0).Pix
+	picture := display.Draw(memory, 0)
+	if picture == nil || len(picture.Pix) < pixelBytes { // as an embedder's own display may give
+		return !hasText(display, memory)
+	}
+	pixels := picture.Pix
 	return bytes.Equal(pixels[pixelBytes:], pixels[:len(pixels)-pixelBytes])
+}
+
+func hasText(display bus.Display, memory *bus.Memory) bool {
+	return strings.TrimSpace(strings.Join(display.Text(memory), "")) != ""
 }
 
 func plainCells(display *lem.LEM, memory *bus.Memory) bool {
@@ -47,7 +55,7 @@ func (e *examination) explainBlank() []string {
 	switch {
 	case len(displays) == 0:
 		return noteIf(e.drewEarly() && !usesHardware, "the program draws at 0x8000, and this machine has no display: add lem to --devices")
-	case lit >= 0 && strings.TrimSpace(strings.Join(displays[lit].Text(e.m.Bus.Memory), "")) != "":
+	case lit >= 0 && hasText(displays[lit], e.m.Bus.Memory):
 		return []string{"the screen looks blank, because its text has the colour of its background"}
 	case lit < 0 && e.drewEarly():
 		return []string{"the screen is blank: the program wrote at 0x8000 but turned no display on; --legacy shows what is there"}

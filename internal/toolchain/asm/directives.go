@@ -16,6 +16,7 @@ var directiveSpellings = map[string][]string{
 	"incbin":  nil,
 	"incpack": nil,
 	"pragma":  nil,
+	"cpu":     nil,
 
 	"macro":    nil,
 	"endmacro": {"endm", "endmac"},
@@ -80,7 +81,7 @@ func makeDirectives() map[string]string {
 // prefixedOnly are names that without a prefix are mnemonics, or likelier to be a mistake or
 // a line of some other language.
 var prefixedOnly = []string{
-	"set", "int", "long", "short", "string", "symbol", "pragma", "text", "code", "bss", "rodata",
+	"set", "int", "long", "short", "string", "symbol", "pragma", "cpu", "text", "code", "bss", "rodata",
 	"error", "warn", "doc", "import", "export", "local", "weak", "hidden", "protected",
 	"file", "ident", "type", "size", "loc", "line", "uline", "list", "region", "endregion",
 }
@@ -139,6 +140,8 @@ func (p *parser) directive(b *block, c *cursor) {
 		p.includeBytes(c)
 	case "pragma":
 		p.pragma(c)
+	case "cpu":
+		p.declareVersion(c)
 	case "longform", "shortform":
 		p.longLiterals = directive == "longform"
 	case "section":

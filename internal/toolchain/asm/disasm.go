@@ -76,6 +76,9 @@ func couldBeShort(version isa.Version, value uint16, destination bool) bool {
 func Disassemble(version isa.Version, words []uint16) string {
 	const shortestReserve = 4
 	var source strings.Builder
+	if version != isa.V17 {
+		fmt.Fprintf(&source, "        .cpu %s\n", version)
+	}
 	address := 0
 	for address < len(words) {
 		rest := words[address:]

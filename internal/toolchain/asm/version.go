@@ -27,6 +27,21 @@ func keepFirst(first **clue, at position, what string) {
 
 func (p *parser) isGiven11() bool { return p.options.CPU != nil && *p.options.CPU == isa.V11 }
 
+// declareVersion reads the operand of .cpu, which is as good as the option.
+func (p *parser) declareVersion(c *cursor) {
+	at := c.peek().position
+	version, err := isa.ParseVersion(brief(c.restAsText()))
+	switch {
+	case err != nil:
+		fail(at, "%v", err)
+	case p.options.CPU != nil && *p.options.CPU != version:
+		fail(at, "the version of the CPU has already been given as %s", *p.options.CPU)
+	case p.options.CPU == nil && p.minWords > 0:
+		fail(at, "the version of the CPU must come before any instruction or data")
+	}
+	p.options.CPU = &version
+}
+
 // needs17 records what version 1.1 lacks.
 func (p *parser) needs17(at position, what string) {
 	if p.isGiven11() {
