@@ -177,6 +177,9 @@ func keyErrors(err error) []error {
 	}
 	cause := typeMismatch.ReplaceAllString(decoding.Unwrap().Error(), "expected a $1, found a $2")
 	cause = strings.ReplaceAll(cause, " a int", " an int")
+	if strings.Contains(cause, "must be an array or slice") {
+		cause = "expected a list, which is written in brackets"
+	}
 	return []error{&KeyError{decoding.Name(), errors.New(cause)}}
 }
 

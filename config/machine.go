@@ -36,6 +36,7 @@ type Machine struct {
 	DiskEndian string `mapstructure:"disk_endian"` // of both images, or "" for their own
 
 	CPU     CPUVersion `mapstructure:"cpu"`
+	Strict  bool       `mapstructure:"strict"`  // no early machine, SPED-3 or version 1.1 is inferred
 	Sources []string   `mapstructure:"sources"` // assembled after ROM, as if joined to it
 	Include []string   `mapstructure:"include"` // folders in which to look for included files
 }

@@ -41,6 +41,8 @@ type Options struct {
 	// Legacy maps the screen at 0x8000 and puts keys at 0x9000, as early programs expect. A program
 	// that plainly wants that gets it without asking.
 	Legacy bool
+	// Strict gives no program that unasked.
+	Strict bool
 	// Lenient makes an undefined opcode a no-op, and not a fault.
 	Lenient bool
 
@@ -63,13 +65,14 @@ func (o *Options) blueprint(p *Program, version isa.Version, custom []devices.Cl
 		Rate:     cmp.Or(o.Rate, bus.DefaultHz),
 		ROM:      p.Words,
 		Map:      p.sourceMap,
-		CPU:      version,
+		CPU:      &version,
 		Devices:  o.builtInDevices(),
 		Disk:     objects.Image{Path: durable.Absolute(o.Disk), Endian: o.DiskEndian},
 		HardDisk: objects.Image{Path: durable.Absolute(o.HardDisk), Endian: o.DiskEndian},
 		TC:       o.TC,
 		Legacy:   o.Legacy,
 		Lenient:  o.Lenient,
+		Strict:   o.Strict,
 	}
 	if o.Unthrottled {
 		plan.Rate = 0

@@ -153,6 +153,9 @@ type MachineSpec struct {
 	Legacy  bool            `json:"legacy,omitempty"`
 	Lenient bool            `json:"lenient,omitempty"`
 	Debug   bool            `json:"debug,omitempty"`
+	Strict  bool            `json:"strict,omitempty"`
+	// Stopped leaves the machine for the client to start, as when it has put disks in.
+	Stopped bool `json:"stopped,omitempty"`
 }
 
 // A SourceError is a mistake in assembly source.

@@ -1,8 +1,10 @@
 package objects
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
+	"slices"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -30,7 +32,19 @@ type Blueprint struct {
 	Legacy         bool
 	Lenient        bool
 	Debug          bool
-	CPU            isa.Version
+	Strict         bool // the machine never gives its program the early screen and keys unasked
+	Stopped        bool // Build leaves it for the caller to start
+	// CPU, if set, is the version that was asked for.
+	CPU *isa.Version
+	// Inferred follows from the ROM. So it is left out of what tells one configured machine from
+	// another, and a release that infers more reboots none.
+	Inferred Inference
+}
+
+// An Inference is what a program has been found to need.
+type Inference struct {
+	CPU     isa.Version // unless the blueprint has one
+	Devices []string    // after those of the blueprint
 }
 
 // An Image is the file of a disk, if Path is set.
@@ -65,13 +79,22 @@ func (p *Blueprint) definition() reconcile.Definition {
 		text += image.internal().Endian
 	}
 	text += fmt.Sprintf(" %t %t %t %t", p.TC, p.Legacy, p.Lenient, p.Debug)
-	if p.CPU != isa.V17 {
-		text += " " + p.CPU.String()
-	}
+	text += p.laterSettings()
 	for _, c := range p.Cables {
 		text += fmt.Sprintf(" %d %q %d", c.Port, c.To, c.ToPort)
 	}
 	return reconcile.DefinitionOf(text)
+}
+
+// laterSettings are those that the first release lacked, as text for the stored hashes.
+func (p *Blueprint) laterSettings() (text string) {
+	if p.CPU != nil {
+		text += " " + p.CPU.String()
+	}
+	if p.Strict {
+		text += " strict"
+	}
+	return text
 }
 
 // classes are those of the devices, in order.
@@ -81,7 +104,7 @@ func (p *Blueprint) classes(table devices.Table) ([]devices.Class, error) {
 		names = devices.Defaults()
 	}
 	var classes []devices.Class
-	for _, name := range names {
+	for _, name := range slices.Concat(names, p.Inferred.Devices) {
 		class, err := table.ByName(name, p.TC)
 		if err != nil {
 			return nil, imxp.Errorf(imxp.ErrNotFound, "%v", err)
@@ -99,8 +122,11 @@ func (p *Blueprint) cpuParams() imxp.Params {
 	if p.Lenient {
 		params[tagCPULenient] = nil
 	}
-	if p.CPU == isa.V11 {
+	if *cmp.Or(p.CPU, &p.Inferred.CPU) == isa.V11 {
 		params[tagCPUVersion11] = nil
+	}
+	if p.Strict {
+		params[tagCPUStrict] = nil
 	}
 	return params
 }

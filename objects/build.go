@@ -171,6 +171,9 @@ func (b *builder) addROM(root *object) error {
 
 func (b *builder) start(c *chassis) error {
 	c.sourceMap = b.plan.Map
+	if b.plan.Stopped && !b.configured {
+		return nil
+	}
 	return c.object.own(forRewiring, func(m *machine.Machine, _ *bus.Bus) error {
 		if b.configured {
 			b.started(m)

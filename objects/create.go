@@ -17,6 +17,7 @@ const (
 	tagCPUDebug     = 2
 	tagCPULenient   = 3
 	tagCPUVersion11 = 4
+	tagCPUStrict    = 5
 	tagDeviceLegacy = 1
 	tagROMSize      = 1
 	tagROMMedia     = 2
@@ -24,7 +25,7 @@ const (
 	tagDiskMedia    = 1
 	tagDiskHard     = 2
 
-	highestTag = 4
+	highestTag = 5
 )
 
 var coreClasses = []imxp.Class{

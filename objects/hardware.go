@@ -8,7 +8,6 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
-	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/devices/disk"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/serial"
@@ -91,21 +90,18 @@ func (u *unplacedImages) take(hardDrive bool) diskimage.Image {
 // programHash and hardwareHash are stored, so neither may change.
 func programHash(rom []uint16) uint64 { return xxhash.Sum64(bus.Bytes(rom)) }
 
-func hardwareHash(classes []imxp.ClassID, legacy, debug bool, cpu isa.Version) uint64 {
-	text := fmt.Sprintf("%d %t %t", classes, legacy, debug)
-	if cpu != isa.V17 {
-		text += " " + cpu.String()
-	}
-	return xxhash.Sum64String(text)
+func hardwareHash(classes []imxp.ClassID, legacy, debug bool, laterSettings string) uint64 {
+	return xxhash.Sum64String(fmt.Sprintf("%d %t %t%s", classes, legacy, debug, laterSettings))
 }
 
 // describe finds out all that would keep a configured machine from being built, but for its disks.
 func (r *Registry) describe(p *Blueprint) reconcile.Wanted {
 	h, err := p.hardware(r.classes)
 	w := reconcile.Wanted{Name: p.Name, Definition: p.definition(), Drives: h.drives}
+	listed := h.classes[:max(0, len(h.classes)-len(p.Inferred.Devices))]
 	w.Entry = snapshot.Entry{
 		Program:  programHash(p.ROM),
-		Hardware: hardwareHash(h.classes, p.Legacy, p.Debug, p.CPU),
+		Hardware: hardwareHash(listed, p.Legacy, p.Debug, p.laterSettings()),
 		Rate:     p.Rate,
 		Lenient:  p.Lenient,
 		Images:   h.images,

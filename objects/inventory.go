@@ -8,7 +8,6 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
-	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
@@ -160,7 +159,7 @@ func (c *chassis) inferEntry() *snapshot.Entry {
 		entry.Lenient = c.cpu.cpu.Lenient
 		debug = c.cpu.debug
 	}
-	entry.Hardware = hardwareHash(classes, legacy, debug, isa.V17) // the only one that there was
+	entry.Hardware = hardwareHash(classes, legacy, debug, "")
 	for _, drive := range c.drives() {
 		var image diskimage.Image
 		if drive.inserted != nil && !drive.inserted.medium().image.Media {

@@ -16,9 +16,10 @@ import (
 // A processor is a CPU with the settings that go with it from bus to bus.
 type processor struct {
 	basicPart
-	cpu   dcpu.CPU
-	rate  uint32
-	debug bool
+	cpu    dcpu.CPU
+	rate   uint32
+	debug  bool
+	strict bool
 }
 
 func (r *Registry) newProcessor(params imxp.Params) (*processor, error) {
@@ -31,9 +32,10 @@ func (r *Registry) newProcessor(params imxp.Params) (*processor, error) {
 		version = isa.V11
 	}
 	return &processor{
-		cpu:   dcpu.CPU{Engine: r.options.Engine, Version: version, Lenient: params.Has(tagCPULenient)},
-		rate:  uint32(rate),
-		debug: params.Has(tagCPUDebug),
+		cpu:    dcpu.CPU{Engine: r.options.Engine, Version: version, Lenient: params.Has(tagCPULenient)},
+		rate:   uint32(rate),
+		debug:  params.Has(tagCPUDebug),
+		strict: params.Has(tagCPUStrict),
 	}, nil
 }
 
@@ -68,6 +70,7 @@ func (s *cpuSettings) State(_ *bus.Bus, c *bus.Codec) {
 // applySettings tells the machine what the settings now are.
 func (p *processor) applySettings(m *machine.Machine) {
 	p.cpu.StopOnBreak = p.debug
+	m.Strict = p.strict
 	m.SetRate(p.rate)
 }
 

@@ -118,7 +118,6 @@ func (o *benchOptions) loadProgram(cmd *cobra.Command, path string) error {
 	blueprint, notes, err := plan.Load(&p.Machine)
 	printNotes(cmd, notes)
 	p.Words = blueprint.ROM
-	p.Devices = blueprint.Devices
-	p.CPU = config.CPUVersion(blueprint.CPU.String())
+	p.CPU = config.CPUVersion(blueprint.Inferred.CPU.String())
 	return err
 }

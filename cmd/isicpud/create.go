@@ -55,7 +55,7 @@ func createMachine(cmd *cobra.Command, c *client.Client, entry *config.Machine) 
 	if err != nil {
 		return m, usageError{err}
 	}
-	devices, notes := plan.Devices(entry, p.Words)
+	inferred, notes := plan.InferDevices(entry, p.Words)
 	printNotes(cmd, slices.Concat(p.Notes, notes))
 	images := map[string]diskImage{} // by drive
 	for drive, path := range map[string]string{"": entry.Disk, "harddisk": entry.HardDisk} {
@@ -72,9 +72,20 @@ func createMachine(cmd *cobra.Command, c *client.Client, entry *config.Machine) 
 		sourceMap = (&asm.Program{Symbols: p.Symbols}).Map() // isicpud debug --map can supply the lines
 	}
 	m, err = c.CreateMachine(ctx, imxp.MachineSpec{
-		Map:  sourceMap,
-		Name: entry.BaseName(), Program: program.Image(p.Words, program.Big), File: "program.bin", Endian: program.Big, CPU: p.CPU.String(),
-		Rate: &entry.Rate, Devices: devices, IDs: entry.IDs, Legacy: entry.Legacy, Lenient: entry.Lenient, Debug: entry.Debug,
+		Name:    entry.BaseName(),
+		Program: program.Image(p.Words, program.Big),
+		File:    "program.bin",
+		Map:     sourceMap,
+		Endian:  program.Big,
+		CPU:     p.CPU.String(),
+		Rate:    &entry.Rate,
+		Devices: append(entry.AllDevices(), inferred...),
+		IDs:     entry.IDs,
+		Legacy:  entry.Legacy,
+		Lenient: entry.Lenient,
+		Debug:   entry.Debug,
+		Strict:  entry.Strict,
+		Stopped: len(images) > 0,
 	})
 	if err != nil || len(images) == 0 {
 		return m, suggestName(err)
@@ -87,7 +98,7 @@ func createMachine(cmd *cobra.Command, c *client.Client, entry *config.Machine) 
 		}
 	}
 	if err == nil {
-		err = c.Start(ctx, m.ID) // again, so that it finds its disks as it boots
+		err = c.Start(ctx, m.ID) // only now, so that it finds its disks as it boots
 	}
 	if err != nil {
 		return m, errors.Join(err, c.DeleteMachine(ctx, m.ID))

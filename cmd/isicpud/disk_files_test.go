@@ -186,7 +186,7 @@ func TestAStoredDiskThatWasReadAsRawStaysSo(t *testing.T) {
 	t.Parallel()
 	const archive = "PK\x03\x04"
 	s := newSite(t)
-	s.write("own.img", archive+strings.Repeat("\x00", disk.SectorBytes-len(archive)))
+	s.write("own.img", archive+strings.Repeat("\x00", disk.FloppySectors*disk.SectorBytes-len(archive)))
 	s.write("shared.img", s.files()["own.img"])
 	s.configure("{name: own, rom: p.dasm, disk: own.img}, {name: fleet, count: 2, rom: p.dasm, disk: shared.img}")
 	s.start().play("own", 0, 55).play("fleet-1", 77, 55).stop()

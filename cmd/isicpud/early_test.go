@@ -11,6 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/isicpud/isicpud/imxp"
 	st "github.com/isicpud/isicpud/internal/testkit/servertest"
 )
 
@@ -83,6 +84,46 @@ func TestAnEarlyProgramShowsItsScreenAndTakesKeys(t *testing.T) {
 	require.Equal(t, "c\n", isicpud(t, "run", computed).ok(t))
 }
 
+func TestEachWayOfReadingTheRingGetsEachKeyOnce(t *testing.T) {
+	t.Parallel()
+	const show = "\n IFE A, 0 \n SET PC, l \n SET [0x8000+I], A \n ADD I, 1 \n SET PC, l"
+	for name, reader := range map[string]string{
+		"every slot":    "l: SET A, [0x9000+J] \n IFN A, 0 \n SET [0x9000+J], 0 \n ADD J, 1 \n AND J, 15",
+		"the first":     "l: SET A, [0x9000] \n IFN A, 0 \n SET [0x9000], 0",
+		"by the latest": "l: SET J, [0x9010] \n IFE J, 0 \n SET PC, l \n SET A, [J] \n IFN A, 0 \n SET [J], 0",
+	} {
+		path := source(t, reader+show)
+		require.Equal(t, "hello\n", isicpud(t, "run", path, "--type", "hello").ok(t), name)
+		require.Equal(t, "hello\n", isicpud(t, "run", path, "--type", "hello", "--legacy").ok(t), name)
+		require.Contains(t, isicpud(t, "run", path).stderr, "seems to wait for keys", name)
+	}
+}
+
+func TestStrictInfersNothing(t *testing.T) {
+	t.Parallel()
+	require.Empty(t, isicpud(t, "run", cases+"legacy-no-hint.dasm", "--strict").ok(t))
+	require.Equal(t, "OK\n", isicpud(t, "run", cases+"legacy-no-hint.dasm", "--strict", "--legacy").ok(t))
+	require.Zero(t, resultOf(t, isicpud(t, "run", cases+"missing-device.dasm", "--strict", "--json")).Registers["Z"])
+	isicpud(t, "run", cases+"v11-image.dasm", "--strict").fails(t, exitFailure, "try --cpu 1.1")
+
+	s := newSite(t)
+	s.write("p.dasm", "SET [0x8000], 'x' \n SUB PC, 1")
+	s.configure("{name: m, rom: p.dasm}").start()
+	st.AwaitText(t, s.session, s.machine("m"), "x")
+	require.Contains(t, s.configure("{name: m, rom: p.dasm, strict: true}").reload(), "reboots")
+	s.restart().on(t, "start", "m").ok(t)
+	require.Zero(t, s.word(s.partOf("m", "lem"), imxp.RunState, 0), "no screen is mapped")
+}
+
+// An entry that lists the usual devices is stored just as earlier releases stored one that lists none.
+func TestInferenceRebootsNoStoredMachine(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.write("p.dasm", string(read(t, cases+"missing-device.dasm"))+"HLT")
+	s.configure("{name: m, rom: p.dasm, devices: [lem, keyboard, clock, floppy]}").start().stop()
+	require.Contains(t, s.configure("{name: m, rom: p.dasm}").check().ok(t), "resumes")
+}
+
 func TestARunEndsWhenAnEarlyProgramLeavesKeys(t *testing.T) {
 	t.Parallel()
 	require.Equal(t, "halt", resultOf(t, isicpud(t, "run", source(t, earlyEcho), "--type", "a.bc", "--json")).Stop)
@@ -128,6 +169,9 @@ func TestAProgramThatMapsNoScreenGetsTheEarlyOneSoon(t *testing.T) {
 	ran = isicpud(t, "run", source(t, draw+"HWN A \n BRK"))
 	require.Empty(t, ran.ok(t))
 	require.Contains(t, ran.stderr, "--legacy shows what is there")
+
+	late := source(t, draw+"l: ADD I, 1 \n IFN I, 0 \n SET PC, l \n SET A, 0 \n SET B, 0x4000 \n HWI 0 \n BRK")
+	isicpud(t, "run", late, "--until", "H").fails(t, exitFailure, "never on the screen")
 
 	ownDisplay := source(t, draw+"SET A, 0 \n SET B, 0x7000 \n HWI 1 \n HLT")
 	require.Empty(t, isicpud(t, "run", ownDisplay, "--devices", "lem,imva").ok(t))

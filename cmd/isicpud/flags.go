@@ -18,7 +18,7 @@ func diskEndianFlag(flags *pflag.FlagSet, endian *string) {
 }
 
 func dialectFlag(flags *pflag.FlagSet, dialect *string) {
-	flags.StringVar(dialect, "dialect", "", "`readings` of .fill and .org in source (default: inferred)")
+	flags.StringVar(dialect, "dialect", "", "`readings` of .fill, .org and p\"text\" in source (default: inferred)")
 }
 
 func cpuFlag(flags *pflag.FlagSet, version *config.CPUVersion) {
@@ -51,6 +51,7 @@ func machineFlags(flags *pflag.FlagSet, m *config.Machine) {
 	flags.StringSliceVar(&m.Devices, "devices", nil, "`list` of devices in hardware order (default lem,keyboard,clock,floppy; also imva, edc, speaker, joystick, serial, harddisk, sped, spc, hmd, and boot for the ROM)")
 	flags.StringVar(&m.IDs, "ids", "original", "hardware `ids` of the LEM, keyboard and clock: original or tc")
 	flags.BoolVar(&m.Legacy, "legacy", false, "map the screen at 0x8000 and put keys at 0x9000, as early programs expect (default: inferred)")
+	flags.BoolVar(&m.Strict, "strict", false, "infer no early machine, SPED-3 or version 1.1")
 	flags.BoolVar(&m.Lenient, "lenient", false, "treat undefined opcodes as no-ops, not faults")
 }
 

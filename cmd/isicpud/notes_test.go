@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"regexp"
 	"strings"
 	"testing"
@@ -108,6 +109,16 @@ func TestAProgramThatLooksOnlyForASPEDGetsOne(t *testing.T) {
 	s := startEmbedded(t, st.Config(t))
 	s.on(t, "create", cases+"missing-device.dasm", "--name", "m").ok(t)
 	require.NotZero(t, st.Part(t, st.Find(t, s.Client(), "m"), "sped"))
+}
+
+func TestAMachineIsNotStartedBeforeItsDiskIsIn(t *testing.T) {
+	t.Parallel()
+	d := startDaemon(t)
+	needsDisk := source(t, "SET A, 0 \n HWI 3 \n IFE B, 0 \n DAT 0 \n SET A, 0 \n SET B, letter \n HWI 0 \n HLT"+letter)
+	d.on(t, "create", needsDisk, "--name", "m", "--disk", st.File(t, "a.img", "xx")).ok(t)
+	d.awaitScreen(t, "m", "K")
+	require.Zero(t, d.end(os.Interrupt))
+	require.NotContains(t, d.logged(), "machine=m")
 }
 
 func TestTheLogAndTheListingHaveTheNotesOfARun(t *testing.T) {

@@ -155,19 +155,19 @@ func (o *runOptions) load(cmd *cobra.Command, files []string, options emulator.O
 	p, err := emulator.Load(entry.ROM, emulator.LoadOptions{
 		Endian:  entry.Endian,
 		Dialect: entry.Dialect,
-		CPU:     string(entry.CPU),
+		CPU:     plan.ProgramOptions(entry).CPU,
 		Sources: entry.Sources,
 		Include: entry.Include,
 	})
 	if err != nil {
 		return nil, err
 	}
-	devices, notes := plan.Devices(entry, p.Words)
+	inferred, notes := plan.InferDevices(entry, p.Words)
 	printNotes(cmd, slices.Concat(p.Notes, notes))
 	printDiskNotes(cmd, entry.Disk, entry.HardDisk)
 
 	options.Name = entry.BaseName()
-	options.Devices = devices
+	options.Devices = append(entry.AllDevices(), inferred...)
 	options.Rate = entry.Rate
 	options.Unthrottled = entry.Rate == 0
 	options.Disk = entry.Disk
@@ -175,6 +175,7 @@ func (o *runOptions) load(cmd *cobra.Command, files []string, options emulator.O
 	options.DiskEndian = entry.DiskEndian
 	options.TC = entry.IDs == "tc"
 	options.Legacy = entry.Legacy
+	options.Strict = entry.Strict
 	options.Lenient = entry.Lenient
 	return emulator.New(p, options)
 }

@@ -75,18 +75,9 @@ func (k *Keyboard) Identity() bus.Identity {
 func (k *Keyboard) Reset(b *bus.Bus) {
 	*k = Keyboard{TC: k.TC, Legacy: k.Legacy, Maker: k.Maker}
 	if k.Legacy {
-		k.UseRing(b)
+		k.UseRing(b, RingUse{})
 	}
 }
-
-// UseRing follows a reset, and sends keys to the ring too. Unless Legacy is set, that ends when
-// the program gives the keyboard a command.
-func (k *Keyboard) UseRing(b *bus.Bus) {
-	k.inferred = !k.Legacy
-	k.typist.due = b.After(ringStartUp)
-}
-
-func (k *Keyboard) usesRing() bool { return k.Legacy || k.inferred }
 
 // Command implements bus.Device.
 func (k *Keyboard) Command(b *bus.Bus, r *bus.Registers) int {
@@ -168,7 +159,7 @@ func (k *Keyboard) press(b *bus.Bus, key uint16) {
 		key -= 'a' - 'A'
 	}
 	k.enqueue(key)
-	if k.usesRing() {
+	if k.UsesRing() {
 		k.ring.put(b, key)
 	}
 	b.Notify(k.message)

@@ -24,7 +24,26 @@ type ring struct {
 	placed bool   // the latest key found its slot free
 	copied bool   // the latest key is also in the first slot
 	whole  bool   // the program has read past the first slot
+	points bool   // the word after the ring gets the address of the latest key
 }
+
+// A RingUse is how a program is known to read the early ring of keys.
+type RingUse struct {
+	Whole   bool // it reads every slot, so no key need be copied to the first
+	LastKey bool // it finds the latest key by the address at 0x9010
+}
+
+// UseRing follows a reset, and sends keys to the ring too. Unless Legacy is set, that ends when
+// the program gives the keyboard a command.
+func (k *Keyboard) UseRing(b *bus.Bus, use RingUse) {
+	k.inferred = !k.Legacy
+	k.ring.whole = use.Whole
+	k.ring.points = use.LastKey
+	k.typist.due = b.After(ringStartUp)
+}
+
+// UsesRing reports whether keys go to the ring.
+func (k *Keyboard) UsesRing() bool { return k.Legacy || k.inferred }
 
 // earlyKeys are the codes that differed before the keyboard was a device.
 var earlyKeys = map[uint16]uint16{Left: 1, Right: 2, Up: 3, Down: 4, Backspace: '\b', Return: '\n'}
@@ -47,6 +66,9 @@ func (r *ring) put(b *bus.Bus, key uint16) {
 	}
 	r.last, r.next = r.next, (r.next+1)%ringSize
 	setSlot(b, r.last, key)
+	if r.points {
+		setSlot(b, ringSize, ringStart+r.last)
+	}
 	r.copied = !r.whole && slot(b, 0) == 0
 	if r.copied {
 		setSlot(b, 0, key)
@@ -77,6 +99,6 @@ func (r *ring) taken(b *bus.Bus) bool {
 
 func (r *ring) state(c *bus.Codec) {
 	c.Words(&r.next, &r.last)
-	c.Flags(&r.placed, &r.copied, &r.whole)
+	c.Flags(&r.placed, &r.copied, &r.whole, &r.points)
 	r.next, r.last = r.next%ringSize, r.last%ringSize
 }

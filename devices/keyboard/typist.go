@@ -82,7 +82,7 @@ func (t *typist) listening(b *bus.Bus) { t.move(b, keyOffered, keyOffered) }
 // Due implements bus.Timed.
 func (k *Keyboard) Due(*bus.Bus) uint64 {
 	t := &k.typist
-	if len(t.keys) == 0 || t.phase == keyOffered && k.message == 0 && !k.usesRing() {
+	if len(t.keys) == 0 || t.phase == keyOffered && k.message == 0 && !k.UsesRing() {
 		return bus.Never
 	}
 	return t.due
@@ -96,10 +96,10 @@ func (k *Keyboard) Fire(b *bus.Bus, _ uint64) {
 	case t.phase == beforeKey:
 		k.press(b, t.keys[0])
 		t.phase = keyOffered
-		if !k.usesRing() {
+		if !k.UsesRing() {
 			t.due = b.After(reminder)
 		}
-	case t.phase == keyTaken, k.usesRing() && k.ring.taken(b):
+	case t.phase == keyTaken, k.UsesRing() && k.ring.taken(b):
 		k.release(b, t.keys[0])
 		t.keys, t.phase = t.keys[1:], beforeKey
 	case k.message != 0:

@@ -5,6 +5,7 @@ package container
 import (
 	"bytes"
 	"compress/bzip2"
+	"compress/flate"
 	"compress/gzip"
 	"compress/zlib"
 	"errors"
@@ -41,7 +42,17 @@ func (e *MagicError) Error() string {
 	if e.Damage == nil {
 		return fmt.Sprintf("it is %s, which isicpud does not read", e.Format)
 	}
+	if errors.Is(e.Damage, io.ErrUnexpectedEOF) {
+		return fmt.Sprintf("it is %s that is cut short", e.Format)
+	}
 	return fmt.Sprintf("it is %s that is damaged (%v)", e.Format, e.Damage)
+}
+
+// LikelyChance reports whether only the three bytes of gzip's magic number fit, and nothing after them.
+func (e *MagicError) LikelyChance() bool {
+	const soon = 16 // bytes into the stream
+	offset, corrupt := errors.AsType[flate.CorruptInputError](e.Damage)
+	return corrupt && offset < soon
 }
 
 var errTooLarge = fmt.Errorf("unpacks to more than %d MiB", limits.UnpackedBytes>>20)
@@ -83,7 +94,7 @@ func (f *format) read(data []byte) (Contents, error) {
 	contents, err := f.unpack(data)
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF):
-		return Contents{}, fmt.Errorf("it is %s that is cut short", f.name)
+		return Contents{}, &MagicError{Format: f.name, Damage: io.ErrUnexpectedEOF}
 	case errors.Is(err, errTooLarge), errors.Is(err, errUnsupported):
 		return Contents{}, fmt.Errorf("it is %s that %w", f.name, err)
 	case err != nil:

@@ -56,9 +56,13 @@ func isWholeDisk(size int64) bool { return size == diskBytes(size) }
 // describe takes all of a file's data, or none if it can only be raw. It returns what a container holds, or else data.
 func describe(name string, data []byte, size int64, raw bool) (d Description, unpacked []byte, err error) {
 	contents, err := container.Unpack(data, func(data []byte) bool { return isWholeDisk(int64(len(data))) })
+	isWords := contents.Endian != "" || isWholeDisk(int64(len(contents.Data)))
+	if form := pastedForm(contents.Data); form != "" && !isWords {
+		err = &container.MagicError{Format: form}
+	}
 	magic, byMagic := errors.AsType[*container.MagicError](err)
 	switch {
-	case byMagic && (raw || size%SectorBytes == 0): // as the length of a raw image is, and of hardly any other
+	case byMagic && (raw || magic.LikelyChance() && size%SectorBytes == 0):
 		d.Doubt = magic.Format
 	case err != nil && raw:
 		d.Doubt = "a compressed or BIEF file"
@@ -128,7 +132,7 @@ func (f *File) identify(raw bool) error {
 // readIfPacked returns no data for a file that can only be raw.
 func (f *File) readIfPacked() (data []byte, size int64, err error) {
 	head, size, err := f.headAndSize()
-	if err != nil || isWholeDisk(size) || size > limits.UnpackedBytes || !container.HasMagic(head) {
+	if err != nil || isWholeDisk(size) || size > limits.UnpackedBytes || !mayNotBeRaw(head) {
 		return nil, size, err
 	}
 	data = make([]byte, size)
@@ -158,7 +162,7 @@ func (f *File) keepRaw(index int, stored []byte) error {
 		return err
 	}
 	head = append(head, make([]byte, container.HeadBytes-len(head))...) // as the write will leave it
-	if !container.HasMagic(head) && (index != 0 || !container.HasMagic(stored)) {
+	if !mayNotBeRaw(head) && (index != 0 || !mayNotBeRaw(stored)) {
 		return nil
 	}
 	whole := diskBytes(max(size, int64(index+1)*SectorBytes))

@@ -112,18 +112,39 @@ func TestOtherWritesLeaveAnImageShort(t *testing.T) {
 }
 
 func TestAMagicNumberByChance(t *testing.T) {
-	for _, magic := range []string{"\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\x00\xff\xff", "PK\x03\x04", "BIEF/x"} {
-		_, err := imagefile.Describe(write(t, "a.img", magic))
-		require.ErrorContains(t, err, "if it is a raw image after all, pad it with zeros to 1474560 bytes")
+	const magic = "\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\x00\xff\xff"
+	f := open(t, write(t, "a.idi", padded(magic)), imagefile.Writing, "")
+	require.Equal(t, padded(magic), string(firstSector(t, f)))
+	require.True(t, f.Writable)
+	require.Contains(t, f.Note("a.idi", true), "but is read as raw sectors")
 
-		f := open(t, write(t, "a.idi", padded(magic)), imagefile.Writing, "")
-		require.Equal(t, padded(magic), string(firstSector(t, f)))
-		require.True(t, f.Writable)
-		require.Contains(t, f.Note("a.idi", true), "but is read as raw sectors")
-	}
 	code, err := imagefile.Describe(write(t, "a.img", "\x78\x01\x10\x00"))
 	require.NoError(t, err)
 	require.Empty(t, code.Note("a.img", true))
+}
+
+func TestWhatAWriteWouldDestroyIsRefused(t *testing.T) {
+	for want, content := range map[string]string{
+		"a tar archive":   strings.Repeat("\x00", 257) + "ustar\x0000",
+		"a zip archive":   "PK\x03\x04",
+		"a gzip file":     gzipped(t, "then zeros"),
+		"misplaced first": "$ cat a.bief\nBIEF/0.1\n\n",
+		"BIEF with a":     "bief/0.1\n\n",
+		"a hex dump":      "00000000: 7c01 0030 8b83  |..0..\n",
+		"Base64":          strings.Repeat(strings.Repeat("QUJD", 19)+"\n", 4),
+	} {
+		_, err := imagefile.Describe(write(t, "a.img", padded(content)))
+		require.ErrorContains(t, err, want)
+		require.ErrorContains(t, err, "if it is a raw image after all, pad it with zeros to 1474560 bytes")
+
+		// A guest that writes the same keeps its disk.
+		path := write(t, "own.idi", "")
+		require.NoError(t, open(t, path, imagefile.Writing, "").Write(0, []byte(padded(content))))
+		require.Equal(t, padded(content), string(firstSector(t, open(t, path, imagefile.Unlocked, ""))), want)
+	}
+	prose, err := imagefile.Describe(write(t, "a.txt", ": double dup + ;\n"))
+	require.NoError(t, err)
+	require.Empty(t, prose.Note("a.txt", true))
 }
 
 func TestTooMuchInAContainer(t *testing.T) {

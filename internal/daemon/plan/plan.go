@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/isicpud/isicpud/config"
+	"github.com/isicpud/isicpud/devices/dcpu/isa"
 	"github.com/isicpud/isicpud/internal/durable"
 	"github.com/isicpud/isicpud/internal/emulation/advice"
 	"github.com/isicpud/isicpud/internal/fleet/reconcile"
@@ -24,38 +25,55 @@ type Machine = reconcile.Configured[objects.Blueprint]
 
 // ProgramOptions say how to read an entry's program.
 func ProgramOptions(entry *config.Machine) program.Options {
-	return program.Options{
+	options := program.Options{
 		Endian:  entry.Endian,
 		Dialect: entry.Dialect,
 		CPU:     string(entry.CPU),
 		More:    entry.Sources,
 		Include: entry.Include,
 	}
+	if entry.Strict {
+		options.CPU = cmp.Or(options.CPU, isa.V17.String())
+	}
+	return options
 }
 
-// Devices are those that an entry lists, or else the usual ones and any that its program cannot do without.
-func Devices(entry *config.Machine, words []uint16) (devices, notes []string) {
-	devices = entry.AllDevices()
-	if entry.Devices == nil && advice.NeedsSPED(words) {
-		return append(devices, "sped"), []string{text.Printable(entry.ROM) + ": inferred the device sped, which the program looks for"}
+// InferDevices gives those that an entry's program needs besides the usual ones, if it lists none.
+func InferDevices(entry *config.Machine, words []uint16) (devices, notes []string) {
+	if entry.Devices != nil || entry.Strict || !advice.NeedsSPED(words) {
+		return nil, nil
 	}
-	return devices, nil
+	return []string{"sped"}, []string{text.Printable(entry.ROM) + ": inferred the device sped, which the program looks for"}
 }
 
 // Blueprint is an entry's machine, given its program, and any notes on the two.
 func Blueprint(entry *config.Machine, p *asm.Program) (objects.Blueprint, []string) {
-	devices, notes := Devices(entry, p.Words)
+	inferred, notes := InferDevices(entry, p.Words)
 	image := func(path string) objects.Image {
 		if path == "" {
 			return objects.Image{}
 		}
 		return objects.Image{Path: durable.Absolute(path), Shared: entry.Count > 1, Endian: entry.DiskEndian}
 	}
-	return objects.Blueprint{
-		Name: entry.BaseName(), Rate: entry.Rate, ROM: p.Words, Map: p.Map(), Devices: devices, CPU: p.CPU,
-		Disk: image(entry.Disk), HardDisk: image(entry.HardDisk),
-		TC: entry.IDs == "tc", Legacy: entry.Legacy, Lenient: entry.Lenient, Debug: entry.Debug,
-	}, slices.Concat(p.Notes, notes)
+	blueprint := objects.Blueprint{
+		Name:     entry.BaseName(),
+		Rate:     entry.Rate,
+		ROM:      p.Words,
+		Map:      p.Map(),
+		Devices:  entry.AllDevices(),
+		Disk:     image(entry.Disk),
+		HardDisk: image(entry.HardDisk),
+		TC:       entry.IDs == "tc",
+		Legacy:   entry.Legacy,
+		Lenient:  entry.Lenient,
+		Debug:    entry.Debug,
+		Strict:   entry.Strict,
+		Inferred: objects.Inference{CPU: p.CPU, Devices: inferred},
+	}
+	if entry.CPU != "" {
+		blueprint.CPU = &p.CPU
+	}
+	return blueprint, slices.Concat(p.Notes, notes)
 }
 
 // Load reads an entry's program, and returns its machine and any notes on it.

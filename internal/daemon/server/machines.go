@@ -7,6 +7,7 @@ import (
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/imxp"
 	"github.com/isicpud/isicpud/internal/daemon/plan"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
@@ -37,6 +38,7 @@ func (p *peer) createMachine(r request) error {
 
 	blueprint, notes := plan.Blueprint(&entry, assembled)
 	blueprint.Name = spec.Name
+	blueprint.Stopped = spec.Stopped
 	blueprint.Owner = grant.Name
 	if spec.Map != nil {
 		blueprint.Map = spec.Map
@@ -67,6 +69,7 @@ func entryOf(spec imxp.MachineSpec) (config.Machine, error) {
 	entry.IDs = spec.IDs
 	entry.Legacy = spec.Legacy
 	entry.Lenient = spec.Lenient
+	entry.Strict = spec.Strict
 	entry.Debug = spec.Debug
 	if spec.Rate != nil {
 		entry.Rate = *spec.Rate
@@ -105,7 +108,9 @@ func (p *peer) announceMachine(id uint32) (imxp.Machine, error) {
 		p.announceByID(id, imxp.ObjectCreated, created.Append(nil))
 		p.announceByID(id, imxp.ObjectAttached, attached.Append(imxp.Uint32s(0)))
 	}
-	p.announceByID(id, imxp.Started, imxp.Uint32s(id))
+	if m.State != machine.Stopped.String() {
+		p.announceByID(id, imxp.Started, imxp.Uint32s(id))
+	}
 	return m, nil
 }
 

@@ -33,7 +33,7 @@ func (e *examination) misread() string {
 		}
 	}
 	consider(other, words, fmt.Sprintf("the program reads better as code for DCPU-16 version %s: try --cpu %s", other, other))
-	consider(version, swapped, "the program reads better in the other byte order: try --endian big or --endian little")
+	consider(version, swapped, "the program reads better in the other byte order: give --endian the other one or, if the file is hex words, swap the bytes of each")
 	consider(other, swapped, fmt.Sprintf("the program reads better as code for DCPU-16 version %s in the other byte order: try --cpu %s, with --endian", other, other))
 	return note
 }

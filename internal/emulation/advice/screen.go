@@ -7,6 +7,7 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
+	"github.com/isicpud/isicpud/devices/keyboard"
 	"github.com/isicpud/isicpud/devices/lem"
 	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/toolchain/flow"
@@ -31,6 +32,8 @@ func plain(display bus.Display, memory *bus.Memory) bool {
 	pixels := picture.Pix
 	return bytes.Equal(pixels[pixelBytes:], pixels[:len(pixels)-pixelBytes])
 }
+
+func inferredRing(k *keyboard.Keyboard) bool { return k.UsesRing() && !k.Legacy }
 
 func hasText(display bus.Display, memory *bus.Memory) bool {
 	return strings.TrimSpace(strings.Join(display.Text(memory), "")) != ""
@@ -59,10 +62,12 @@ func (e *examination) explainBlank() []string {
 		return []string{"the screen looks blank, because its text has the colour of its background"}
 	case lit < 0 && e.drewEarly():
 		return []string{"the screen is blank: the program wrote at 0x8000 but turned no display on; --legacy shows what is there"}
+	case slices.ContainsFunc(machine.Devices[*keyboard.Keyboard](e.m), inferredRing):
+		return []string{"the screen is blank, and the program seems to wait for keys: we inferred the early machine, whose keys go to 0x9000; --type gives it some"}
 	case e.code.ops[isa.LOG]:
 		return nil // it has another way to speak
 	case !usesHardware:
-		return []string{"the screen is blank: the program uses no device, and has written nothing at 0x8000"}
+		return []string{"the screen is blank: the program uses no device, and there is nothing to see at 0x8000"}
 	case lit < 0:
 		return []string{"the screen is blank: the program has turned no display on"}
 	}

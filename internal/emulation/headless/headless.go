@@ -166,7 +166,7 @@ func (r *run) feedKeys() {
 func (r *run) stopReason(ctx context.Context, limit uint64) string {
 	m := r.m
 	r.Seen = r.watcher.seen()
-	asleep := r.nextChange() == bus.Never || r.stall.found(m, r.keysLeft())
+	asleep := r.nextChange() == bus.Never || r.endless && r.stall.found(m, r.keysLeft())
 	switch {
 	case ctx.Err() != nil:
 		return Interrupted

@@ -31,11 +31,11 @@ func (m *Machine) Program() []uint16 {
 // inferEarly follows a reset. It gives the program the screen and the keyboard of the early
 // emulators, if its code shows that it wants them. That changes no word of memory.
 //
-// It is no setting, and so needs no place in the configuration, the store or the protocol.
+// What it decides is part of the devices' state, and so needs no other place in the store or the protocol.
 func (m *Machine) inferEarly() {
 	displays := Devices[*lem.LEM](m)
 	boot := m.bootROM()
-	if len(displays) == 0 || boot == nil || m.Bus.Memory[0] == 0 {
+	if m.Strict || len(displays) == 0 || boot == nil || m.Bus.Memory[0] == 0 {
 		return
 	}
 	program := m.Bus.Memory[:min(boot.Size()/2, bus.MemoryWords)]
@@ -43,11 +43,14 @@ func (m *Machine) inferEarly() {
 	switch {
 	case !habits.Hardware:
 		displays[0].ShowEarly()
-		if keyboards := Devices[*keyboard.Keyboard](m); len(keyboards) > 0 && habits.Screen && habits.Ring {
-			keyboards[0].UseRing(m.Bus)
-		}
 	case habits.Screen && !habits.MapsScreen:
 		displays[0].ConsiderEarly()
+	}
+
+	keyboards := Devices[*keyboard.Keyboard](m)
+	wantsKeys := !habits.Hardware && habits.Screen && habits.Ring
+	if len(keyboards) > 0 && (wantsKeys || keyboards[0].Legacy) {
+		keyboards[0].UseRing(m.Bus, keyboard.RingUse{Whole: habits.WholeRing(), LastKey: habits.LastKey()})
 	}
 	m.Bus.Reschedule()
 }

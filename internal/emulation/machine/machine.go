@@ -29,6 +29,7 @@ type Machine struct {
 	CPU    *dcpu.CPU // nil if there is none; the machine is then Stopped
 	Rate   uint32    // in Hz, or 0 for as fast as it goes
 	Status Status
+	Strict bool // nothing is inferred at a reset
 	// Changes grows whenever the machine may have done more than wait.
 	Changes uint64
 	// Edits grows at each change from outside.

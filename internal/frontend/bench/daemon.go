@@ -35,6 +35,7 @@ type fleet struct {
 	Devices  []string `json:"devices,omitzero"`
 	IDs      string   `json:"ids,omitempty"`
 	Legacy   bool     `json:"legacy,omitempty"`
+	Strict   bool     `json:"strict,omitempty"`
 	Lenient  bool     `json:"lenient,omitempty"`
 
 	DiskEndian string `json:"disk_endian,omitempty"`

@@ -103,6 +103,7 @@ func (b *bench) fleetOf(p Program) fleet {
 	}
 	f.Disk = copyDisk(p.Disk, "disk")
 	f.HardDisk = copyDisk(p.HardDisk, "harddisk")
+	f.Strict = p.Strict
 	f.CPU = string(p.CPU)
 	f.DiskEndian = p.DiskEndian
 	return f

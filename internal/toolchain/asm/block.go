@@ -1,6 +1,10 @@
 package asm
 
-import "github.com/isicpud/isicpud/internal/limits"
+import (
+	"slices"
+
+	"github.com/isicpud/isicpud/internal/limits"
+)
 
 // A block is the lines of one file, macro or repetition.
 type block struct {
@@ -110,6 +114,12 @@ func (p *parser) parseNested(at position, what string, lines [][]token) {
 }
 
 func (p *parser) repeat(b *block, c *cursor, opener token) {
+	if opensBrace(slices.Concat([]token{opener}, c.tokens)) {
+		header := *c
+		body := b.takeMacroBody(c, opener)
+		p.parseRepeated(p.evalBeforeLayout(&header), body)
+		return
+	}
 	body := b.takeBody(opener)
 	p.parseRepeated(p.evalBeforeLayout(c), body)
 }

@@ -21,6 +21,10 @@ func (p *parser) conditional(b *block, c *cursor) bool {
 	first := c.peek()
 	switch directive := p.conditionalDirective(b, c); directive {
 	case "if", "ifdef", "ifndef":
+		if opensBrace(c.tokens) {
+			p.bracedCondition(b, c, directive)
+			return true
+		}
 		opened := condition{at: first.position, decided: !b.active(), bare: !first.hasDirectivePrefix()}
 		b.conditions = append(b.conditions, opened)
 		p.startBranch(b, c, directive)
@@ -42,6 +46,33 @@ func (p *parser) conditional(b *block, c *cursor) bool {
 		}
 	}
 	return false
+}
+
+// opensBrace tells the brace of a block from that of an instruction's word, which follows a
+// directive or an operator.
+func opensBrace(line []token) bool {
+	i := indexOfSymbol(line, "{")
+	return i > 1 && (line[i-1].kind != symbol || line[i-1].is(")"))
+}
+
+// bracedCondition handles one whose lines are in braces. It has no other branch.
+func (p *parser) bracedCondition(b *block, c *cursor, directive string) {
+	header := *c
+	opener := header.next()
+	body := b.takeMacroBody(c, opener)
+	if !b.active() {
+		return
+	}
+	var holds bool
+	if directive == "if" {
+		holds = p.evalBeforeLayout(&header) != 0
+	} else {
+		holds = p.branchHolds(b, &header, directive)
+	}
+	header.expect("{")
+	if holds {
+		p.parseNested(opener.position, "this condition", body)
+	}
 }
 
 // conditionalDirective is the directive that starts the line, or "". A bare one counts if the

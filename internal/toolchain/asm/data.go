@@ -18,8 +18,7 @@ func (p *parser) values(c *cursor) []expr {
 	for !c.done() {
 		switch {
 		case p.startsPackedString(c):
-			c.next()
-			values = append(values, p.pack(p.appendString(nil, c.next()), false)...)
+			values = append(values, p.prefixedString(c)...)
 		case c.peek().kind == quoted && !continuesString(c, commas):
 			values = p.appendString(values, c.next())
 		default:

@@ -11,14 +11,18 @@ import (
 type Dialect struct {
 	Fill   string
 	Origin string
+	// Prefix is the reading of p"text". Both always fit, so it packs unless it is told otherwise.
+	Prefix string
 }
 
-// The readings of .fill and .org.
+// The readings of .fill, .org and p"text".
 const (
 	FillCountFirst  = "fill-count-first"
 	FillValueFirst  = "fill-value-first"
 	OriginPads      = "org-pads"
 	OriginRelocates = "org-relocates"
+	PrefixPacks     = "p-packs"
+	PrefixCounts    = "p-counts"
 )
 
 // ParseDialect reads a list of readings, separated by commas.
@@ -31,9 +35,11 @@ func ParseDialect(list string) (Dialect, error) {
 			d.Fill = reading
 		case OriginPads, OriginRelocates:
 			d.Origin = reading
+		case PrefixPacks, PrefixCounts:
+			d.Prefix = reading
 		default:
-			return d, fmt.Errorf("%q is not one of %s, %s, %s and %s",
-				reading, FillCountFirst, FillValueFirst, OriginPads, OriginRelocates)
+			return d, fmt.Errorf("%q is not one of %s, %s, %s, %s, %s and %s",
+				reading, FillCountFirst, FillValueFirst, OriginPads, OriginRelocates, PrefixPacks, PrefixCounts)
 		}
 	}
 	return d, nil

@@ -162,3 +162,29 @@ func TestEvidenceForOrigins(t *testing.T) {
 	_, err = assemble("1: .org 1b + 4 / .org 2 / DAT 1", "")
 	require.ErrorContains(t, err, "cannot pad back")
 }
+
+func TestBlocksInBraces(t *testing.T) {
+	t.Parallel()
+	checkWords(t, map[string]string{
+		".ifndef K{ / .def K 1 / } / .ifndef K { DAT 9 } / DAT K":              "1",
+		".if (1 < 2) { / .ifdef K { DAT 8 } / DAT 2 / } / DAT 3":               "2 3",
+		".if 0 / .ifndef K { / DAT 1 / } / .else / DAT 2 / .endif":             "2",
+		".macro m(n) { / .rep n{ / DAT 7 / } / } / m(2) / .rep 2 { DAT 1, 2 }": "7 7 1 2 1 2",
+		".if 0 / .if 1 == {SET A, A} / .endif / .endif / DAT 4":                "4",
+	})
+}
+
+func TestTheTwoReadingsOfAPrefixedString(t *testing.T) {
+	t.Parallel()
+	p, err := assemble(`DAT p"abc"`, "")
+	require.NoError(t, err)
+	require.Equal(t, "6162 6300", hex(p.Words))
+	require.Contains(t, p.Notes[0], "p-counts")
+
+	for dialect, want := range map[string]string{"p-packs": "6162 6300 6162", "p-counts": "3 61 62 63 6162"} {
+		p, err := assemble(`DAT p"abc", ~"ab"`, dialect)
+		require.NoError(t, err)
+		require.Equal(t, want, hex(p.Words))
+		require.Empty(t, p.Notes)
+	}
+}

@@ -52,7 +52,9 @@ func leadingLabel(line []token) (label token, found bool) {
 
 // label defines a label that has been taken, or a constant if EQU follows.
 func (p *parser) label(t token, c *cursor) {
-	switch {
+	switch hyphen := c.peek(); {
+	case hyphen.is("-") && !hyphen.spaced && !c.at(1).spaced && !p.afterData:
+		fail(hyphen.position, "a name cannot have a hyphen, which would be a minus where it is used: write _ in its place")
 	case t.kind == number:
 		p.defineNumberedLabel(t)
 	case p.equatesLabel(c):

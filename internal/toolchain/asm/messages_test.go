@@ -121,3 +121,12 @@ func TestNamesOfTheEarlyMachine(t *testing.T) {
 		"a.dasm:1:22: warning: HEAP is not defined, so it is taken as the end of the program",
 	}, p.Notes)
 }
+
+func TestHabitsOfOtherLanguagesAreNamed(t *testing.T) {
+	t.Parallel()
+	checkErrors(t, map[string]string{
+		"Result: A = 1, B = 2 / SET A, 0": "a.dasm:1:9: A is an operand",
+		":ret-o1 / SET PC, POP":           "a name cannot have a hyphen",
+		"SET IA, 3":                       "set it with IAS",
+	})
+}

@@ -161,6 +161,8 @@ func (p *parser) parseLine(b *block, c *cursor) {
 			continue
 		}
 		switch {
+		case isOperandKeyword(first) && c.at(1).is("="):
+			fail(first.position, "%s is an operand, and cannot be defined: to change it, use SET", first.text)
 		case p.startsInfixDefinition(c):
 			c.next()
 			c.next()

@@ -64,6 +64,21 @@ func (p *parser) startsPackedString(c *cursor) bool {
 	return p.isPackingPrefix(c.peek(), text)
 }
 
+// prefixedString reads what startsPackedString has found.
+func (p *parser) prefixedString(c *cursor) []expr {
+	prefix := c.next()
+	text := c.next()
+	characters := p.appendString(nil, text)
+	switch reading := p.options.Dialect.Prefix; {
+	case prefix.is("~"):
+	case reading == PrefixCounts:
+		return p.applyStringFlags(characters, flagLengthWord)
+	case reading == "" && !strings.HasSuffix(text.text, "\x00"): // a string with its length needs no end
+		p.noteOnce(PrefixPacks, prefix.position, "read this as a packed string; for one that starts with its length, set the dialect to %s", PrefixCounts)
+	}
+	return p.pack(characters, false)
+}
+
 func (p *parser) isPackingPrefix(prefix, text token) bool {
 	if !prefix.isKeyword("p") || text.kind != quoted || text.spaced {
 		return false

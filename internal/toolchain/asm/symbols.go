@@ -143,6 +143,9 @@ func (s *symbolTable) failUndefined(r *reference) {
 	if unicode.IsDigit(rune(r.text[0])) {
 		fail(r.position, "%q is not a number", r.text)
 	}
+	if r.isKeyword("IA") {
+		fail(r.position, "IA cannot be an operand: set it with IAS, and get it with IAG")
+	}
 	refuseForeignSymbol(r.token)
 	fail(r.position, "%q is not defined%s", r.text, didYouMean(s.nearestSymbol(r)))
 }

@@ -44,6 +44,7 @@ func TestHabitsOfEarlyPrograms(t *testing.T) {
 		"hw(0, 0, 0x8000)":                            {Hardware: true, Screen: true, MapsScreen: true},
 		"RET \n DAT 0x8000, 0x9000":                   {Screen: true, Ring: true},
 	} {
-		require.Equal(t, want, flow.HabitsOf(isa.V17, guest.Assemble(t, source)), source)
+		got := flow.HabitsOf(isa.V17, guest.Assemble(t, source))
+		require.Equal(t, want, flow.Habits{Hardware: got.Hardware, Screen: got.Screen, Ring: got.Ring, MapsScreen: got.MapsScreen}, source)
 	}
 }

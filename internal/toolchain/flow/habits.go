@@ -13,6 +13,7 @@ const (
 	EarlyScreenWords = 384
 	EarlyRing        = 0x9000
 	earlyRingWords   = 16
+	earlyLastKey     = EarlyRing + earlyRingWords
 )
 
 // Habits are the signs that a program was written for the early emulators, or was not.
@@ -20,8 +21,18 @@ type Habits struct {
 	Hardware   bool // it has a hardware instruction
 	Screen     bool // it names an address on the early screen
 	Ring       bool // it names one in the early ring of keys
-	MapsScreen bool // it gives the early screen's address to a device
+	MapsScreen bool // it gives a device command 0 with an address, which is how a screen is mapped
+
+	// How it reads the ring.
+	indexes, wraps        bool
+	readsLast, writesLast bool
 }
+
+// WholeRing reports whether the program goes round the ring, and does not read only its first word.
+func (h Habits) WholeRing() bool { return h.indexes && h.wraps || h.LastKey() }
+
+// LastKey reports whether the program expects the address of the latest key just after the ring.
+func (h Habits) LastKey() bool { return h.readsLast && !h.writesLast }
 
 // HabitsOf reads a program's code.
 func HabitsOf(version isa.Version, program []uint16) Habits {
@@ -35,10 +46,9 @@ func HabitsOf(version isa.Version, program []uint16) Habits {
 		h.Hardware = h.Hardware || in.Hardware()
 		h.Screen = h.Screen || in.names(program, EarlyScreen-1, EarlyScreenWords) // some count from 1
 		h.Ring = h.Ring || in.names(program, EarlyRing, earlyRingWords)
+		h.noteRing(in)
 		known.Before(in)
-		if b, isKnown := known.Register(bus.B); in.Op == isa.HWI && isKnown && b == EarlyScreen {
-			h.MapsScreen = true
-		}
+		h.MapsScreen = in.Op == isa.HWI && known.mapScreen()
 		known.After(in, program)
 		count++
 		if h.MapsScreen || h.Hardware && count >= enoughWithHardware {
@@ -47,9 +57,37 @@ func HabitsOf(version isa.Version, program []uint16) Habits {
 	}
 	if !h.Hardware { // the address may be in a table
 		h.Screen = h.Screen || slices.Contains(program, EarlyScreen)
-		h.Ring = h.Ring || slices.Contains(program, EarlyRing)
+		h.Ring = h.Ring || slices.Contains(program, EarlyRing) || h.LastKey()
 	}
 	return h
+}
+
+// mapScreen reports whether the registers hold that command. A clock's has a small number in B.
+func (c *Constants) mapScreen() bool {
+	const lowestScreen = 0x100
+	a, knowsA := c.Register(bus.A)
+	b, knowsB := c.Register(bus.B)
+	return knowsB && (b == EarlyScreen || b >= lowestScreen && knowsA && a == 0)
+}
+
+func (h *Habits) noteRing(in Instruction) {
+	source := in.Source
+	for _, o := range []Operand{source, in.Destination} {
+		h.indexes = h.indexes || o.Code >= isa.Indexed && o.Code < isa.Stack && o.Value == EarlyRing
+		h.readsLast = h.readsLast || o.Code == isa.Absolute && o.Value == earlyLastKey
+	}
+	h.writesLast = h.writesLast || in.Writes(isa.Absolute) && in.Destination.Value == earlyLastKey
+	if !source.Literal() {
+		return
+	}
+	switch in.Op {
+	case isa.ADD, isa.BOR:
+		h.indexes = h.indexes || source.Value == EarlyRing
+	case isa.AND:
+		h.wraps = h.wraps || source.Value == earlyRingWords-1
+	case isa.MOD:
+		h.wraps = h.wraps || source.Value == earlyRingWords
+	}
 }
 
 // names reports whether an operand could be an address among some words, and not a mask or a bound.

@@ -30,6 +30,7 @@ type Fit struct {
 	runsOff bool // or to the end of the words
 	stops   bool // it has a BRK or a HLT
 	jumps   bool // it has a jump, a call or a return, as nearly every program does
+	aims    bool // one of those goes to a known address among the words
 }
 
 // clearLead is more than one stray word of data can add to a score.
@@ -52,6 +53,8 @@ func (f Fit) Beats(other Fit) bool {
 		return ahead && other.faults && f.hasFlowUnlike(other)
 	case !other.broken():
 		return false
+	case other.faults && f.aims && !f.broken() && f.lead(other) >= 0:
+		return true
 	case f.hasFlowUnlike(other):
 		return ahead || f.Score > 0 && (other.faults || other.runsOff)
 	}
@@ -60,7 +63,9 @@ func (f Fit) Beats(other Fit) bool {
 
 // Rivals reports whether a reading is worth a try, once another has failed.
 func (f Fit) Rivals(other Fit) bool {
-	return f.Beats(other) || f.lead(other) >= clearLead && (other.faults || f.hasFlowUnlike(other))
+	ahead := f.lead(other) >= clearLead
+	whole := f.jumps && !f.broken()
+	return f.Beats(other) || ahead && (other.faults || whole) || f.hasFlowUnlike(other) && f.aims && f.Score > 0
 }
 
 // Assess follows the flow of control from address 0, so that data does not count, and scores
@@ -76,6 +81,8 @@ func Assess(version isa.Version, words []uint16) Fit {
 		fit.stops = fit.stops || in.Op == isa.BRK || in.Op == isa.HLT
 		fit.faults = fit.faults || !in.Op.Defined()
 		fit.jumps = fit.jumps || in.Op == isa.JSR || in.Writes(isa.PC)
+		target, known := in.Target()
+		fit.aims = fit.aims || known && int(target) < len(words)
 		count++
 		if count == enough {
 			break

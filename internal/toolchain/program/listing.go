@@ -28,8 +28,8 @@ type line struct {
 	code   string // without its comments
 }
 
-// commentStart also finds the command that may have been pasted with its output.
-var commentStart = regexp.MustCompile(`;|#|//|/\*|^\$ `)
+// commentStart also finds what may have been pasted with a dump: the command, and Markdown's fence.
+var commentStart = regexp.MustCompile(`;|#|//|/\*|^\$ |^\S+@\S+[$%] |^` + "```")
 
 // splitLines reports false if there is too much for any listing.
 func splitLines(content string) (lines []line, fits bool) {

@@ -231,3 +231,9 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestADumpMayBePastedWithItsCommandAndFence(t *testing.T) {
+	p, err := Parse("a.txt", []byte("```sh\nme@pc:~/dcpu$ xxd a.bin\n00000000: 7c01 0030 8b83  |..0..\n```\n"), Options{})
+	require.NoError(t, err)
+	require.Equal(t, []uint16{0x7c01, 0x30, 0x8b83}, p.Words)
+}
