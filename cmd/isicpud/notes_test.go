@@ -48,6 +48,10 @@ func TestTheFlagInANoteGivesTheProgramWhatItWants(t *testing.T) {
 			"--devices clock,keyboard,floppy,speaker,speaker,lem",
 			"SET A, 0 \n SET B, 1 \n HWI 0 \n SET B, letter \n HWI 5 \n SET A, 1 \n HWI 1 \n BRK" + letter,
 		},
+		{
+			"--devices lem,keyboard,clock,floppy,sped",
+			"SET A, 0 \n SET B, letter \n HWI 0 \n HWQ 4 \n IFE B, 0x42ba \n SET [sped], 4 \n SET A, 1 \n SET X, 0 \n HWI [sped] \n BRK \n sped: DAT 0" + letter,
+		},
 		{"--devices clock,lem,keyboard,floppy", "IAS h \n SET A, 2 \n SET B, 1 \n HWI 0 \n h: LOG 1 \n BRK"},
 		{
 			"--devices lem,keyboard,sped,clock,floppy",
@@ -89,6 +93,10 @@ func TestNotesOnBlankScreensAndFaults(t *testing.T) {
 	for _, program := range []string{st.Typewriter, "LOG 1 \n BRK", lemOn + "SET [0x1000], 0xf04b \n SET A, 0 \n HWI 1 \n BRK"} {
 		require.Empty(t, resultOf(t, isicpud(t, "run", source(t, program), "--json")).Notes, program)
 	}
+	optional := lemOn + "SET [0x1000], 0xf04b \n HWQ 4 \n IFE B, 0x42ba \n SET Z, 1 \n BRK"
+	require.Empty(t, resultOf(t, isicpud(t, "run", source(t, optional), "--json")).Notes, "it does without a SPED")
+	breaksAtOnce := source(t, "DAT 0x01e1, 0x8280, 0x8402, 0x81c1") // which in 1.1 flashes the border
+	require.Contains(t, isicpud(t, "run", breaksAtOnce).stderr, "try --cpu 1.1")
 	swapped := isicpud(t, "run", "../../testdata/bench/life.bin", "--endian", "little", "--cycles", "100000")
 	require.Contains(t, swapped.stderr, "other byte order")
 }

@@ -66,7 +66,7 @@ func examine(m *machine.Machine) *examination {
 // wants are what the program seems to lack.
 func (e *examination) wants() []string {
 	return slices.Concat(
-		e.missingDevices(anyDevice),
+		e.missingDevices(),
 		e.unknownDevices(),
 		e.assumedScreen(),
 		e.assumedClock(),
@@ -80,7 +80,7 @@ func (e *examination) wants() []string {
 // misdirected are the wants that can fill a screen with nonsense, since what was meant for one
 // display goes to another device.
 func (e *examination) misdirected() []string {
-	return slices.Concat(e.missingDevices(soughtDisplay), e.assumedScreen(), e.assumedClock())
+	return slices.Concat(e.misdirectedVertices(), e.assumedScreen(), e.assumedClock())
 }
 
 func (e *examination) current() flow.Instruction {

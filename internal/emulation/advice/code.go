@@ -19,6 +19,8 @@ type code struct {
 	compared map[uint16]bool // with A or B, where HWQ leaves an id
 	ids      []uint32        // whose two halves are compared just after an HWQ
 	commands []command
+	// vertexIndexes are the addresses of the variables through which it seems to map a SPED's vertices.
+	vertexIndexes []uint16
 }
 
 // A command is an HWI to an index that is written in the code.
@@ -66,14 +68,20 @@ func (c *code) read(version isa.Version, memory []uint16, starts ...uint16) {
 
 func (c *code) noteCommand(in flow.Instruction, known *flow.Constants) {
 	a, knowsA := known.Register(bus.A)
-	if in.Op != isa.HWI || !in.Source.Literal() || !knowsA {
+	if in.Op != isa.HWI || !knowsA {
+		return
+	}
+	_, knowsX := known.Register(bus.X)
+	if in.Source.Code == isa.Absolute && a == nextKeyOrMapVertices && knowsX {
+		c.vertexIndexes = append(c.vertexIndexes, in.Source.Value)
+	}
+	if !in.Source.Literal() {
 		return
 	}
 	given := command{index: int(in.Source.Value), a: a}
 	if b, knowsB := known.Register(bus.B); knowsB {
 		given.b = b
 	}
-	_, knowsX := known.Register(bus.X)
 	_, knowsY := known.Register(bus.Y)
 	given.setsXY = knowsX && knowsY
 	c.commands = append(c.commands, given)

@@ -10,16 +10,9 @@ import (
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
 )
 
-// A filter picks the missing devices that are worth a note.
-type filter func(model, mention) bool
-
-func anyDevice(model, mention) bool { return true }
-
-func soughtDisplay(m model, how mention) bool { return m.display && how != inData }
-
 // lacking are the models that the code asks for more plainly than for any that the hardware has
 // in their place.
-func (c *code) lacking(h hardware, worthNoting filter) []model {
+func (c *code) lacking(h hardware) []model {
 	var lacking []model
 	for _, wanted := range models() {
 		how := c.mentions(wanted.Identity.ID)
@@ -31,7 +24,7 @@ func (c *code) lacking(h hardware, worthNoting filter) []model {
 			alike := m.Alias == wanted.Alias || m.Identity.ID == wanted.Identity.ID
 			return alike && sameMaker && c.mentions(m.Identity.ID) >= how
 		}
-		if how == unmentioned || wanted.Class.ID == devices.ROM || !worthNoting(wanted, how) {
+		if how == unmentioned || wanted.Class.ID == devices.ROM {
 			continue
 		}
 		if !slices.ContainsFunc(h, serves) && !slices.ContainsFunc(lacking, serves) {
@@ -41,8 +34,19 @@ func (c *code) lacking(h hardware, worthNoting filter) []model {
 	return lacking
 }
 
-func (e *examination) missingDevices(worthNoting filter) []string {
-	lacking := e.code.lacking(e.hardware, worthNoting)
+func (e *examination) missingDevices() []string { return e.noteLacking(e.code.lacking(e.hardware)) }
+
+// misdirectedVertices is for a program that found no SPED-3, and gives its commands to the LEM,
+// since the variable for its index was never set.
+func (e *examination) misdirectedVertices() []string {
+	toLEM := func(variable uint16) bool { return e.hardware.alias(int(e.m.Bus.Memory[variable])) == "lem" }
+	if !slices.ContainsFunc(e.code.vertexIndexes, toLEM) {
+		return nil
+	}
+	return e.noteLacking(slices.DeleteFunc(e.code.lacking(e.hardware), func(m model) bool { return m.Alias != "sped" }))
+}
+
+func (e *examination) noteLacking(lacking []model) []string {
 	if len(lacking) == 0 {
 		return nil
 	}

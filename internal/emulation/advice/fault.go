@@ -24,7 +24,7 @@ func (e *examination) misread() string {
 	}
 
 	present := program.Assess(version, words)
-	best := present
+	var best program.Fit
 	var note string
 	consider := func(version isa.Version, words []uint16, advice string) {
 		if fit := program.Assess(version, words); fit.Rivals(present) && fit.Score > best.Score {
