@@ -52,6 +52,7 @@ func TestTheFlagInANoteGivesTheProgramWhatItWants(t *testing.T) {
 			"--devices lem,keyboard,clock,floppy,sped",
 			"SET A, 0 \n SET B, letter \n HWI 0 \n HWQ 4 \n IFE B, 0x42ba \n SET [sped], 4 \n SET A, 1 \n SET X, 0 \n HWI [sped] \n BRK \n sped: DAT 0" + letter,
 		},
+		{"--devices keyboard,clock,lem,floppy", "SET B, letter \n HWI [lem] \n BRK \n lem: DAT 2 \n .reserve 60" + letter},
 		{"--devices clock,lem,keyboard,floppy", "IAS h \n SET A, 2 \n SET B, 1 \n HWI 0 \n h: LOG 1 \n BRK"},
 		{
 			"--devices lem,keyboard,sped,clock,floppy",
@@ -79,6 +80,9 @@ func TestNotesOnBlankScreensAndFaults(t *testing.T) {
 		"HCF":                                  string(read(t, cases+"hcf.dasm")),
 		"left IAQ on":                          "IAS h \n IAQ 1 \n h: INT 1 \n SET PC, h",
 		"colour of its background":             lemOn + "SET [0x1000], 'x' \n BRK",
+		"--legacy puts them there":             lemOn + "l: IFE [0x9000], 0 \n SET PC, l \n BRK",
+		"has mapped none":                      "l: SET A, 1 \n HWI 1 \n IFE C, 0 \n SET PC, l \n SET [0x8000], C \n BRK",
+		"ran off the end of its code: end":     "SET A, 1 \n IFB A, 1 \n SET B, 2 \n IFB A, 2 \n SET C, 3",
 		"has drawn nothing yet":                lemOn + "BRK",
 		"has turned no display on":             "HWN A \n BRK",
 		"uses no device":                       "BRK",

@@ -59,7 +59,7 @@ type examination struct {
 func examine(m *machine.Machine) *examination {
 	// The ROM has the program as it was before anything went wrong. Memory may have more, from a disk.
 	c := readProgram(m.CPU.Version, m.Program())
-	c.read(m.CPU.Version, m.Bus.Memory[:], m.CPU.Reg[bus.PC], m.CPU.Reg[bus.IA])
+	c.read(m.CPU.Version, m.Bus.Memory[:], flow.Constants{}, m.CPU.Reg[bus.PC], m.CPU.Reg[bus.IA])
 	return &examination{m: m, code: c, hardware: hardwareOf(m)}
 }
 

@@ -8,42 +8,49 @@ import (
 	"github.com/isicpud/isicpud/internal/toolchain/flow"
 )
 
-// mostInstructions bounds the work, which a server does for each machine that it starts.
-const mostInstructions = 4096
+const (
+	mostInstructions = 4096 // which bounds the work that a guest can cause a server
+	mostIDs          = 16   // and the notes
+)
 
 // code is what a program's instructions say of the devices that it wants.
 type code struct {
-	image    []uint16 // the program's own words, with its data
-	ops      [isa.NumOps]bool
-	literals map[uint16]bool
-	compared map[uint16]bool // with A or B, where HWQ leaves an id
-	ids      []uint32        // whose two halves are compared just after an HWQ
-	commands []command
+	image     []uint16 // the program's own words, with its data
+	ops       [isa.NumOps]bool
+	literals  map[uint16]bool
+	compared  map[uint16]bool // with A or B, where HWQ leaves an id
+	ids       []uint32        // whose two halves are compared just after an HWQ
+	commands  []command
+	readsRing bool // of the early keyboard
 	// vertexIndexes are the addresses of the variables through which it seems to map a SPED's vertices.
 	vertexIndexes []uint16
 }
 
-// A command is an HWI to an index that is written in the code.
+// A command is an HWI to an index that the program assumes.
 type command struct {
-	index  int
-	a      uint16
-	b      uint16 // 0 if it is not known
-	setsXY bool
+	index   int
+	literal bool // the index is in the instruction, and not in a register or a variable
+	a       uint16
+	b       uint16 // 0 if it is not known
+	setsXY  bool
 }
 
 func readProgram(version isa.Version, image []uint16) *code {
 	c := &code{image: image, literals: map[uint16]bool{}, compared: map[uint16]bool{}}
-	c.read(version, image, 0)
+	c.read(version, image, flow.AtReset(), 0)
+	if c.ops[isa.HWQ] { // so a register or a variable may come to hold what it has found
+		c.commands = slices.DeleteFunc(c.commands, func(given command) bool { return !given.literal })
+	}
 	return c
 }
 
 // read adds what can be reached from some addresses.
-func (c *code) read(version isa.Version, memory []uint16, starts ...uint16) {
-	var known flow.Constants
+func (c *code) read(version isa.Version, memory []uint16, known flow.Constants, starts ...uint16) {
 	var query query
 	count := 0
 	for in := range flow.Reach(version, memory, starts...) {
 		c.ops[in.Op] = true
+		c.readsRing = c.readsRing || isRing(in.Source) || in.Op.Test() && isRing(in.Destination)
 		if in.Source.Literal() {
 			c.literals[in.Source.Value] = true
 		}
@@ -52,11 +59,11 @@ func (c *code) read(version isa.Version, memory []uint16, starts ...uint16) {
 			c.compared[value] = true
 			query.compare(register, value)
 		}
-		if id, whole := query.advance(in); whole && !slices.Contains(c.ids, id) {
+		if id, whole := query.advance(in); whole && len(c.ids) < mostIDs && !slices.Contains(c.ids, id) {
 			c.ids = append(c.ids, id)
 		}
 		known.Before(in)
-		c.noteCommand(in, &known)
+		c.noteCommand(in, &known, memory)
 		known.After(in, memory)
 
 		count++
@@ -66,7 +73,7 @@ func (c *code) read(version isa.Version, memory []uint16, starts ...uint16) {
 	}
 }
 
-func (c *code) noteCommand(in flow.Instruction, known *flow.Constants) {
+func (c *code) noteCommand(in flow.Instruction, known *flow.Constants, memory []uint16) {
 	a, knowsA := known.Register(bus.A)
 	if in.Op != isa.HWI || !knowsA {
 		return
@@ -75,17 +82,20 @@ func (c *code) noteCommand(in flow.Instruction, known *flow.Constants) {
 	if in.Source.Code == isa.Absolute && a == nextKeyOrMapVertices && knowsX {
 		c.vertexIndexes = append(c.vertexIndexes, in.Source.Value)
 	}
-	if !in.Source.Literal() {
+	index, knowsIndex := known.Value(in.Source, memory)
+	if !knowsIndex || !in.Source.Literal() && c.ops[isa.HWQ] {
 		return
 	}
-	given := command{index: int(in.Source.Value), a: a}
+	given := command{index: int(index), literal: in.Source.Literal(), a: a}
 	if b, knowsB := known.Register(bus.B); knowsB {
 		given.b = b
 	}
-	_, knowsY := known.Register(bus.Y)
-	given.setsXY = knowsX && knowsY
+	y, knowsY := known.Register(bus.Y)
+	given.setsXY = knowsX && knowsY && y != 0
 	c.commands = append(c.commands, given)
 }
+
+func isRing(o flow.Operand) bool { return o.Code.InMemory() && o.Value == flow.EarlyRing }
 
 // comparison finds an IFE or IFN of A or B with a literal, in either order.
 func comparison(in flow.Instruction) (register isa.Operand, value uint16, found bool) {

@@ -7,6 +7,7 @@ import (
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices"
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
+	"github.com/isicpud/isicpud/internal/emulation/machine"
 	"github.com/isicpud/isicpud/internal/limits"
 )
 
@@ -31,12 +32,13 @@ func (e *examination) assumedScreen() []string {
 			highest = c
 		}
 	}
-	const slowestUsualClock = 600
+	const onceASecond = 60 // as a clock's divider
+	noneOn := !slices.ContainsFunc(machine.Devices[bus.Display](e.m), bus.Display.On)
 	switch e.hardware.alias(highest.index) {
 	case noDevice, "keyboard", "floppy", devices.BootROM:
 		return e.assumed(highest.b != 0, "lem", highest.index)
 	case "clock":
-		return e.assumed(highest.b > slowestUsualClock, "lem", highest.index)
+		return e.assumed(highest.b > onceASecond && noneOn && !e.code.ops[isa.IAS], "lem", highest.index)
 	}
 	return nil // it is a display, or takes such a command too
 }

@@ -53,6 +53,7 @@ func plainCells(display *lem.LEM, memory *bus.Memory) bool {
 // explainBlank is for a program that seems to lack nothing.
 func (e *examination) explainBlank() []string {
 	displays := machine.Devices[bus.Display](e.m)
+	keyboards := machine.Devices[*keyboard.Keyboard](e.m)
 	usesHardware := e.code.ops[isa.HWN] || e.code.ops[isa.HWQ] || e.code.ops[isa.HWI]
 	lit := slices.IndexFunc(displays, bus.Display.On)
 	switch {
@@ -62,12 +63,16 @@ func (e *examination) explainBlank() []string {
 		return []string{"the screen looks blank, because its text has the colour of its background"}
 	case lit < 0 && e.drewEarly():
 		return []string{"the screen is blank: the program wrote at 0x8000 but turned no display on; --legacy shows what is there"}
-	case slices.ContainsFunc(machine.Devices[*keyboard.Keyboard](e.m), inferredRing):
-		return []string{"the screen is blank, and the program seems to wait for keys: we inferred the early machine, whose keys go to 0x9000; --type gives it some"}
+	case slices.ContainsFunc(keyboards, inferredRing):
+		return []string{"the screen is blank, and the program seems to wait for keys, as from --type: we inferred the early machine, whose keys go to 0x9000"}
+	case e.code.readsRing && len(keyboards) > 0 && !keyboards[0].UsesRing():
+		return []string{"the screen is blank, and the program seems to wait for keys at 0x9000: --legacy puts them there"}
 	case e.code.ops[isa.LOG]:
 		return nil // it has another way to speak
 	case !usesHardware:
 		return []string{"the screen is blank: the program uses no device, and there is nothing to see at 0x8000"}
+	case slices.ContainsFunc(machine.Devices[*lem.LEM](e.m), inferredEarly):
+		return []string{"the screen is blank: the program has mapped none, and has drawn nothing at 0x8000 yet; it may be waiting for keys, as from --type"}
 	case lit < 0:
 		return []string{"the screen is blank: the program has turned no display on"}
 	}

@@ -71,7 +71,7 @@ func (b *block) findEnd(bare bool) int {
 // endSource reads an END that closes nothing. It may name the entry point, which is always 0 here.
 func (b *block) endSource(directive token, c *cursor) {
 	if len(b.lines) > 0 {
-		fail(directive.position, "%s has no .if before it, and is not the last line", directive.text)
+		fail(directive.position, "%s has no .if before it, and is not the last line; a label of that name needs a colon", directive.text)
 	}
 	c.rest()
 }

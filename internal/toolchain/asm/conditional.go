@@ -1,5 +1,7 @@
 package asm
 
+import "slices"
+
 // A condition is an open .if.
 type condition struct {
 	at      position
@@ -44,8 +46,25 @@ func (p *parser) conditional(b *block, c *cursor) bool {
 		if !b.active() && !definesLineMacro(c.tokens[1:]) {
 			b.takeMacroBody(c, first) // its .end must not close the condition
 		}
+	case "":
+		if !b.active() {
+			p.warnIfLostBranch(*c)
+		}
 	}
 	return false
+}
+
+// warnIfLostBranch takes a line that is being skipped, and may have been meant to end that.
+func (p *parser) warnIfLostBranch(c cursor) {
+	if label, found := leadingLabel(c.tokens); found {
+		for c.peek().is(":") || c.peek().position == label.position {
+			c.next()
+		}
+	}
+	t := c.peek()
+	if t.kind == name && slices.Contains([]string{"else", "elif", "elifdef", "elifndef", "endif"}, spelling(t)) {
+		p.note(t.position, "warning: this is skipped: a branch starts its line with .else or .elif, and has a prefix if its condition does")
+	}
 }
 
 // opensBrace tells the brace of a block from that of an instruction's word, which follows a

@@ -53,6 +53,7 @@ func (p *parser) appendItem(values []expr, c *cursor, commas bool) []expr {
 	defer func() { p.item = dataItem{} }()
 	x := p.listItem(c, commas)
 	if p.item.text.kind != quoted {
+		p.warnIfSplit(x, c)
 		return append(values, x)
 	}
 	p.makeRoom(len(values), p.item.text)
@@ -60,6 +61,17 @@ func (p *parser) appendItem(values []expr, c *cursor, commas bool) []expr {
 		values = append(values, &withCharacter{x: x, character: r})
 	}
 	return values
+}
+
+// warnIfSplit is for "end -start", which is two values where "1 -2" plainly is.
+func (p *parser) warnIfSplit(first expr, c *cursor) {
+	_, isNumber := first.(constant)
+	if sign, isUnary := first.(*unary); isUnary {
+		_, isNumber = sign.x.(constant)
+	}
+	if c.peek().is("-") && (!isNumber || c.at(1).kind != number) {
+		p.note(c.peek().position, "warning: this minus starts another value; to subtract, put a space after it too")
+	}
 }
 
 // wideData reads values of several words each, the lowest first.

@@ -157,6 +157,9 @@ func (p *parser) directive(b *block, c *cursor) {
 	case "warning":
 		p.note(t.position, "warning: %s", brief(c.restAsText()))
 	case "error":
+		if c.done() {
+			fail(t.position, "%s stops the assembly; if it is meant as a label, put a colon after it", t.text)
+		}
 		fail(t.position, "%s", brief(c.restAsText()))
 	case "end":
 		b.endSource(t, c)

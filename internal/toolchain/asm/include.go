@@ -11,7 +11,7 @@ import (
 
 func (p *parser) include(c *cursor) {
 	at := c.peek().position
-	path := p.loadSource(at, includedName(c))
+	path := p.loadSource(at, p.includedName(c))
 	if !p.onlyOnce[path] {
 		p.parseIncluded(at, path)
 	}
@@ -21,7 +21,7 @@ func (p *parser) include(c *cursor) {
 // the file that requires it.
 func (p *parser) require(c *cursor) {
 	at := c.peek().position
-	name := includedName(c)
+	name := p.includedName(c)
 	if filepath.Ext(name) == "" {
 		name += filepath.Ext(at.file)
 	}
@@ -63,7 +63,7 @@ func (p *parser) loadSource(at position, name string) string {
 func (p *parser) includeBytes(c *cursor) {
 	at := c.peek().position
 	var data []byte
-	p.search(at, includedName(c), func(path string) (err error) {
+	p.search(at, p.includedName(c), func(path string) (err error) {
 		data, err = p.read(at, path)
 		return err
 	})
@@ -78,8 +78,11 @@ func (p *parser) includeBytes(c *cursor) {
 }
 
 // includedName reads a file name.
-func includedName(c *cursor) string {
+func (p *parser) includedName(c *cursor) string {
 	first := c.peek()
+	if after := c.at(1); first.kind == quoted && after.kind != endOfLine {
+		p.note(after.position, "warning: what follows the file's name is ignored")
+	}
 	rest := c.restAsText()
 	if len(rest) > limits.SourcePathBytes {
 		abort(first.position, "a file name has at most %d bytes", limits.SourcePathBytes)

@@ -121,6 +121,9 @@ type numberedLabel struct {
 }
 
 func (p *parser) defineNumberedLabel(t token) {
+	if len(t.text) >= len("0000") && t.text[0] == '0' {
+		p.noteOnce("address", t.position, "warning: %s is read as a label, and does not set the address", t.text)
+	}
 	p.numberedSoFar[t.value]++
 	label := numberedLabel{number: t.value, ordinal: p.numberedSoFar[t.value]}
 	p.symbols.numbered[label] = p.addLabel(t.position, "", nil)

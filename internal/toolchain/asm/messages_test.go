@@ -130,3 +130,26 @@ func TestHabitsOfOtherLanguagesAreNamed(t *testing.T) {
 		"SET IA, 3":                       "set it with IAS",
 	})
 }
+
+func TestWhatIsLikelyMisreadGetsAWarning(t *testing.T) {
+	t.Parallel()
+	for source, want := range map[string]string{
+		"W = 4 / .reserve W -1":                       "this minus starts another value",
+		"s: DAT 4 -s":                                 "this minus starts another value",
+		".if 0 / m: .else / DAT 2 / .endif / DAT 9":   "this is skipped",
+		".if 0 / else / DAT 2 / .endif / DAT 9":       "this is skipped",
+		".if 0 / .elifdef K / DAT 2 / .endif / DAT 9": "this is skipped",
+		".incbin \"blob\", 2, 2":                      "what follows the file's name is ignored",
+		".dp 256, 1":                                  "only 8 bits",
+		"0000: SET A, 1 / 0002: SET PC, 2":            "does not set the address",
+	} {
+		p, err := assemble(source, "")
+		require.NoError(t, err, source)
+		require.Len(t, p.Notes, 1, source)
+		require.Contains(t, p.Notes[0], want, source)
+	}
+	p, err := assemble("DAT 1 -2 -3 / DAT 1 - 2 / .if 0 / if 1 / DAT 5 / .endif", "")
+	require.NoError(t, err)
+	require.Empty(t, p.Notes)
+	checkErrors(t, map[string]string{"SET PC, .error / .error": "put a colon after it"})
+}

@@ -40,6 +40,13 @@ func (p *parser) appendString(values []expr, t token) []expr {
 // pack puts two octets in each word, the first in the high half unless swapped.
 func (p *parser) pack(octets []expr, swapped bool) []expr {
 	p.keep(p.start, len(octets)*valueBytes)
+	isWide := func(octet expr) bool {
+		n, isConstant := octet.(constant)
+		return isConstant && n > 0xff
+	}
+	if slices.ContainsFunc(octets, isWide) {
+		p.note(p.start, "warning: a packed value has only 8 bits, so one here loses some")
+	}
 	var words []expr
 	for pair := range slices.Chunk(octets, 2) {
 		word := &packed{high: pair[0], low: constant(0)}

@@ -13,6 +13,15 @@ type Constants struct {
 	next   uint16 // the address at which the run goes on
 }
 
+// AtReset is for code that is read from address 0, where every register is zero.
+func AtReset() Constants {
+	var c Constants
+	for i := range c.known {
+		c.known[i] = true
+	}
+	return c
+}
+
 // Before forgets everything if an instruction starts a new run.
 func (c *Constants) Before(in Instruction) {
 	if in.Address != c.next {
@@ -34,6 +43,10 @@ func (c *Constants) After(in Instruction, image []uint16) {
 		value, known := c.Value(in.Source, image)
 		c.values[register] = value
 		c.known[register] = known && in.Op == isa.SET
+	}
+	if in.Op == isa.STI || in.Op == isa.STD {
+		c.known[bus.I] = false
+		c.known[bus.J] = false
 	}
 }
 

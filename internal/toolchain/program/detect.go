@@ -103,6 +103,8 @@ func likelihood(in flow.Instruction) int {
 		return -4
 	case op == isa.SET, op == isa.ADD, op == isa.SUB, op == isa.IFE, op == isa.IFN, op.Special():
 		return 2
+	case op == isa.IFB: // whose code is that of 1.1's JSR, so that the two must score alike
+		return 1
 	}
 	return -1
 }
