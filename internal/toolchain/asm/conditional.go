@@ -56,10 +56,8 @@ func (p *parser) conditional(b *block, c *cursor) bool {
 
 // warnIfLostBranch takes a line that is being skipped, and may have been meant to end that.
 func (p *parser) warnIfLostBranch(c cursor) {
-	if label, found := leadingLabel(c.tokens); found {
-		for c.peek().is(":") || c.peek().position == label.position {
-			c.next()
-		}
+	if _, labelled := leadingLabel(c.tokens); labelled {
+		acceptLabel(&c)
 	}
 	t := c.peek()
 	if t.kind == name && slices.Contains([]string{"else", "elif", "elifdef", "elifndef", "endif"}, spelling(t)) {
