@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 
 	"github.com/isicpud/isicpud/imxp"
+	"github.com/isicpud/isicpud/internal/imagefile"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
 )
@@ -51,10 +52,8 @@ type LoadOptions struct {
 // Load reads a file of assembly source, hex words or a binary image. It tells which from the file's
 // name and contents.
 func Load(path string, options LoadOptions) (*Program, error) {
-	switch options.Endian {
-	case "", program.Big, program.Little:
-	default:
-		return nil, fmt.Errorf("endian: %q is not big or little", options.Endian)
+	if err := imagefile.CheckEndian(options.Endian); err != nil {
+		return nil, fmt.Errorf("endian: %w", err)
 	}
 	if options.ReadFile != nil {
 		path = filepath.ToSlash(filepath.Clean(path)) // the only form that an fs.FS takes

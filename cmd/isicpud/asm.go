@@ -11,6 +11,7 @@ import (
 
 	"github.com/isicpud/isicpud/config"
 	"github.com/isicpud/isicpud/internal/daemon/plan"
+	"github.com/isicpud/isicpud/internal/imagefile"
 	"github.com/isicpud/isicpud/internal/text"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
@@ -26,8 +27,10 @@ func newAsm() *cobra.Command {
 
 Several sources are assembled as if they were joined, in order.
 A file called - is standard output. Mistakes give exit status 2.`,
-		Example: "  isicpud asm game.dasm -o game.bin\n  isicpud asm game.dasm --listing - --map game.map\n  isicpud asm main.dasm screen.dasm -I lib",
-		Args:    arguments(1, anyNumber),
+		Example: `  isicpud asm game.dasm -o game.bin
+  isicpud asm game.dasm --listing - --map game.map
+  isicpud asm main.dasm screen.dasm -I lib`,
+		Args: arguments(1, anyNumber),
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
@@ -93,8 +96,8 @@ func newDisasm() *cobra.Command {
 }
 
 func checkEndian(endian string) error {
-	if endian != "" && endian != program.Big && endian != program.Little {
-		return fmt.Errorf("--endian: %q is not big or little", endian)
+	if err := imagefile.CheckEndian(endian); err != nil {
+		return fmt.Errorf("--endian: %w", err)
 	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"math/bits"
 
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
+	"github.com/isicpud/isicpud/internal/toolchain/asm"
 	"github.com/isicpud/isicpud/internal/toolchain/flow"
 	"github.com/isicpud/isicpud/internal/toolchain/program"
 )
@@ -38,9 +39,6 @@ func (e *examination) misread() string {
 	return note
 }
 
-// haltAndCatchFire is the special opcode of HCF, which the final specification dropped.
-const haltAndCatchFire = 0x07 << 5
-
 func (e *examination) explainFault() []string {
 	in := e.current()
 	end := len(e.code.image)
@@ -49,7 +47,7 @@ func (e *examination) explainFault() []string {
 		return []string{"interrupts came faster than the program took them: its handler may not reach RFI, or it may have left IAQ on"}
 	case in.Op.Defined():
 		return nil // a device has failed, and the fault says how
-	case e.m.CPU.Version == isa.V17 && in.First&0x3ff == haltAndCatchFire:
+	case in.Op == asm.HCF:
 		return []string{"that is HCF, with which the program stops the machine on purpose"}
 	case in.First == 0 && in.Address == 0 && end > 0 && e.code.image[0] == 0:
 		return []string{"the program has no code at address 0, so it seems to need a boot loader: run that, with this program on its --disk"}

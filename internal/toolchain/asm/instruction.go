@@ -9,8 +9,8 @@ import (
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
 )
 
-// hcf is special opcode 7 of a draft of 1.7. The final text dropped it, so the CPU stops at it.
-const hcf = isa.JSR - 0x01 + 0x07
+// HCF is special opcode 7 of a draft of 1.7. The final text dropped it, so the CPU stops at it.
+const HCF = isa.JSR - 0x01 + 0x07
 
 var mnemonics = makeMnemonics()
 
@@ -33,7 +33,7 @@ var aliases = map[string]string{
 
 // dialectMnemonics are those that only some assemblers have, so they may also be a program's names.
 var dialectMnemonics = map[string]isa.Op{
-	"HCF":   hcf,
+	"HCF":   HCF,
 	"MOV":   isa.SET,
 	"OR":    isa.BOR,
 	"SUX":   isa.SBX,
@@ -134,7 +134,7 @@ func (p *parser) instruction(op isa.Op, c *cursor) instruction {
 		in.b = p.operand(c, true)
 	}
 	c.accept(",")
-	operandOptional := op == isa.RFI || op == isa.BRK || op == isa.HLT || op == hcf
+	operandOptional := op == isa.RFI || op == isa.BRK || op == isa.HLT || op == HCF
 	if operandOptional && (c.done() || c.peek().is("}")) {
 		in.a = p.literal(constant(0))
 	} else {

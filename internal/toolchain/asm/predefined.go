@@ -1,8 +1,10 @@
 package asm
 
+import "github.com/isicpud/isicpud/internal/toolchain/flow"
+
 // One toolkit for the machine of April 2012, whose devices are at fixed addresses, has these
 // names built in. HEAP is the end of the program.
-var earlyAddresses = map[string]constant{"VIDEO": 0x8000, "KEYBOARD": 0x9000}
+var earlyAddresses = map[string]constant{"VIDEO": flow.EarlyScreen, "KEYBOARD": flow.EarlyRing}
 
 const endOfProgram = "HEAP"
 

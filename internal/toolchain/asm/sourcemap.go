@@ -9,10 +9,8 @@ import (
 
 	"github.com/isicpud/isicpud/internal/limits"
 	"github.com/isicpud/isicpud/internal/text"
+	"github.com/isicpud/isicpud/internal/toolchain/flow"
 )
-
-// longestInstruction is in words. A Line of code that is longer is several instructions.
-const longestInstruction = 3
 
 // The most that a map takes, apart from its strings.
 const (
@@ -155,7 +153,7 @@ func joinRuns(lines []Line) []Line {
 			run.Words += lines[count].Words
 			count++
 		}
-		if run.Words > longestInstruction {
+		if run.Words > flow.LongestInstruction { // so nobody takes it for one instruction
 			joined = append(joined, run)
 		} else {
 			joined = append(joined, lines[:count]...)

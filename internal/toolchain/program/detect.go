@@ -103,7 +103,7 @@ func likelihood(in flow.Instruction) int {
 		return -4
 	case op == isa.SET, op == isa.ADD, op == isa.SUB, op == isa.IFE, op == isa.IFN, op.Special():
 		return 2
-	case op == isa.IFB: // whose code is that of 1.1's JSR, so that the two must score alike
+	case op == isa.IFB: // its word can be a JSR in 1.1, so a low score would make 1.7 code look like 1.1
 		return 1
 	}
 	return -1

@@ -18,13 +18,15 @@ func fromImage(data []byte, options Options) (*asm.Program, error) {
 	if len(data)%2 != 0 {
 		return nil, fmt.Errorf("its length, %d bytes, is odd, and a word takes two", len(data))
 	}
-	orderFor := func(version isa.Version) string {
-		return cmp.Or(options.Endian, detectEndian(version, data), Big)
+	if options.Endian != "" {
+		return fromWords(Words(data, options.Endian), options), nil
 	}
-	p := choose(options.version(), func(version isa.Version) []uint16 { return Words(data, orderFor(version)) })
-	if options.Endian == "" {
-		p.Notes = slices.Insert(p.Notes, 0, "read as "+orderFor(p.CPU)+"-endian")
-	}
+	orders := map[isa.Version]string{}
+	p := choose(options.version(), func(version isa.Version) []uint16 {
+		orders[version] = cmp.Or(detectEndian(version, data), Big)
+		return Words(data, orders[version])
+	})
+	p.Notes = slices.Insert(p.Notes, 0, "read as "+orders[p.CPU]+"-endian")
 	return p, nil
 }
 

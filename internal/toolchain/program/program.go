@@ -8,14 +8,15 @@ import (
 
 	"github.com/isicpud/isicpud/bus"
 	"github.com/isicpud/isicpud/devices/dcpu/isa"
+	"github.com/isicpud/isicpud/internal/imagefile"
 	"github.com/isicpud/isicpud/internal/text"
 	"github.com/isicpud/isicpud/internal/toolchain/asm"
 )
 
 // Byte orders.
 const (
-	Big    = "big"
-	Little = "little"
+	Big    = imagefile.Big
+	Little = imagefile.Little
 )
 
 // Options override what would otherwise be inferred.
